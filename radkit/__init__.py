@@ -1,0 +1,37 @@
+"""A workbench for surface solar radiation.
+
+The public interface is what ``__all__`` lists, here and in each subpackage. Names are imported on
+first use, so that importing radkit costs nothing.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Period": "localtime",
+    "RadkitError": "errors",
+    "RadkitWarning": "errors",
+    "load_flagged": "workflows.inputs",
+    "make_network": "model",
+    "read_network": "io",
+    "run_demo": "workflows.demo",
+    "run_ingest": "workflows.quality",
+    "run_qc": "workflows.quality",
+    "run_report": "workflows.report",
+}
+_SUBPACKAGES = ("demo", "io", "plots", "qc", "reporting", "solar")
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"radkit.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"radkit.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'radkit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

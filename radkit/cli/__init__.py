@@ -1,0 +1,60 @@
+"""The command line."""
+
+import io
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from radkit.cli.commands import app
+from radkit.errors import RadkitError, RadkitWarning
+from radkit.progress import log
+
+
+def _one_line(kind: str, message: object) -> None:
+    print(f"{kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command, and return its exit status. A user's mistake is one line, never a traceback."""
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            _one_line("warning", message)
+
+    handler = logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        with warnings.catch_warnings(action="always", category=RadkitWarning):
+            warnings.showwarning = show  # type: ignore[assignment]
+            app(list(arguments), prog_name="radkit")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except (RadkitError, MemoryError) as error:
+        if os.environ.get("RADKIT_TRACEBACK"):
+            raise
+        _one_line(
+            "error",
+            error
+            if isinstance(error, RadkitError)
+            else "out of memory; try fewer stations or years",
+        )
+        return 1
+    finally:
+        log.removeHandler(handler)
+    return 0
+
+
+def main() -> None:
+    """The ``radkit`` program."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a Windows console may lack Chinese
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that partial output is removed
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,91 @@
+"""The options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from radkit.errors import RadkitError
+
+Command = Callable[..., None]
+Group = tuple[str, dict[str, tuple[Any, str]]]
+
+Inputs = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="PATH...", help="Station files, folders, or radkit's NetCDF.", show_default=False
+    ),
+]
+Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write.", metavar="DIR")]
+File = Annotated[Path, typer.Option("--output", "-o", help="The file to write.", metavar="FILE")]
+Maintenance = Annotated[
+    Path | None, typer.Option(help="A log of instrument changes: station,date,note.")
+]
+
+READING: Group = (
+    "Stations, and files that do not say",
+    {
+        "stations": (Path, "A table station,lat,lon,... or CWA's station list."),
+        "station": (str, "The station's id or name."),
+        "units": (str, "W/m2, MJ/m2, Wh/m2, J/m2, ..."),
+        "utc_offset": (float, "Hours from UTC of the file's clock."),
+        "label": (str, "What a stamp marks: the end, middle or start of its interval."),
+        "date_order": (str, "dmy, mdy, ymd, or roc for Republic of China years."),
+        "decimal": (str, "The decimal mark: point or comma."),
+        "column": (str, "The name of the radiation column."),
+    },
+)
+FLAGGING: Group = (
+    "Flags",
+    {
+        "profile": (str, "standard (the default), or wang2022 to reproduce the paper."),
+        "overrides": (Path, "A CSV of marked periods: station,start,end,flag,reason,author."),
+        "set": (list[str], "Change a threshold, as in --set rare_offset=60. May be repeated."),
+    },
+)
+PERIOD: Group = (
+    "Period reported (the tests see the whole record)",
+    {
+        "year": (int, "A calendar year."),
+        "start": (str, "The first year, month or day."),
+        "end": (str, "The last year, month or day."),
+    },
+)
+
+
+def _thresholds(settings: list[str]) -> dict[str, str]:
+    if wrong := [setting for setting in settings if "=" not in setting]:
+        raise RadkitError(f"--set {wrong[0]} needs the form NAME=VALUE")
+    pairs = (setting.split("=", 1) for setting in settings)
+    return {name.strip().replace("-", "_"): value for name, value in pairs}
+
+
+def with_options(*groups: Group) -> Callable[[Command], Command]:
+    """Add groups of options to a command, which takes those that are given as ``**options``."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def call(**arguments: Any) -> None:
+            if settings := arguments.pop("set", None):
+                arguments["thresholds"] = _thresholds(settings)
+            command(**{name: value for name, value in arguments.items() if value is not None})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        shared = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[kind | None, typer.Option(help=text, rich_help_panel=panel)],
+            )
+            for panel, options in groups
+            for name, (kind, text) in options.items()
+        ]
+        call.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
+        return call
+
+    return decorate

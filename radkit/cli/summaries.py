@@ -1,0 +1,60 @@
+"""What the commands print about their results."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from radkit import qc
+from radkit.localtime import Period
+from radkit.model import Missing, is_synthetic
+from radkit.qc.tables import hours_present
+from radkit.reporting.findings import count_text
+
+
+def print_table(table: pd.DataFrame, *data: xr.Dataset, decimals: int = 1) -> None:
+    """Print a table, under a notice if it comes from synthetic ``data``."""
+    shown = Table(box=None, pad_edge=False, title="SYNTHETIC DATA" if is_synthetic(*data) else None)
+    for name, column in table.items():
+        shown.add_column(str(name), justify="right" if column.dtype.kind in "fiu" else "left")
+    for row in table.round(decimals).itertuples(index=False):
+        shown.add_row(*(Text("" if pd.isna(cell) else str(cell)) for cell in row))
+    console = Console(highlight=False)
+    console.width = console.width if console.is_terminal else 200
+    console.print(shown)
+
+
+def print_network(network: xr.Dataset) -> None:
+    """Stations, period, hours, and the missing hours by their cause."""
+    rows = []
+    for name, (station, hours) in zip(
+        network["name"].values, hours_present(network).items(), strict=True
+    ):
+        days = hours.index[hours > 0].strftime("%Y-%m-%d")
+        rows.append((station, name, *(days[[0, -1]] if len(days) else ("", "")), hours.sum()))
+    print_table(pd.DataFrame(rows, columns=["station", "name", "from", "to", "hours"]), network)
+    account = json.loads(network.attrs["radkit_reading"])
+    print(
+        f"Read {count_text(int(network['ghi'].count()), 'hour')} at {count_text(len(rows), 'station')}, "
+        f"{Period().within(network)}, from {count_text(account['files'], 'file')}; "
+        f"{len(account['skipped'])} skipped, "
+        f"{count_text(sum(c['hours'] for c in account['conflicts']), 'conflicting hour')}."
+    )
+    counts = np.bincount(network["missing_reason"].values.ravel(), minlength=len(Missing))
+    for reason in list(Missing)[2:]:
+        if counts[reason]:
+            print(
+                f"Missing, {reason.name.lower().replace('_', ' ')}: {count_text(counts[reason], 'hour')}"
+            )
+
+
+def print_availability(flagged: xr.Dataset, options: Mapping[str, Any]) -> None:
+    period = Period.of(options.get("year"), options.get("start"), options.get("end"))
+    columns = ["station", "name", "present_hours", "available_pct", "flag0_pct"]
+    print_table(qc.availability(flagged, period)[columns], flagged)

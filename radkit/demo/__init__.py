@@ -1,0 +1,5 @@
+"""Synthetic data with a known truth. Agreement with them tests the code, not the science."""
+
+from radkit.demo.network import Demo, make_demo
+
+__all__ = ["Demo", "make_demo"]

@@ -1,0 +1,89 @@
+"""The synthetic network: Taiwan's 30 stations under a made-up sky, with known faults."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.demo.faults import plant_faults
+from radkit.demo.sky import Sky, red_noise, transmittance
+from radkit.errors import RadkitError
+from radkit.io import read_stations
+from radkit.io.output import provenance
+from radkit.localtime import day_of
+from radkit.model import WATTS_PER_MJ, Missing, make_network, with_attributes
+
+_LATE_STARTS = {8: 0.6, 11: 0.1, 29: 0.1}  # row, and the share of the record that it misses
+
+
+@dataclass(frozen=True)
+class Demo:
+    """A synthetic network and the truth behind it."""
+
+    network: xr.Dataset
+    true_ghi: xr.DataArray  # what perfect instruments would have read
+    faults: pd.DataFrame  # station, start, end, kind, flag, size
+    sky: Sky
+
+    @property
+    def overrides(self) -> pd.DataFrame:
+        """The failures that an observer would have recorded."""
+        failures = self.faults[self.faults["kind"] == "failure"]
+        return failures[["station", "start", "end", "flag"]].assign(
+            reason="synthetic instrument failure", author="the demo"
+        )
+
+    @property
+    def maintenance(self) -> pd.DataFrame:
+        """A log with the ends of the first two gain faults, and a visit that changed nothing."""
+        gains = self.faults[self.faults["kind"] == "gain"].head(2)
+        rows = [
+            (f.station, day_of(f.end), "instrument replaced (synthetic)")
+            for f in gains.itertuples()
+        ]
+        visit = day_of(self.sky.time[-24 * 150])
+        rows += [(self.network["station"].values[3], visit, "dome cleaned (synthetic)")] * bool(
+            rows
+        )
+        return pd.DataFrame(rows, columns=["station", "date", "note"])
+
+
+def make_demo(
+    seed: int = 0,
+    first_year: int = 2002,
+    last_year: int = 2020,
+    *,
+    faults: bool = True,
+    trend: float = 0.0,
+) -> Demo:
+    """Generate SYNTHETIC hourly records for the 30 stations. The same seed gives the same records.
+
+    Parameters
+    ----------
+    faults
+        Plant faults of every flag, and some that no flag catches.
+    trend
+        Brightening of the whole sky, in percent per decade.
+    """
+    if not (1900 <= first_year <= last_year < first_year + 100 and seed >= 0):
+        raise RadkitError("the demo needs 1 to 100 years from 1900 on, and a seed of 0 or more")
+    sky, random = Sky(seed, first_year, last_year), np.random.default_rng([seed, 1])
+    network = make_network(read_stations(), sky.time)
+    shape = (network.sizes["station"], network.sizes["time"])
+    cloudiness = sky.cloudiness(network) + 0.3 * red_noise(random, shape, 1.5)
+    decades = (np.arange(shape[1]) - shape[1] / 2) / 87660
+    true = sky.cloudless(network) * transmittance(cloudiness) * (1 + trend / 100 * decades)
+    network["ghi"] = (("station", "time"), true * (1 + 0.012 * random.standard_normal(shape)))
+    ghi = network["ghi"].values
+    planted = pd.DataFrame(columns=["station", "start", "end", "kind", "flag", "size"])
+    if faults:
+        planted = plant_faults(network, random)
+        for row, share in _LATE_STARTS.items():
+            ghi[row, : int(share * (last_year - first_year + 1)) * 8760] = np.nan
+    ghi[:] = np.round(ghi / WATTS_PER_MJ, 2) * WATTS_PER_MJ
+    reason = np.where(np.isnan(ghi), Missing.NO_RECORD, Missing.PRESENT).astype(np.int8)
+    network["missing_reason"] = (("station", "time"), reason)
+    parameters = {"seed": seed, "years": [first_year, last_year], "faults": faults, "trend": trend}
+    network.attrs = provenance(["synthetic"], parameters) | {"synthetic": 1}
+    return Demo(with_attributes(network), network["ghi"].copy(data=true), planted, sky)

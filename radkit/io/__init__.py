@@ -1,0 +1,16 @@
+"""The only package that knows file forms."""
+
+from radkit.io.logs import read_maintenance, read_overrides
+from radkit.io.netcdf import open_network, write_network
+from radkit.io.network import from_pvlib, read_network
+from radkit.io.stations import read_stations
+
+__all__ = [
+    "from_pvlib",
+    "open_network",
+    "read_maintenance",
+    "read_network",
+    "read_overrides",
+    "read_stations",
+    "write_network",
+]

@@ -1,0 +1,96 @@
+"""What people write down: the overrides file and the maintenance log."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from radkit.errors import RadkitError
+from radkit.io.options import PathLike
+from radkit.io.sheets import naming, numbers, read_sheet, texts
+from radkit.io.stamps import parse_stamps
+from radkit.io.table import WORKBOOK_MARKS, Column
+from radkit.localtime import DAY
+
+_OVERRIDE_SPELLINGS = {
+    "station": "站號 測站",
+    "start": "from 開始",
+    "end": "to 結束",
+    "flag": "旗標",
+    "reason": "原因",
+    "author": "作者",
+}
+_LOG_SPELLINGS = {
+    "station": "站號 測站",
+    "date": "time 日期",
+    "note": "event reason description comment 說明",
+}
+
+
+def _local_times(column: Column, name: str) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    """The times, and which of them are bare dates."""
+    try:
+        stamps = parse_stamps(column)
+    except RadkitError as error:
+        raise RadkitError(f"{str(error).partition(';')[0]}; write it as 2020-01-31") from None
+    for wrong, why in (
+        (np.isnat(stamps.clock), "is not a date; write it as 2020-01-31 or 2020-01-31 13:00"),
+        (~np.isnan(stamps.offset), "has a time zone; write the station's local standard time"),
+    ):
+        if wrong.any():
+            raise RadkitError(f"{column.quote(int(wrong.argmax()))} in column {name} {why}")
+    return pd.DatetimeIndex(stamps.clock), ~stamps.timed
+
+
+def read_overrides(path: PathLike) -> pd.DataFrame:
+    """Read a CSV or workbook of ``station,start,end,flag,reason,author``.
+
+    In the file, times are local, a bare date is the whole day, and both ends are included. In the
+    result, ``start`` and ``end`` are the local ends of the first and the last hour.
+    """
+    with naming(path):
+        columns = read_sheet(
+            path, _OVERRIDE_SPELLINGS, ("station", "start", "end", "flag"), extras=True
+        )
+        start, whole_first = _local_times(columns["start"], "start")
+        end, whole_last = _local_times(columns["end"], "end")
+        if Path(path).expanduser().read_bytes().startswith(WORKBOOK_MARKS):
+            whole_first, whole_last = start == start.floor("D"), end == end.floor("D")
+        table = pd.DataFrame({name: texts(column) for name, column in columns.items()}, dtype=str)
+        table = table.reindex(columns=list(_OVERRIDE_SPELLINGS | columns), fill_value="")
+        table["start"] = start.where(~whole_first, start + pd.Timedelta(hours=1))
+        table["end"] = end.where(~whole_last, end + DAY)
+        flag = numbers(columns["flag"], "flag", 0, 7)
+        for name, wrong, why in (
+            ("flag", ~(flag % 1 == 0), "is not a flag from 0 to 7"),
+            ("end", (table["end"] < table["start"]).to_numpy(), "is before the start"),
+            ("station", (table["station"] == "").to_numpy(), "names no station"),
+        ):
+            if wrong.any():
+                raise RadkitError(f"{columns[name].quote(int(wrong.argmax()))} {why}")
+    return table.assign(flag=flag.astype(int))
+
+
+def with_written_times(table: pd.DataFrame) -> pd.DataFrame:
+    """``start`` and ``end`` as the overrides file has them: bare dates for whole days."""
+    start, end = pd.to_datetime(table["start"]), pd.to_datetime(table["end"])
+    whole = (start.dt.hour == 1) & (end.dt.hour == 0)
+    return table.assign(
+        **{
+            name: (times - pd.Timedelta(minutes=30))
+            .dt.strftime("%Y-%m-%d")
+            .where(whole, times.dt.strftime("%Y-%m-%d %H:%M"))
+            for name, times in (("start", start), ("end", end))
+        }
+    )
+
+
+def read_maintenance(path: PathLike) -> pd.DataFrame:
+    """Read a log of instrument changes, ``station,date[,note]``."""
+    with naming(path):
+        columns = read_sheet(path, _LOG_SPELLINGS, ("station", "date"))
+        dates, _ = _local_times(columns["date"], "date")
+    notes = texts(columns["note"]) if "note" in columns else ""
+    return pd.DataFrame(
+        {"station": texts(columns["station"]), "date": dates.floor("D"), "note": notes}
+    )

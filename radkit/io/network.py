@@ -1,0 +1,264 @@
+"""Read a network from any mix of files and folders."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.errors import RadkitError, warn
+from radkit.io.merge import merge
+from radkit.io.netcdf import is_network, load_stored, open_dataset
+from radkit.io.options import Paths, ReadOptions, as_paths, checked
+from radkit.io.output import provenance
+from radkit.io.plausibility import implausible
+from radkit.io.records import Records
+from radkit.io.services import frame_records, is_cams, place_of, read_cams, read_codis_json
+from radkit.io.sources import NETCDF_MARKS, Source, list_files, open_file
+from radkit.io.stations import Directory, read_stations
+from radkit.io.table import WORKBOOK_MARKS
+from radkit.io.tabular import read_tables
+from radkit.io.text import NotData, to_utf8
+from radkit.model import WEATHER, Missing, is_synthetic, some, station_table
+from radkit.progress import track
+
+STATION_TABLE = "stations.csv"
+_MOST_WARNINGS = 12
+
+
+@dataclass
+class _Reading:
+    """What has been read so far."""
+
+    directory: Directory
+    options: ReadOptions
+    found: list[Records] = field(default_factory=list)
+    skipped: list[dict[str, str]] = field(default_factory=list)
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+    def read(self, source: Source, *, named: bool) -> None:
+        try:
+            found = self._records(source)
+        except RadkitError as error:
+            if named and not source.packed and not isinstance(error, NotData):
+                raise RadkitError(f"{source.name}: {error}") from None
+            self.skipped.append({"file": source.name, "reason": str(error)})
+            return
+        for records in found:
+            records.source = source.name
+        self.found += found
+
+    def _records(self, source: Source) -> list[Records]:
+        content = source.content
+        if isinstance(content, RadkitError):
+            raise content
+        if isinstance(content, Path) or content.startswith(NETCDF_MARKS):
+            return self._stored(content)
+        if not content.startswith(WORKBOOK_MARKS):
+            content = to_utf8(content)
+            if re.match(rb"\s*(\{|\[\s*[{\]])", content):
+                return read_codis_json(source.name, content, self.directory)
+            if is_cams(content):
+                return read_cams(source.name, content, self.directory)
+        found = read_tables(source.name, content, self.directory, self.options)
+        if re.match(rb"# *synthetic", content, re.IGNORECASE):
+            self.attributes["synthetic"] = 1
+        return found
+
+    def _stored(self, content: Path | bytes) -> list[Records]:
+        with open_dataset(content) as dataset:
+            if not is_network(dataset):
+                raise NotData("it is NetCDF or Zarr, but not a network that radkit stored")
+            stored = load_stored(dataset).transpose("station", "time", ...)
+        self.directory.add(station_table(stored), override=True)
+        if is_synthetic(stored):
+            self.attributes["synthetic"] = 1
+        if (key := "radkit_overrides") in stored.attrs:
+            earlier, more = (
+                json.loads(self.attributes.get(key, "[]")),
+                json.loads(stored.attrs[key]),
+            )
+            # Later overrides win, and so must the first file's.
+            self.attributes[key] = json.dumps([row for row in more if row not in earlier] + earlier)
+        time = stored["time"].values.astype("datetime64[s]")
+        variables = {name: stored[name].values for name in ("ghi", *WEATHER) if name in stored}
+        unexplained = np.where(np.isnan(variables["ghi"]), Missing.NO_RECORD, Missing.PRESENT)
+        reason = stored["missing_reason"].values if "missing_reason" in stored else unexplained
+        return [
+            Records(station, time, {n: v[row] for n, v in variables.items()}, reason[row])
+            for row, station in enumerate(stored["station"].values)
+        ]
+
+    def network(self, inputs: Iterable[object]) -> xr.Dataset:
+        """Merge what was read, and attach the account of it."""
+        placed = self.directory.table.dropna(subset=["lat", "lon"])
+        known = set(placed.index)
+        unknown = sorted({records.station for records in self.found} - known)
+        found = [records for records in self.found if records.station in known]
+        if not found:
+            raise RadkitError(self._why_nothing(unknown, inputs))
+        table = placed.loc[sorted({records.station for records in found})].copy()
+        notes: dict[str, list[str]] = defaultdict(list)
+        for records in found:
+            for note in records.notes:
+                notes[note].append(records.source)
+        assumed = [f"{some(list(dict.fromkeys(files)))}: {note}" for note, files in notes.items()]
+        clocks = {r.station: r.utc_offset for r in reversed(found) if r.utc_offset is not None}
+        table["utc_offset"] = table["utc_offset"].fillna(pd.Series(clocks, dtype=float))
+        for column, fallback in (
+            ("utc_offset", "the zone of their longitude"),
+            ("elevation", "0 m"),
+        ):
+            if lacking := list(table.index[table[column].isna()]):
+                assumed.append(
+                    f"the station table has no {column} for {some(lacking)}; using {fallback}"
+                )
+        network, conflicts = merge(found, table)
+        account = {
+            "files": len({records.source for records in found}),
+            "skipped": self.skipped,
+            "unknown_stations": unknown,
+            "conflicts": conflicts,
+            "notes": implausible(network) + assumed,
+        }
+        parameters = {
+            name: "a DataFrame" if isinstance(value, pd.DataFrame) else value
+            for name, value in self.options.items()
+            if value is not None
+        }
+        network.attrs = provenance(inputs, parameters) | self.attributes
+        network.attrs["radkit_reading"] = json.dumps(account, ensure_ascii=False)
+        return network
+
+    def _why_nothing(self, unknown: list[str], inputs: Iterable[object]) -> str:
+        if unknown:
+            return f"{self.found[0].source}: {_not_in_table(unknown)}"
+        if not self.skipped:
+            return f"{some([str(path) for path in inputs]) or 'no path was given'}: there are no files to read"
+        first = next((s for s in self.skipped if "no header" not in s["reason"]), self.skipped[0])
+        others = len(self.skipped) - 1
+        return f"{first['file']}: {first['reason']}" + (
+            f" (none of the {others} other files could be read either)" if others else ""
+        )
+
+
+def _not_in_table(unknown: list[str]) -> str:
+    return f"the station table has no position for {some(unknown, 20)}; give a table that does with --stations"
+
+
+def reading_problems(network: xr.Dataset) -> list[str]:
+    """Sentences on what was left out, overruled or assumed when the network was read."""
+    account = json.loads(network.attrs.get("radkit_reading", "{}"))
+    files_by_reason = defaultdict(list)
+    for skipped in account.get("skipped", []):
+        files_by_reason[skipped["reason"]].append(skipped["file"])
+    problems = [f"skipped {some(files, 10)}: {why}" for why, files in files_by_reason.items()]
+    if unknown := account.get("unknown_stations"):
+        problems.append(f"left out: {_not_in_table(unknown)}")
+    if conflicts := account.get("conflicts"):
+        hours = pd.DataFrame(conflicts).groupby("station")["hours"].sum()
+        where = some([f"{count} at {station}" for station, count in hours.items()], 6)
+        problems.append(
+            f"conflicts: {hours.sum()} hours disagree between files or repeated rows ({where}); "
+            "the first one named was kept"
+        )
+    return problems + account.get("notes", [])
+
+
+def _directory(paths: list[Path], options: ReadOptions) -> Directory:
+    table, station = options.get("stations"), options.get("station")
+    if isinstance(table, pd.DataFrame):
+        table = table.set_index("station") if "station" in table else table
+        return Directory(table.set_axis(table.index.astype(str)), station, own=True)
+    if table is not None:
+        return Directory(read_stations(table), station, own=True)
+    folders = dict.fromkeys(path if path.is_dir() else path.parent for path in paths)
+    beside = [folder / STATION_TABLE for folder in folders if (folder / STATION_TABLE).is_file()]
+    if not beside:
+        return Directory(read_stations(), station)
+    own = pd.concat(map(read_stations, beside))
+    own, taiwan = own[~own.index.duplicated()], read_stations()
+    if own["region"].isna().all():
+        own["region"] = taiwan["region"]
+    directory = Directory(own, station, own=True)
+    directory.add(taiwan)
+    return directory
+
+
+def read_quietly(paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = ()) -> xr.Dataset:
+    """:func:`read_network` without its warnings. ``leave_out`` are inputs of another kind."""
+    options, given = checked(options), as_paths(paths)
+    files = {file: file == path for path in given for file in list_files(path)}
+    reading = _Reading(_directory(given, options), options)
+    others = [p for p in (*leave_out, options.get("stations")) if isinstance(p, str | Path)]
+    other_inputs = {
+        file.resolve() for path in as_paths(others) if path.exists() for file in list_files(path)
+    }
+    for file, named in track(files.items(), "Reading files", len(files)):
+        if named or not (
+            file.name == STATION_TABLE or (other_inputs and file.resolve() in other_inputs)
+        ):
+            for source in open_file(file):
+                reading.read(source, named=named)
+    return reading.network(given)
+
+
+def warn_about(problems: list[str]) -> None:
+    """Give each problem as a warning, short of a flood."""
+    for problem in problems[:_MOST_WARNINGS]:
+        warn(problem)
+    if len(problems) > _MOST_WARNINGS:
+        warn(f"{len(problems) - _MOST_WARNINGS} more remarks on the files; radkit ingest lists all")
+
+
+def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
+    """Read station files of any known form, and folders of them, into one network.
+
+    Where files overlap, the first one named wins. A file in a folder that cannot be read is
+    skipped with a warning; one that is named itself is an error, unless it simply holds no rows.
+
+    Parameters
+    ----------
+    paths
+        Files, folders, zip and gzip files, and radkit's own NetCDF.
+    stations
+        A station table or its path. By default a ``stations.csv`` beside the data, and the 30
+        Taiwanese stations.
+    station, units, utc_offset, label, date_order, decimal, column
+        For files that do not say: the station; the unit, such as "MJ/m2"; the clock's hours from
+        UTC; whether a stamp marks the "end", "middle" or "start" of its interval; "dmy", "mdy",
+        "ymd" or "roc"; "point" or "comma"; and the name of the radiation column.
+    """
+    network = read_quietly(paths, options)
+    warn_about(reading_problems(network))
+    return network
+
+
+def from_pvlib(
+    data: pd.DataFrame, metadata: Mapping[str, Any], station: str, *, label: str = "end"
+) -> xr.Dataset:
+    """A one-station network from what a reader in ``pvlib.iotools`` returns.
+
+    Parameters
+    ----------
+    data
+        With ``ghi`` in W/m2 and an index that has a time zone. Finer values are averaged to hours.
+    metadata
+        With ``latitude`` and ``longitude`` (east positive), and if known ``altitude`` or
+        ``elevation`` in m and ``utc_offset`` in hours.
+    label
+        What the stamps mark: "end" (SURFRAD, MIDC), "start" (BSRN) or "middle".
+    """
+    place = place_of(metadata, station)
+    if "surfrad_version" in metadata:
+        place["lon"] = -place["lon"].abs()  # SURFRAD's headers give degrees west
+    reading = _Reading(Directory(place, own=True), checked({"label": label}))
+    reading.found = [frame_records(data, station, label)]
+    reading.found[0].source = "the table"
+    return reading.network(["pvlib.iotools"])

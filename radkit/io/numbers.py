@@ -1,0 +1,92 @@
+"""Cells to numbers, and codes to the reason that a value is missing."""
+
+import math
+import re
+from functools import lru_cache
+
+import numpy as np
+
+from radkit.errors import RadkitError
+from radkit.io.table import Column, tidy
+from radkit.model import Missing
+
+TRACE_OF_RAIN_MM = 0.05
+
+_BLANKS = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "---", "...", "—"}
+_FILL_VALUES = {-999, -999.9, -6999, -7999, -9999, -9999.9, -99999}
+_TRACES = {"t", -9998, -9.8}
+_CWA_CODES: dict[object, Missing] = {
+    code: reason
+    for reason, codes in {
+        Missing.INSTRUMENT_FAULT: ("x", -9991, -9995, -999.1, -9.5, -99.5, -999.5, -9999.5),
+        Missing.ADDED_TO_LATER_HOUR: ("&", -9996, -9.6, -999.6),
+        Missing.UNKNOWN_CAUSE: ("/", -9997, -9.7, -99.7, -999.7, -9999.7, *_TRACES),
+        Missing.NOT_OBSERVED: ("...", "--", "none", "null", -9999),
+        Missing.LEFT_BLANK: (-99.8, -999),
+    }.items()
+    for code in codes
+}
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+_DIGITS = re.compile(r"[+-]?[\d.,' ]*\d", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def _decimal_mark(column: Column, separator: str, given: str | None) -> str:
+    """The column's decimal mark, from the cells that can be read in one way only."""
+    if separator != ";" and "," not in "".join(column.cells):
+        return given or "."
+    cells = [tidy(cell) for cell in column.cells]
+    marked = [cell for cell in cells if _DIGITS.fullmatch(cell) and re.search("[.,]", cell)]
+    unclear = [cell for cell in marked if _EITHER_WAY.fullmatch(cell)]
+    votes = {re.findall("[.,]", cell)[-1] for cell in set(marked) - set(unclear)}
+    if len(votes) == 1 or not marked:
+        return votes.pop() if votes else "."
+    if not unclear:
+        return "either"
+    if given:
+        return given
+    row = int(column.where(lambda cell: tidy(cell) == unclear[0]).argmax())
+    raise RadkitError(
+        f"{column.quote(row)} has a decimal mark or a thousands mark; "
+        "settle it with --decimal point or --decimal comma"
+    )
+
+
+def _number(text: str, decimal: str) -> float:
+    if decimal == "either":
+        decimal = "," if text.rfind(",") > text.rfind(".") else "."
+    if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != decimal:
+        text = text.replace(grouped[1], "")
+    text = text.replace(decimal, ".")
+    return float(text) if _PLAIN.fullmatch(text) else math.nan
+
+
+@lru_cache(maxsize=1 << 16)
+def _read_cell(cell: str, decimal: str, cwa: bool, variable: str) -> tuple[float, int]:
+    text = tidy(cell).lower().removeprefix("'")
+    value = _number(text, decimal)
+    key = text if math.isnan(value) else value
+    if cwa and variable == "rain" and key in _TRACES:
+        return TRACE_OF_RAIN_MM, Missing.PRESENT
+    # Yushan really has temperatures of -9.5 C; CWA codes them from -99.5 down.
+    if cwa and key in _CWA_CODES and not (variable == "temp_air" and value > -90):
+        return math.nan, _CWA_CODES[key]
+    if key in _BLANKS or key in _FILL_VALUES:
+        return math.nan, Missing.LEFT_BLANK
+    return (value, Missing.PRESENT) if math.isfinite(value) else (math.nan, Missing.UNREADABLE)
+
+
+def parse_numbers(
+    column: Column,
+    variable: str = "",
+    *,
+    cwa: bool = False,
+    separator: str = ",",
+    decimal: str | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's value, and its :class:`~radkit.model.Missing` reason."""
+    mark = _decimal_mark(column, separator, decimal)
+    parsed = np.array([_read_cell(cell, mark, cwa, variable) for cell in column.cells], float)
+    parsed = parsed.reshape(-1, 2)
+    return parsed[:, 0].take(column.index), parsed[:, 1].astype(np.int8).take(column.index)

@@ -1,0 +1,58 @@
+"""What a user can say about files that do not say it themselves."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypedDict
+
+import pandas as pd
+
+from radkit.errors import RadkitError
+from radkit.io.stamps import DATE_ORDERS
+from radkit.io.units import check_unit
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+LABELS = {"end": 0.0, "middle": 0.5, "start": 1.0}  # intervals from a stamp to its interval's end
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+
+class ReadOptions(TypedDict, total=False):
+    """Keywords of every function that reads station files. What a file states always wins."""
+
+    stations: PathLike | pd.DataFrame | None
+    station: str | None
+    units: str | None
+    utc_offset: float | None
+    label: str | None
+    date_order: str | None
+    decimal: str | None
+    column: str | None
+
+
+def as_paths(paths: Paths) -> list[Path]:
+    """One path or several, as a list."""
+    several = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    return [Path(path).expanduser() for path in several]
+
+
+def checked(options: ReadOptions) -> ReadOptions:
+    """The options in their usual spelling, or an error that lists the choices."""
+    if unknown := options.keys() - ReadOptions.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    options = options.copy()
+    for name, choices in (
+        ("label", LABELS),
+        ("date_order", DATE_ORDERS),
+        ("decimal", DECIMAL_MARKS),
+    ):
+        if (value := options.get(name)) and value not in choices:
+            flag = name.replace("_", "-")
+            raise RadkitError(f"--{flag} {value} is not known; use {' or '.join(choices)}")
+    if units := options.get("units"):
+        options["units"] = check_unit(units)
+    offset = options.get("utc_offset")
+    if offset is not None and not (-12 <= offset <= 14 and offset * 4 % 1 == 0):
+        raise RadkitError(f"--utc-offset {offset} is no time zone; give hours, such as 8 or -3.5")
+    return options

@@ -1,0 +1,61 @@
+"""Signs that a file was read with the wrong clock or unit."""
+
+from collections import defaultdict
+
+import numpy as np
+import xarray as xr
+
+from radkit.model import HOUR, some
+
+_LIGHT = 10.0  # W/m2, well above twilight and a thermopile's offset
+_SHARE_AT_NIGHT = 0.01  # of the hours with light
+_DARK = -0.02  # cosine of the zenith angle: the sun's edge has set
+_HIGH_SUN = 0.5
+_TOO_BRIGHT, _TOO_DIM = 1800.0, 15.0  # W/m2
+
+
+def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str | None:
+    """``dark`` has 12 more hours than ``light`` at each end."""
+    lit = np.flatnonzero(light) + 12
+    at_night = int(dark[lit].sum())
+    if at_night <= max(1, _SHARE_AT_NIGHT * len(lit)):
+        return None
+    counts = {shift: int(dark[lit + shift].sum()) for shift in sorted(range(-12, 13), key=abs)}
+    shift = min(counts, key=counts.__getitem__)
+    if counts[shift] > at_night / 5:
+        return "check for a sensor offset, a wrong position, or running daily totals"
+    fit = f"the readings fit the sun {abs(shift)} h {'later' if shift > 0 else 'earlier'}"
+    if abs(shift) == 1:
+        return f"{fit}, so the stamps may mark the other end of the hour (--label) or summer time"
+    if abs(abs(shift) - abs(utc_offset)) <= 1:
+        return f"{fit}, so UTC and local time may be mixed up (--utc-offset)"
+    return f"{fit}, so the time zone (--utc-offset) or the longitude may be wrong"
+
+
+def _peak_cause(ghi: np.ndarray, high_sun: np.ndarray) -> str | None:
+    if np.count_nonzero(ghi > _TOO_BRIGHT) > 0.01 * np.count_nonzero(ghi > 0):
+        return "above any sunlight; the unit may be wrong (--units), such as W/m2 read as MJ/m2"
+    midday = ghi[high_sun & ~np.isnan(ghi)]
+    if len(midday) >= 3 and 0 < midday.max() < _TOO_DIM:
+        return "too low for daylight; the unit may be wrong (--units), such as MJ/m2 read as W/m2"
+    return None
+
+
+def implausible(network: xr.Dataset) -> list[str]:
+    """Sentences on stations with light at night or an impossible peak, with the likely cause."""
+    from radkit.solar.position import sun_vector, up_vector
+
+    time = network["time"].values
+    sun, _ = sun_vector(time[0] + np.arange(-13, len(time) + 12) * HOUR)
+    stations = defaultdict(list)
+    up = up_vector(network["lat"].values, network["lon"].values)
+    for row, station in enumerate(network["station"].values):
+        ghi, edges = network["ghi"].values[row], up[row] @ sun
+        highest = np.maximum(edges[:-1], edges[1:])
+        if cause := _peak_cause(ghi, highest[12:-12] > _HIGH_SUN):
+            stations["an implausible peak", cause].append(f"{station} ({np.nanmax(ghi):.4g} W/m2)")
+        elif cause := _clock_cause(
+            ghi > _LIGHT, highest < _DARK, network["utc_offset"].values[row]
+        ):
+            stations["light at night", cause].append(station)
+    return [f"{what} at {some(where)}: {cause}" for (what, cause), where in stations.items()]

@@ -1,0 +1,166 @@
+"""Paths to files: walks folders and unpacks zip and gzip, within stated limits."""
+
+import gzip
+import io
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from radkit.errors import RadkitError
+from radkit.io.output import listed_outputs
+from radkit.io.text import NotData, is_text
+
+MAX_FILE_BYTES = 1 << 30  # of a table, packed or unpacked
+MAX_ARCHIVE_BYTES = 8 << 30  # of all that one zip file holds
+MAX_NESTING = 3
+
+NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+_UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+
+
+@dataclass
+class Source:
+    """One file's content, or the error that kept it from being read."""
+
+    name: str
+    content: bytes | Path | RadkitError  # a path for NetCDF, which is opened in place
+    packed: bool = False
+
+
+def _is_clutter(name: str) -> bool:
+    return name.startswith((".", "~$", "__"))
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in ("zarr.json", ".zgroup"))
+
+
+def list_files(path: Path) -> list[Path]:
+    """The file itself, or the files and Zarr stores under a folder, in order of name.
+
+    What radkit wrote there is left out, unless the folder holds nothing else.
+    """
+    if not path.exists():
+        raise RadkitError(f"{path}: there is no such file or folder")
+    if not path.is_dir() or is_zarr(path):
+        return [path]
+    files: list[Path] = []
+    written: set[Path] = set()
+    visited: set[str] = set()
+    for folder, folders, names in os.walk(path, followlinks=True):
+        visited.add(os.path.realpath(folder))
+        stores = [name for name in folders if is_zarr(Path(folder, name))]
+        folders[:] = sorted(
+            name
+            for name in set(folders) - set(stores)
+            if not _is_clutter(name) and os.path.realpath(Path(folder, name)) not in visited
+        )
+        files += [Path(folder, name) for name in sorted(names + stores) if not _is_clutter(name)]
+        written |= listed_outputs(Path(folder))
+    own = [file for file in files if file not in written]
+    return own or [file for file in files if file.suffix in (".nc", ".zarr")] or files
+
+
+def _too_large(limit: int) -> RadkitError:
+    return RadkitError(f"it holds more than radkit's limit of {limit / 2**30:g} GB; split it")
+
+
+def _read_within_limit(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    head = stream.read(4096)
+    if not (is_text(head) or head.startswith((_ZIP, _GZIP, _OLD_EXCEL, *NETCDF_MARKS))):
+        raise NotData("it is not a table, a workbook, an archive or NetCDF")
+    parts, size = [head], len(head)
+    while part := stream.read(1 << 22):
+        parts.append(part)
+        size += len(part)
+        if size > MAX_FILE_BYTES:
+            raise _too_large(MAX_FILE_BYTES)
+    return b"".join(parts)
+
+
+def _member_name(member: zipfile.ZipInfo) -> str:
+    if not member.flag_bits & 0x800:  # not marked as UTF-8, so Python took it for CP437
+        for encoding in ("utf-8", "cp950"):
+            try:
+                return member.filename.encode("cp437").decode(encoding)
+            except UnicodeError:
+                continue
+    return member.filename
+
+
+def _unzip(name: str, data: bytes, depth: int) -> Iterator[Source]:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = sorted(archive.infolist(), key=_member_name)
+    workbook = "[Content_Types].xml" in archive.namelist()
+    limit = MAX_FILE_BYTES if workbook else MAX_ARCHIVE_BYTES
+    if sum(member.file_size for member in members) > limit:
+        raise _too_large(limit)
+    if workbook:
+        if not any(member.filename.startswith("xl/") for member in members):
+            raise NotData("it is an Office document, but not a workbook")
+        yield Source(name, data, depth > 0)
+        return
+    for member in members:
+        inner = _member_name(member)
+        if member.is_dir() or any(_is_clutter(part) for part in Path(inner).parts):
+            continue
+        try:
+            if member.file_size > MAX_FILE_BYTES:
+                raise _too_large(MAX_FILE_BYTES)
+            with archive.open(member) as stream:
+                content = _read_within_limit(stream)
+        except _UNPACKING_ERRORS as error:
+            yield Source(f"{name}/{inner}", _unpacking_error(error), packed=True)
+        else:
+            for source in _unpack(f"{name}/{inner}", content, depth + 1):
+                yield Source(source.name, source.content, packed=True)
+
+
+def _unpacking_error(error: Exception) -> RadkitError:
+    return (
+        error if isinstance(error, RadkitError) else RadkitError(f"it cannot be unpacked ({error})")
+    )
+
+
+def _unpack(name: str, data: bytes, depth: int) -> Iterator[Source]:
+    try:
+        if not data.startswith((_ZIP, _GZIP)):
+            yield Source(name, data)
+        elif depth > MAX_NESTING:
+            raise RadkitError(f"it is packed more than {MAX_NESTING} archives deep; unpack it")
+        elif data.startswith(_GZIP):
+            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+                yield from _unpack(name, _read_within_limit(stream), depth + 1)
+        else:
+            yield from _unzip(name, data, depth)
+    except _UNPACKING_ERRORS as error:
+        yield Source(name, _unpacking_error(error))
+
+
+def open_file(path: Path) -> Iterator[Source]:
+    """The file, or each file packed in it."""
+    try:
+        if path.is_dir():
+            yield Source(str(path), path)
+            return
+        if not path.is_file():
+            raise NotData("it is not an ordinary file")
+        with path.open("rb") as stream:
+            head = stream.peek(4096)[:4096]
+            if head.startswith(NETCDF_MARKS):
+                yield Source(str(path), path)
+                return
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise _too_large(MAX_FILE_BYTES)
+            data = _read_within_limit(stream)
+    except RadkitError as error:
+        yield Source(str(path), error)
+    except OSError as error:
+        yield Source(str(path), RadkitError(error.strerror or str(error)))
+    else:
+        yield from _unpack(str(path), data, 0)

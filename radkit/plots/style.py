@@ -1,0 +1,128 @@
+"""What all figures share: size, type, colours and the mark of synthetic data."""
+
+import functools
+import io
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import pandas as pd
+import xarray as xr
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from radkit.model import is_synthetic, station_label
+
+# Okabe and Ito's palette, which stays distinct with every kind of colour blindness.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#777777"
+FLAG_COLOURS = (BLUE, ORANGE, SKY, YELLOW, PURPLE, GREEN, VERMILION, "#222222")
+WATTS = "W m$^{-2}$"
+WIDTH = 9.0  # inches
+SYNTHETIC = "SYNTHETIC DATA"
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]),
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "date.converter": "concise",
+}
+_BELOW: Any = "outside lower center"
+Arguments = ParamSpec("Arguments")
+
+
+def figure_function(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw in radkit's style, and mark the figure if any argument is synthetic."""
+
+    @functools.wraps(draw)
+    def styled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with mpl.rc_context(_SETTINGS):
+            figure = draw(*args, **kwargs)
+            for axes in figure.axes:  # ticks are made late, when the settings no longer hold
+                axes.tick_params(labelsize=8)
+        if is_synthetic(*(a for a in (*args, *kwargs.values()) if hasattr(a, "attrs"))):
+            mark_synthetic(figure)
+        return figure
+
+    return styled
+
+
+def mark_synthetic(figure: Figure) -> None:
+    """Put the mark in a margin of its own, once."""
+    if figure.get_suptitle() != SYNTHETIC:
+        figure.suptitle(SYNTHETIC, x=0.995, ha="right", color=VERMILION, weight="bold", size=9)
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show in a notebook without pyplot, which would keep every figure alive."""
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
+def new_figure(
+    height: float, rows: int = 1, columns: int = 1, width: float = WIDTH, **grid: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes. Sizes are in inches."""
+    figure = _Figure((width, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, **grid)
+
+
+@functools.cache
+def _glyphs() -> set[int]:
+    return set(
+        font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_charmap()
+    )
+
+
+def plain(text: object, instead: str = "") -> str:
+    """A user's text, safe from Matplotlib's mathematics. Its font lacks Chinese: use ``instead``."""
+    drawable = "".join(c if ord(c) in _glyphs() else "?" for c in str(text))
+    return (instead if instead and drawable != str(text) else drawable).replace("$", r"\$")
+
+
+def label(network: xr.Dataset | xr.DataArray, station: str) -> str:
+    """A station's name and id, as far as they can be drawn."""
+    return plain(station_label(network, station), station)
+
+
+def station_rows(axes: Axes, network: xr.Dataset | xr.DataArray) -> None:
+    """Label rows 0, 1, ... with the stations, first on top."""
+    stations = network["station"].values
+    axes.set_yticks(range(len(stations)), [label(network, station) for station in stations])
+    axes.set_ylim(len(stations) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+
+
+def rows_height(network: xr.Dataset | xr.DataArray) -> float:
+    """Inches for a figure with a row per station."""
+    return min(1.3 + 0.17 * network.sizes["station"], 60)
+
+
+def shade(axes: Axes, periods: pd.DataFrame, name: str, **style: Any) -> None:
+    """Shade each ``start`` to ``end``, with one entry in the legend."""
+    for count, row in enumerate(periods.itertuples()):
+        axes.axvspan(
+            row.start, row.end, label=None if count else name, linewidth=0, zorder=0, **style
+        )
+
+
+def legend_below(figure: Figure, columns: int = 4) -> None:
+    """One legend for all axes, without repeats."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, names = axes.get_legend_handles_labels()
+        entries.update(zip(names, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc=_BELOW, ncols=columns)
+
+
+def say_empty(axes: Axes, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)

@@ -1,0 +1,93 @@
+"""Flag 7: hourly sums that pile up at multiples of 0.60 MJ/m2.
+
+CWA's old logger kept each minute to 0.01 MJ/m2, so a steady hour summed to 60 equal steps
+(Wang et al. 2022, section 2).
+"""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.localtime import by_day, months_to_days, to_hours
+from radkit.model import WATTS_PER_MJ
+from radkit.qc.flags import outcome
+from radkit.qc.profiles import STANDARD, Thresholds
+
+_STEP = 0.01 * WATTS_PER_MJ
+_BESIDE = 3  # values on each side of a barrier that show how common it should be
+_COARSE_STEPS = 10  # in a file kept to 0.1 MJ/m2, the values beside are this far apart
+
+
+def _tolerance(ghi: np.ndarray, month: np.ndarray, months: int) -> np.ndarray:
+    """Half the resolution of each month's values in W/m2: 166.7 and 167 are 0.60 MJ/m2 rounded."""
+    tolerance = np.full(months, 0.0051)
+    for resolution in (0.1, 1.0):
+        off_grid = np.abs(ghi / resolution - np.rint(ghi / resolution)) > 1e-2
+        tolerance[np.bincount(month, off_grid, months) == 0] = resolution / 2 + 1e-4
+    return tolerance
+
+
+def _survey(ghi: xr.DataArray, thresholds: Thresholds) -> tuple[xr.DataArray, xr.Dataset]:
+    """Which hours hold a barrier value, and each month's count on and beside the barriers."""
+    folded = by_day(ghi)
+    month_of_day, months = pd.factorize(folded.indexes["day"].to_period("M"))
+    spacing = round(thresholds.barrier_spacing * 100)
+    barrier = np.zeros(folded.shape, bool)
+    counts = np.zeros((2, len(folded), len(months)))
+    for row, values in enumerate(folded.values.reshape(len(folded), -1)):
+        at = np.flatnonzero(values > _STEP * spacing / 2)
+        lit, month = values[at], month_of_day[at // 24]
+        steps = np.rint(lit / _STEP)
+        nearest = np.rint(steps / spacing)
+        exact = np.abs(lit - steps * _STEP) <= _tolerance(lit, month, len(months))[month]
+        away = np.where(
+            exact & (nearest <= thresholds.barrier_count), np.abs(steps - nearest * spacing), -1
+        )
+        barrier[row].flat[at[away == 0]] = True
+        # Under a clear sky an hour repeats yesterday's value, which is no new evidence.
+        away[(at >= 24) & (lit == values[at - 24])] = -1
+        on, fine, coarse = (
+            np.bincount(month[chosen], minlength=len(months))
+            for chosen in (
+                away == 0,
+                (away > 0) & (away <= _BESIDE),
+                (away == _COARSE_STEPS) | (away == 2 * _COARSE_STEPS),
+            )
+        )
+        counts[:, row] = on, np.where(fine > 0, fine, coarse * _BESIDE / 2)
+    coords = {"station": ghi["station"].values, "month": months.to_timestamp()}
+    dims = ("station", "month")
+    table = xr.Dataset({"on": (dims, counts[0]), "beside": (dims, counts[1])}, coords)
+    return folded.copy(data=barrier), table
+
+
+def _piled_up(counts: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
+    """The likeliest months with and without a pile-up (Viterbi), when each switch has a price."""
+    chance, piled = (r / (r + 2 * _BESIDE) for r in (1, thresholds.pile_up_ratio))
+    evidence = counts["on"] * np.log(piled / chance) + counts["beside"] * np.log(
+        (1 - piled) / (1 - chance)
+    )
+    price = thresholds.pile_up_evidence
+    lead = np.empty(evidence.shape[::-1])  # of the best path that ends piled up, over the other
+    previous = np.full(lead.shape[1], -price)
+    for month, gained in enumerate(evidence.values.T):
+        lead[month] = previous = np.clip(previous, -price, price) + gained
+    state = np.empty(lead.shape, bool)
+    state[-1] = lead[-1] > 0
+    for month in range(len(lead) - 2, -1, -1):
+        state[month] = np.where(np.abs(lead[month]) >= price, lead[month] > 0, state[month + 1])
+    return pd.DataFrame(state, counts.indexes["month"], counts.indexes["station"])
+
+
+def check_barriers(ghi: xr.DataArray, thresholds: Thresholds = STANDARD) -> xr.Dataset:
+    """Barrier values, matched at the record's own resolution.
+
+    Unless ``barriers_everywhere`` is set, only in the months of a station in which they pile up:
+    where "``pile_up_ratio`` times as common as the values beside them" explains the counts better
+    than "just as common", at a price of ``pile_up_evidence`` in log likelihood for each switch.
+    """
+    barrier, counts = _survey(ghi, thresholds)
+    if not thresholds.barriers_everywhere:
+        days = months_to_days(_piled_up(counts, thresholds), barrier.indexes["day"])
+        barrier.values &= days.to_numpy().T[:, :, None]
+    return outcome(to_hours(barrier, ghi), ghi.notnull())

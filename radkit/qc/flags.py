@@ -1,0 +1,72 @@
+"""Flags 0-7 (Wang et al. 2022, table 2), and the tests that give them."""
+
+import enum
+
+import numpy as np
+import xarray as xr
+
+FLAG_MEANINGS = (
+    "usable",
+    "suspected calibration drift",
+    "too few values",
+    "below the extremely rare limit",
+    "above the extremely rare limit",
+    "below the physically possible limit",
+    "above the physically possible limit",
+    "logger or system error",
+)
+
+
+class Check(enum.IntFlag):
+    """The bits of ``tests_failed`` and ``tests_run``."""
+
+    CLIMATE_MAXIMUM = 1
+    GAIN = 2
+    DAY_COUNT = 4
+    MONTH_COUNT = 8
+    RARE_MINIMUM = 16
+    RARE_MAXIMUM = 32
+    PHYSICAL_MINIMUM = 64
+    PHYSICAL_MAXIMUM = 128
+    BARRIER = 256
+    OVERRIDE = 512
+
+
+# In rising order of flag. An override brings its own flag and reason.
+CONSEQUENCES = {
+    Check.CLIMATE_MAXIMUM: (1, "noon values stay below the climate maximum for months"),
+    Check.GAIN: (1, "the gain is off by more than the tolerance"),
+    Check.DAY_COUNT: (2, "too few hours in the day"),
+    Check.MONTH_COUNT: (2, "too few days in the month"),
+    Check.RARE_MINIMUM: (3, FLAG_MEANINGS[3]),
+    Check.RARE_MAXIMUM: (4, FLAG_MEANINGS[4]),
+    Check.PHYSICAL_MINIMUM: (5, FLAG_MEANINGS[5]),
+    Check.PHYSICAL_MAXIMUM: (6, FLAG_MEANINGS[6]),
+    Check.BARRIER: (7, "a logger barrier value"),
+}
+FLAG_ATTRIBUTES = {
+    "long_name": "quality flag",
+    "flag_values": np.arange(8, dtype=np.int8),
+    "flag_meanings": " ".join(meaning.replace(" ", "_") for meaning in FLAG_MEANINGS),
+}
+MASK_ATTRIBUTES = {
+    "flag_masks": np.array(list(Check), np.int16),
+    "flag_meanings": " ".join(str(check.name).lower() for check in Check),
+}
+
+
+def outcome(failed: xr.DataArray, ran: xr.DataArray) -> xr.Dataset:
+    """A test's result. An hour that is missing or cannot be judged has neither passed nor failed."""
+    both = {"failed": failed.values & ran.values, "ran": ran.values}
+    return xr.Dataset({name: (ran.dims, values) for name, values in both.items()}, ran.coords)
+
+
+def has(mask: xr.DataArray, checks: Check) -> xr.DataArray:
+    """Where ``tests_failed`` or ``tests_run`` holds any of these tests."""
+    return (mask & int(checks)) != 0
+
+
+def usable(network: xr.Dataset, highest_flag: int = 0) -> xr.DataArray:
+    """``ghi`` with NaN above a flag. A network without flags keeps every value."""
+    ghi = network["ghi"].assign_attrs(synthetic=network.attrs.get("synthetic", 0))
+    return ghi.where(network["flag"] <= highest_flag) if "flag" in network else ghi

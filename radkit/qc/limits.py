@@ -1,0 +1,62 @@
+"""Flags 3-6: the limits of Long and Shi (2006), as in table 3 of Wang et al. (2022)."""
+
+import numpy as np
+import xarray as xr
+
+from radkit.qc.flags import outcome
+from radkit.qc.profiles import STANDARD, Thresholds
+from radkit.solar import extraterrestrial, solar_zenith
+
+
+def limit_sun(
+    network: xr.Dataset | xr.DataArray, thresholds: Thresholds = STANDARD
+) -> xr.DataArray:
+    """S mu^1.2 in W/m2, which both upper limits scale.
+
+    With ``hour_mean_limits`` it is the hour's mean, and S follows the Earth-Sun distance.
+    Otherwise it is the paper's: the apparent sun at the hour's end, and a constant S.
+    """
+    if thresholds.hour_mean_limits:
+        return extraterrestrial(network, thresholds.limit_exponent, thresholds.solar_constant)
+    zenith = solar_zenith(network, apparent=True)
+    for row in zenith.values:  # in place, as a long record is large
+        risen = row < 90
+        row[risen] = np.cos(np.radians(row[risen])) ** thresholds.limit_exponent
+        row[~risen] = 0
+        row *= thresholds.solar_constant
+    return zenith
+
+
+def upper_limits(sun: xr.DataArray, thresholds: Thresholds = STANDARD) -> xr.Dataset:
+    """The ``rare`` and ``physical`` upper limits in W/m2, from :func:`limit_sun`."""
+    return xr.Dataset(
+        {
+            "rare": thresholds.rare_factor * sun + thresholds.rare_offset,
+            "physical": thresholds.physical_factor * sun + thresholds.physical_offset,
+        }
+    )
+
+
+def _outside(ghi: xr.DataArray, lower: float, upper: xr.DataArray) -> xr.Dataset:
+    above, below = ghi > upper, ghi < lower
+    return outcome(above | below, ghi.notnull()).assign(above=above, below=below)
+
+
+def check_physical_limits(
+    ghi: xr.DataArray, thresholds: Thresholds = STANDARD, sun: xr.DataArray | None = None
+) -> xr.Dataset:
+    """The physically possible limits: ``above`` is flag 6 and ``below`` is flag 5.
+
+    Like every check, it takes ``ghi`` in W/m2 and returns the booleans ``failed`` and ``ran``.
+    ``sun`` is :func:`limit_sun`, if it is at hand.
+    """
+    limits = upper_limits(limit_sun(ghi, thresholds) if sun is None else sun, thresholds)
+    return _outside(ghi, thresholds.physical_minimum, limits["physical"])
+
+
+def check_rare_limits(
+    ghi: xr.DataArray, thresholds: Thresholds = STANDARD, sun: xr.DataArray | None = None
+) -> xr.Dataset:
+    """The extremely rare limits: ``above`` is flag 4 and ``below`` is flag 3."""
+    limits = upper_limits(limit_sun(ghi, thresholds) if sun is None else sun, thresholds)
+    return _outside(ghi, thresholds.rare_minimum, limits["rare"])

@@ -1,0 +1,70 @@
+"""Periods that a person has marked."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.errors import RadkitError, warn
+from radkit.localtime import local_time
+from radkit.model import find_station
+
+OVERRIDE_COLUMNS = ["station", "start", "end", "flag", "reason", "author"]
+UNMARKED = -1
+
+
+def normalised(overrides: pd.DataFrame | None) -> pd.DataFrame:
+    """The six columns, typed; empty for None."""
+    table = pd.DataFrame(overrides).reindex(columns=OVERRIDE_COLUMNS).reset_index(drop=True)
+    if not table["flag"].isin(range(8)).all():
+        raise RadkitError("an override's flag must be a whole number from 0 to 7")
+    for name in ("start", "end"):
+        table[name] = pd.to_datetime(table[name], format="ISO8601").dt.as_unit("s")
+    words = ["station", "reason", "author"]
+    table[words] = table[words].astype(object).fillna("").astype(str)
+    return table.astype({"flag": int})
+
+
+def to_attribute(overrides: pd.DataFrame) -> str:
+    """The overrides as JSON, to be stored with the flags."""
+    return json.dumps(overrides.to_dict("records"), default=str, ensure_ascii=False)
+
+
+def stored_overrides(network: xr.Dataset) -> pd.DataFrame:
+    """The overrides that a flagged network was made with."""
+    return normalised(pd.DataFrame(json.loads(network.attrs.get("radkit_overrides", "[]"))))
+
+
+def at_stations(table: pd.DataFrame, network: xr.Dataset, what: str = "") -> pd.DataFrame:
+    """The rows of the network's stations, named by id. With ``what``, the others are reported."""
+    ids = {}
+    for name in table["station"].unique():
+        try:
+            ids[name] = find_station(network, name)
+        except RadkitError:
+            if what:
+                warn(
+                    f"station {name!r} of the {what} is not in the records, so its rows have no effect"
+                )
+    known = table[table["station"].isin(ids)]
+    return known.assign(station=known["station"].map(ids).astype(str))
+
+
+def override_rows(network: xr.Dataset, overrides: pd.DataFrame) -> np.ndarray:
+    """For each station and hour, the last row that covers it, or UNMARKED. Stations are ids."""
+    rows = np.full(network["ghi"].shape, UNMARKED, np.int16 if len(overrides) < 2**15 else np.int32)
+    for station, own in overrides.reset_index(drop=True).groupby("station"):
+        at = network.indexes["station"].get_loc(station)
+        time = local_time(network["ghi"][at])
+        for row in own.itertuples():
+            rows[at, time.slice_indexer(row.start, row.end)] = row.Index
+    return rows
+
+
+def override_flags(network: xr.Dataset, overrides: pd.DataFrame) -> np.ndarray:
+    """The flag that a person gave each hour, or UNMARKED."""
+    if overrides.empty:
+        return np.full(network["ghi"].shape, UNMARKED, np.int8)
+    flags = np.append(overrides["flag"].to_numpy(), UNMARKED).astype(np.int8)
+    return flags[override_rows(network, overrides)]

@@ -1,0 +1,82 @@
+"""Every threshold of the flags, and the two named sets of them."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from radkit.errors import RadkitError
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The settings of the ``standard`` profile. Irradiances are in W/m2."""
+
+    solar_constant: float = 1367.0
+    hour_mean_limits: bool = True
+    limit_exponent: float = 1.2
+    physical_factor: float = 1.5
+    physical_offset: float = 100.0
+    physical_minimum: float = -4.0
+    rare_factor: float = 1.2
+    rare_offset: float = 50.0
+    rare_minimum: float = -2.0
+    barrier_spacing: float = 0.6  # MJ/m2
+    barrier_count: int = 7
+    barriers_everywhere: bool = False
+    pile_up_ratio: float = 3.0
+    pile_up_evidence: float = 7.0
+    min_hours_per_day: int = 18
+    min_days_per_month: int = 21
+    excuse_daytime_records: bool = True
+    noon_hour: int = 12
+    noon_tolerance: float = 10.0
+    min_low_months: int = 6
+    min_years: int = 5
+
+
+STANDARD = Thresholds()
+PROFILES = {
+    "standard": STANDARD,
+    "wang2022": Thresholds(
+        hour_mean_limits=False, barriers_everywhere=True, excuse_daytime_records=False
+    ),
+}
+_RANGES = {
+    "noon_hour": (1, 24),
+    "min_hours_per_day": (0, 24),
+    "min_days_per_month": (0, 31),
+    "barrier_spacing": (0.1, 10),
+    "pile_up_ratio": (1.01, math.inf),
+    "limit_exponent": (0.01, 10),
+    "physical_minimum": (-math.inf, math.inf),
+    "rare_minimum": (-math.inf, math.inf),
+}
+
+
+def _converted(name: str, value: Any) -> bool | int | float:
+    kind = type(getattr(STANDARD, name))
+    if kind is bool:
+        if str(value).lower() not in ("true", "false"):
+            raise RadkitError(f"{name}={value} must be true or false")
+        return str(value).lower() == "true"
+    low, high = _RANGES.get(name, (0, math.inf))
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not low <= number <= high or (kind is int and not number.is_integer()):
+        what = "a whole number" if kind is int else "a number"
+        raise RadkitError(f"{name}={value} must be {what} from {low:g} to {high:g}")
+    return kind(number)
+
+
+def profile_thresholds(profile: str = "standard", **changes: Any) -> Thresholds:
+    """A profile's thresholds, with some changed. Values may be text, as from a command line."""
+    if profile not in PROFILES:
+        raise RadkitError(f"--profile {profile} is not known; use {' or '.join(PROFILES)}")
+    names = [field.name for field in dataclasses.fields(Thresholds)]
+    if unknown := changes.keys() - set(names):
+        raise RadkitError(f"there is no threshold {unknown.pop()!r}; use one of {', '.join(names)}")
+    converted: dict[str, Any] = {name: _converted(name, v) for name, v in changes.items()}
+    return dataclasses.replace(PROFILES[profile], **converted)

@@ -1,0 +1,60 @@
+"""A report's definition: which notebooks, with which parameters."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from radkit.errors import RadkitError
+from radkit.io.bundled import bundled
+from radkit.io.options import PathLike
+from radkit.io.sheets import naming
+from radkit.io.text import to_utf8
+
+
+@dataclass
+class Section:
+    """One notebook. It is left out unless the report has the input that it ``needs``."""
+
+    name: str
+    notebook: Path
+    title: str
+    parameters: dict[str, Any] = field(default_factory=dict)
+    needs: str | None = None
+
+
+def _section(entry: object, folder: Path, taken: list[str]) -> Section:
+    keys = {"notebook", "title", "parameters", "needs"}
+    if not isinstance(entry, dict) or "notebook" not in entry or entry.keys() - keys:
+        raise RadkitError(
+            f"section {len(taken) + 1} needs a notebook, and may have a title, parameters and needs"
+        )
+    file = str(entry["notebook"]).removesuffix(".ipynb") + ".ipynb"
+    places = [folder / file, folder.parent / "notebooks" / file, bundled("notebooks", file)]
+    notebook = next((place for place in places if place.is_file()), None)
+    if notebook is None:
+        raise RadkitError(f"notebook {file} is not beside it, in ../notebooks, or one of radkit's")
+    parameters = entry.get("parameters") or {}
+    if not isinstance(parameters, dict):
+        raise RadkitError(f"the parameters of {file} must be lines of 'name: value'")
+    name = notebook.stem if notebook.stem not in taken else f"{notebook.stem}_{len(taken) + 1}"
+    taken.append(name)
+    return Section(name, notebook, str(entry.get("title", name)), parameters, entry.get("needs"))
+
+
+def read_definition(definition: PathLike) -> tuple[str, list[Section]]:
+    """The title and the sections, from a YAML file or the name of one in ``reports/``."""
+    path = Path(definition).expanduser()
+    if not path.is_file() and bundled("reports", f"{definition}.yml").is_file():
+        path = bundled("reports", f"{definition}.yml")
+    with naming(path):
+        try:
+            content = yaml.safe_load(to_utf8(path.read_bytes()))
+        except yaml.YAMLError as error:
+            raise RadkitError(f"it is not valid YAML ({' '.join(str(error).split())})") from None
+        if not isinstance(content, dict) or not isinstance(content.get("sections"), list):
+            raise RadkitError("it needs a list called 'sections'")
+        taken: list[str] = []
+        sections = [_section(entry, path.resolve().parent, taken) for entry in content["sections"]]
+    return str(content.get("title", "Solar radiation report")), sections

@@ -1,0 +1,125 @@
+"""Results as plain sentences: which stations need attention, when and why."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit import qc
+from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time, runs
+from radkit.model import some
+from radkit.qc.flags import CONSEQUENCES, Check, has
+from radkit.qc.pipeline import stored_thresholds
+from radkit.qc.tables import hours_present, too_short
+
+_NOTABLE_GAP_DAYS = 7
+_NOTABLE_LIMIT_SHARE = 0.001
+
+
+class Finding(NamedTuple):
+    """A sentence on a station, or with none, on the network. Weight 0 needs no attention."""
+
+    text: str
+    station: str | None = None
+    weight: float = 0.0
+
+
+def span_text(first: pd.Timestamp, last: pd.Timestamp) -> str:
+    """'on 3 May 2020' or 'from 3 May 2020 to 9 May 2020', for days."""
+    start, end = (f"{day.day} {day:%b %Y}" for day in (first, last))
+    return f"on {start}" if start == end else f"from {start} to {end}"
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _period_findings(periods: pd.DataFrame) -> Iterator[Finding]:
+    automatic = {reason: check for check, (_, reason) in CONSEQUENCES.items()}
+    for (station, flag, reason), rows in periods.groupby(["station", "flag", "reason"]):
+        days = round((rows["end"] - rows["start"]).sum() / pd.Timedelta(days=1))
+        spans = some([span_text(day_of(r.start), day_of(r.end)) for r in rows.itertuples()])
+        if reason not in automatic:
+            yield Finding(f"Flag {flag} {spans}: {reason}.", station, days if flag else 0)
+        elif automatic[reason] == Check.CLIMATE_MAXIMUM:
+            yield Finding(f"Suspected calibration drift {spans}: {reason}.", station, days)
+        elif flag == 2:
+            weight = days / 2 if days >= _NOTABLE_GAP_DAYS else 0
+            yield Finding(f"{reason.capitalize()} {spans}.", station, weight)
+
+
+def _limit_findings(flagged: xr.Dataset) -> Iterator[Finding]:
+    for station in flagged["station"].values:
+        own = flagged.sel(station=station)
+        ghi, time = own["ghi"].values, local_time(own)
+        for checks, side, grave in (
+            (Check.RARE_MAXIMUM | Check.PHYSICAL_MAXIMUM, "above the upper", 6),
+            (Check.RARE_MINIMUM | Check.PHYSICAL_MINIMUM, "below the lower", 5),
+        ):
+            outside = np.flatnonzero(has(own["tests_failed"], checks) & (own["flag"] > 0))
+            if len(outside):
+                worst = outside[np.abs(ghi[outside]).argmax()]
+                notable = len(outside) > _NOTABLE_LIMIT_SHARE * own["ghi"].count().item()
+                impossible = bool((own["flag"].values[outside] == grave).any())
+                yield Finding(
+                    f"{count_text(len(outside), 'hour')} {side} limits "
+                    f"{span_text(day_of(time[outside[0]]), day_of(time[outside[-1]]))}, reaching "
+                    f"{ghi[worst]:.0f} W/m² at {time[worst]:%Y-%m-%d %H:%M}.",
+                    station,
+                    1 + len(outside) / 24 if notable or impossible else 0,
+                )
+
+
+def _gap_findings(flagged: xr.Dataset, period: Period) -> Iterator[Finding]:
+    for station, hours in hours_present(flagged).items():
+        # Days before a station opened are no gap.
+        hours = hours[hours.cumsum() > 0].loc[period.days]
+        gaps = [
+            (start, stop) for start, stop in runs(hours == 0) if stop - start >= _NOTABLE_GAP_DAYS
+        ]
+        if hours.empty:
+            yield Finding(f"No values in {period.within(flagged)}.", station)
+        elif gaps:
+            spans = some(
+                [span_text(hours.index[start], hours.index[stop - 1]) for start, stop in gaps]
+            )
+            yield Finding(f"No values {spans}.", station, sum(stop - start for start, stop in gaps))
+
+
+def too_short_text(flagged: xr.Dataset) -> str:
+    """A sentence on where the daily climate maximum test could not run; empty if it ran at all."""
+    short, stations = too_short(flagged), flagged.sizes["station"]
+    return (
+        f"The record is too short for the daily climate maximum test at {len(short)} of "
+        f"{count_text(stations, 'station')} ({some(short)}): it needs "
+        f"{stored_thresholds(flagged).min_years} years, so they have neither passed nor failed it."
+    ) * bool(short)
+
+
+def flag_findings(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> list[Finding]:
+    """What flags 0-7 and the gaps say about the period."""
+    selected = period.select(flagged[["ghi", "flag", "tests_failed"]])
+    counts = qc.flag_counts(flagged, period).sum()
+    total = max(counts.sum(), 1)
+    found = [
+        Finding(
+            f"{100 * counts[0] / total:.1f} % of the {counts.sum():,} hours with a value are usable "
+            f"(flag 0), and {100 * counts[[1, 2]].sum() / total:.1f} % are in doubt (flags 1-2)."
+        )
+    ]
+    barriers = (has(selected["tests_failed"], Check.BARRIER) & (selected["flag"] > 0)).sum("time")
+    if barriers.any():
+        found.append(
+            Finding(
+                f"Logger barrier values (multiples of "
+                f"{stored_thresholds(flagged).barrier_spacing:.2f} MJ/m²) "
+                f"take out {100 * barriers.sum().item() / total:.1f} % of the hours, at "
+                f"{count_text(int((barriers > 0).sum()), 'station')}."
+            )
+        )
+    if short := too_short_text(flagged):
+        found.append(Finding(short))
+    found += _period_findings(qc.flagged_periods(flagged, period))
+    return [*found, *_limit_findings(selected), *_gap_findings(flagged, period)]

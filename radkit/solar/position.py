@@ -1,0 +1,116 @@
+"""Sun position for many places at once.
+
+The costly part of NREL's SPA (Reda and Andreas 2004, as in pvlib) depends on time alone and
+changes slowly. It is evaluated once a day and interpolated; each place then costs a dot product.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+from pvlib import atmosphere, spa
+
+SOLAR_CONSTANT = 1367.0  # W/m2, as in all five papers
+SAMPLE_MINUTES = (5, 15, 25, 35, 45, 55)  # before the hour's end
+_PARALLAX_DEGREES = 8.794 / 3600
+_DELTA_T_SECONDS = 67.0
+_BLOCK_VALUES = 200_000  # keeps the temporaries in the processor's cache
+
+
+@lru_cache(maxsize=16)
+def _daily_ephemeris(first: int, last: int) -> tuple[np.ndarray, ...]:
+    days = np.arange(first, last + 1, dtype=float)
+    arguments = (days * 86400, 0, 0, 0, 0, 0, _DELTA_T_SECONDS, 0, 1)
+    sidereal, ascension, declination = spa.solar_position_numpy(*arguments, sst=True)
+    (distance,) = spa.solar_position_numpy(*arguments, esd=True)
+    return days, np.radians((sidereal - ascension) % 360), np.radians(declination), distance**-2
+
+
+def sun_vector(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Earth-fixed unit vectors to the sun, shape (3, time), and (1 AU / distance) squared."""
+    day = np.atleast_1d(time).astype("datetime64[s]").astype(np.int64) / 86400
+    days, *daily = _daily_ephemeris(int(np.floor(day.min())), int(np.ceil(day.max())))
+    midnight_angle, declination, nearness = (np.interp(day, days, values) for values in daily)
+    hour_angle = midnight_angle + 2 * np.pi * (day % 1)
+    across = np.cos(declination)
+    vector = [across * np.cos(hour_angle), -across * np.sin(hour_angle), np.sin(declination)]
+    return np.array(vector), nearness
+
+
+def up_vector(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Earth-fixed unit vectors to the zenith, shape (..., 3), from degrees."""
+    lat, lon = np.broadcast_arrays(np.radians(lat), np.radians(lon))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def _on_network(network: xr.Dataset | xr.DataArray, values: np.ndarray) -> xr.DataArray:
+    coords = {n: c for n, c in network.coords.items() if c.dims in (("station",), ("time",))}
+    return xr.DataArray(values, coords, ("station", "time"))
+
+
+def solar_zenith(
+    network: xr.Dataset | xr.DataArray, minutes_before: float = 0, *, apparent: bool = False
+) -> xr.DataArray:
+    """Solar zenith angle in degrees at each station, within 0.005 degrees of SPA.
+
+    Parameters
+    ----------
+    minutes_before
+        0 is the hour's end and 30 its middle.
+    apparent
+        Add refraction, at 12 C and the standard pressure of the station's elevation.
+    """
+    sun, _ = sun_vector(network["time"].values - np.timedelta64(round(minutes_before * 60), "s"))
+    up = up_vector(network["lat"].values, network["lon"].values)
+    hectopascals = atmosphere.alt2pres(network["elevation"].values) / 100
+    zenith = np.empty((len(up), sun.shape[1]))
+    for row, pressure in enumerate(hectopascals):
+        mu = np.clip(up[row] @ sun, -1, 1)
+        height = np.degrees(np.arcsin(mu)) - _PARALLAX_DEGREES * np.sqrt(1 - mu * mu)
+        if apparent:
+            risen = height > -1
+            height[risen] += spa.atmospheric_refraction_correction(
+                pressure, 12.0, height[risen], 0.5667
+            )
+        zenith[row] = 90 - height
+    return _on_network(network, zenith)
+
+
+Flux = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+def hour_mean(
+    network: xr.Dataset | xr.DataArray, flux: Flux, minutes: tuple[int, ...] = SAMPLE_MINUTES
+) -> xr.DataArray:
+    """Average over each hour a quantity that is zero while the sun is down.
+
+    ``flux(mu, rows, columns)`` gets the cosines of the zenith angle, shape (sample, n), of the n
+    sunlit hours at those station rows and time columns. Samples below the horizon count as zero.
+    """
+    time = network["time"].values
+    suns = np.array([sun_vector(time - np.timedelta64(m, "m"))[0] for m in minutes], np.float32)
+    up = up_vector(network["lat"].values, network["lon"].values).astype(np.float32)
+    mean = np.zeros((len(up), len(time)), np.float32)
+    span = min(len(time), _BLOCK_VALUES // len(minutes))
+    height = max(1, _BLOCK_VALUES // len(minutes) // span)
+    for top in range(0, len(up), height):
+        for left in range(0, len(time), span):
+            mu = up[top : top + height] @ suns[:, :, left : left + span]
+            lit = np.flatnonzero(mu.max(axis=0) > 0)
+            rows, columns = np.divmod(lit, mu.shape[2])
+            mu = mu.reshape(len(minutes), -1).take(lit, axis=1)
+            values = flux(np.clip(mu, 1e-6, 1), rows + top, columns + left)
+            mean[rows + top, columns + left] = (values * (mu > 0)).mean(axis=0)
+    return _on_network(network, mean)
+
+
+def extraterrestrial(
+    network: xr.Dataset | xr.DataArray, exponent: float = 1.0, constant: float = SOLAR_CONSTANT
+) -> xr.DataArray:
+    """The hour's mean of S mu^exponent in W/m2, where S follows the Earth-Sun distance.
+
+    With the default exponent this is the irradiance on a level surface above the atmosphere.
+    """
+    normal = (constant * sun_vector(network["time"].values)[1]).astype(np.float32)
+    return hour_mean(network, lambda mu, rows, columns: mu**exponent) * normal

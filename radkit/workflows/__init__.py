@@ -1,0 +1,1 @@
+"""The commands, as functions: each reads files, calls the science and writes the results."""

@@ -1,0 +1,151 @@
+"""The inputs that commands and notebooks share: a flagged network, and the period."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Unpack, cast
+
+import pandas as pd
+import xarray as xr
+
+from radkit import io, qc
+from radkit.errors import RadkitError, warn
+from radkit.io.netcdf import holds_flags, open_dataset
+from radkit.io.network import read_quietly, reading_problems, warn_about
+from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
+from radkit.io.output import provenance
+from radkit.localtime import Period
+from radkit.progress import log
+from radkit.qc.overrides import stored_overrides
+
+OVERRIDES_FILE = "overrides.csv"
+FLAGS_FILE = "qc.nc"
+
+
+class FlagOptions(ReadOptions, total=False):
+    """Keywords of every function that flags what it reads."""
+
+    profile: str | None
+    overrides: PathLike | pd.DataFrame | None
+    thresholds: Mapping[str, Any] | None
+
+
+class PeriodOptions(FlagOptions, total=False):
+    """Keywords of every function that reports on a period."""
+
+    year: int | None
+    start: str | None
+    end: str | None
+
+
+def given(options: Mapping[str, Any]) -> Any:
+    """The options that are set. Notebooks pass "" for none."""
+    return {
+        k: v
+        for k, v in options.items()
+        if v is not None and not (isinstance(v, str | dict) and not v)
+    }
+
+
+def split_period(options: PeriodOptions) -> tuple[Period, FlagOptions]:
+    """The period, and the other options."""
+    rest = given(options)
+    return Period.of(*(rest.pop(name, None) for name in ("year", "start", "end"))), rest
+
+
+def read_input(paths: Paths, options: ReadOptions, *others: Any) -> xr.Dataset:
+    """Read a network, passing over ``others``: inputs of another kind that may lie among it."""
+    log.info("Reading the records")
+    network = read_quietly(paths, given(options), others)
+    warn_about(reading_problems(network))
+    return network
+
+
+def flag_input(paths: Paths | None, options: FlagOptions, *others: Any) -> xr.Dataset:
+    """:func:`load_flagged`, passing over ``others``."""
+    reading = given(options)
+    profile, overrides, changes = (
+        reading.pop(k, None) for k in ("profile", "overrides", "thresholds")
+    )
+    qc.profile_thresholds(profile or "standard", **(changes or {}))  # fail before the long part
+    table = (
+        overrides
+        if overrides is None or isinstance(overrides, pd.DataFrame)
+        else io.read_overrides(overrides)
+    )
+    files = as_paths(paths or [])
+    if not files:
+        from radkit.demo import make_demo
+
+        demo = make_demo()
+        network, table = demo.network, demo.overrides if table is None else table
+    elif len(files) == 1 and not reading and holds_flags(files[0]):
+        network = io.open_network(files[0])
+        network.attrs["radkit_inputs"] = provenance(files, {})["radkit_inputs"]
+        if profile is None:
+            if table is None and not changes:
+                return network
+            profile = network.attrs["radkit_profile"]
+            changes = json.loads(network.attrs["radkit_thresholds"]) | dict(changes or {})
+    else:
+        network = read_input(files, reading, overrides, *others)
+    log.info("Flagging %d stations", network.sizes["station"])
+    return qc.quality_control(network, profile or "standard", table, **(changes or {}))
+
+
+def load_flagged(paths: Paths | None = None, **options: Unpack[FlagOptions]) -> xr.Dataset:
+    """Read station files and flag them. With no paths, the synthetic demo.
+
+    A single ``qc.nc`` keeps its flags, profile and overrides, except for what is given here.
+
+    Parameters
+    ----------
+    profile
+        "standard" (the default) or "wang2022".
+    overrides
+        The CSV of periods marked by a person, or its table.
+    thresholds
+        Changes to the profile, by the names of :class:`radkit.qc.Thresholds`.
+    **options
+        As for :func:`radkit.read_network`.
+    """
+    return flag_input(paths, options)
+
+
+def flag_for_folder(
+    paths: Paths, output: PathLike, options: FlagOptions, *others: Any
+) -> xr.Dataset:
+    """Flag the input of a command that writes ``output``, keeping the overrides that live there."""
+    if not as_paths(paths):
+        raise RadkitError("no path was given; name at least one file or folder")
+    folder, options = Path(output).expanduser(), cast(FlagOptions, dict(options))
+    if options.get("overrides") is not None:
+        return flag_input(paths, options, *others)
+    if (folder / OVERRIDES_FILE).is_file():
+        log.info("Using the overrides in %s", folder / OVERRIDES_FILE)
+        options["overrides"] = folder / OVERRIDES_FILE
+    elif holds_flags(folder / FLAGS_FILE):
+        with open_dataset(folder / FLAGS_FILE) as earlier:
+            kept = stored_overrides(earlier)
+        if len(kept):
+            options["overrides"] = kept
+            warn(
+                f"keeping the overrides ({len(kept)}) of the earlier {folder / FLAGS_FILE}; "
+                "--overrides replaces them"
+            )
+    return flag_input(paths, options, *others)
+
+
+def run_record(data: xr.Dataset, options: Mapping[str, Any], *inputs: Any) -> dict[str, Any]:
+    """The provenance of a command's outputs: what ``data`` came from, more inputs, and options."""
+    files = json.loads(data.attrs.get("radkit_inputs", "[]"))
+    for path in (*inputs, options.get("stations"), options.get("overrides")):
+        if path is not None and not isinstance(path, pd.DataFrame):
+            files += as_paths(path)
+    parameters = {
+        k: "a table" if isinstance(v, pd.DataFrame) else v for k, v in given(options).items()
+    }
+    if "radkit_profile" in data.attrs:
+        parameters["profile"] = data.attrs["radkit_profile"]
+        parameters["thresholds"] = json.loads(data.attrs["radkit_thresholds"])
+    return provenance(files, parameters) | ({"synthetic": 1} if data.attrs.get("synthetic") else {})

@@ -1,0 +1,61 @@
+"""``radkit ingest`` and ``radkit qc``."""
+
+from pathlib import Path
+from typing import Unpack
+
+import xarray as xr
+
+from radkit import qc
+from radkit.errors import warn
+from radkit.io.logs import with_written_times
+from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.network import read_quietly, reading_problems
+from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
+from radkit.io.output import new_file, new_folder
+from radkit.io.sheets import write_csv
+from radkit.localtime import Period
+from radkit.reporting.findings import too_short_text
+from radkit.workflows.inputs import (
+    FLAGS_FILE,
+    PeriodOptions,
+    flag_for_folder,
+    given,
+    run_record,
+    split_period,
+)
+
+
+def run_ingest(paths: Paths, output: PathLike, **options: Unpack[ReadOptions]) -> xr.Dataset:
+    """Read station files as :func:`radkit.read_network` does, and store the network."""
+    with new_file(output, [*as_paths(paths), options.get("stations")]) as target:
+        network = read_quietly(paths, given(options))
+        for problem in reading_problems(network):
+            warn(problem)
+        write_netcdf(network, target, NETWORK_TITLE)
+    return network
+
+
+def write_flags(flagged: xr.Dataset, period: Period, folder: Path, tables: Path) -> None:
+    """Write the whole record's flags, and the period's three tables."""
+    tables.mkdir(exist_ok=True)
+    write_netcdf(flagged, folder / FLAGS_FILE, NETWORK_TITLE)
+    write_csv(qc.availability(flagged, period).round(2), tables / "availability.csv")
+    write_csv(qc.monthly_means(flagged, period).round(2), tables / "monthly.csv")
+    write_csv(with_written_times(qc.flagged_periods(flagged, period)), tables / "periods.csv")
+
+
+def run_qc(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> xr.Dataset:
+    """Flag station files, and write ``qc.nc`` and three tables into the folder ``output``.
+
+    ``year``, or ``start`` and ``end``, choose the period of the tables; the tests see the whole
+    record. The other options are those of :func:`radkit.load_flagged`.
+    """
+    period, flagging = split_period(options)
+    flagged = flag_for_folder(paths, output, flagging)
+    period.within(flagged)
+    if short := too_short_text(flagged):
+        warn(short)
+    record = run_record(flagged, options)
+    with new_folder(output, record, "qc") as folder:
+        write_flags(flagged.assign_attrs(record), period, folder, folder)
+    return flagged

@@ -1,0 +1,78 @@
+"""``radkit report``."""
+
+from pathlib import Path
+from typing import Any, Unpack
+
+import xarray as xr
+
+from radkit import io
+from radkit.io.options import PathLike, Paths
+from radkit.io.output import new_folder
+from radkit.localtime import Period
+from radkit.reporting.definition import Section, read_definition
+from radkit.workflows.inputs import (
+    FLAGS_FILE,
+    PeriodOptions,
+    flag_for_folder,
+    run_record,
+    split_period,
+)
+from radkit.workflows.quality import write_flags
+
+INDEX = "index.html"
+
+
+def render(
+    flagged: xr.Dataset,
+    period: Period,
+    folder: Path,
+    definition: tuple[str, list[Section]],
+    inputs: dict[str, Any],
+) -> None:
+    """Write a whole report into an empty folder. ``inputs`` are further notebook parameters."""
+    from radkit.reporting.index import render_index
+    from radkit.reporting.runner import run_sections
+
+    title, sections = definition
+    sections = [section for section in sections if not section.needs or inputs.get(section.needs)]
+    write_flags(flagged, period, folder, folder / "tables")
+    days = {"start": period.first, "end": period.last}
+    # Relative paths keep the executed notebooks runnable wherever the report is moved.
+    common = {"paths": f"../{FLAGS_FILE}", "output": "..", **inputs}
+    common |= {name: f"{day:%Y-%m-%d}" for name, day in days.items() if day is not None}
+    shown = run_sections(sections, folder, common)
+    page = render_index(title, sections, shown, flagged, period)
+    (folder / INDEX).write_text(page, encoding="utf-8")
+
+
+def run_report(
+    paths: Paths,
+    output: PathLike,
+    *,
+    maintenance: PathLike | None = None,
+    definition: PathLike = "annual",
+    **options: Unpack[PeriodOptions],
+) -> Path:
+    """Render a report into the folder ``output``, and return the path of its ``index.html``.
+
+    Parameters
+    ----------
+    maintenance
+        A log of instrument changes, ``station,date,note``.
+    definition
+        A YAML file that lists the notebooks, or the name of one that comes with radkit.
+    **options
+        As for :func:`radkit.run_qc`.
+    """
+    period, flagging = split_period(options)
+    plan = read_definition(definition)
+    inputs = {}
+    if maintenance:
+        io.read_maintenance(maintenance)  # fail before the long part
+        inputs["maintenance"] = Path(maintenance).expanduser().resolve()
+    flagged = flag_for_folder(paths, output, flagging, maintenance)
+    period.within(flagged)
+    record = run_record(flagged, {**options, "definition": definition}, maintenance)
+    with new_folder(output, record, "report") as folder:
+        render(flagged.assign_attrs(record), period, folder, plan, inputs)
+    return Path(output) / INDEX
