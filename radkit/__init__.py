@@ -14,14 +14,18 @@ _HOMES = {
     "RadkitError": "errors",
     "RadkitWarning": "errors",
     "load_flagged": "workflows.inputs",
+    "load_satellite": "workflows.compare",
+    "run_compare": "workflows.compare",
     "make_network": "model",
     "read_network": "io",
     "run_demo": "workflows.demo",
+    "run_export": "workflows.quality",
+    "run_fetch": "workflows.fetch",
     "run_ingest": "workflows.quality",
     "run_qc": "workflows.quality",
     "run_report": "workflows.report",
 }
-_SUBPACKAGES = ("demo", "io", "plots", "qc", "reporting", "solar")
+_SUBPACKAGES = ("compare", "demo", "io", "plots", "qc", "reporting", "solar")
 __all__ = sorted(_HOMES)
 
 

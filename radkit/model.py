@@ -54,6 +54,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "station": {"long_name": "station id", "cf_role": "timeseries_id"},
     "time": {"standard_name": "time", "long_name": "end of the hour, UTC", "axis": "T"},
     "name": {"long_name": "station name"},
+    "name_zh": {"long_name": "station name in Chinese"},
     "lat": _cf("latitude", "degrees_north", "latitude"),
     "lon": _cf("longitude", "degrees_east", "longitude"),
     "elevation": _cf("surface_altitude", "m", "elevation"),
@@ -92,6 +93,11 @@ def make_network(stations: pd.DataFrame, time: Any, **variables: np.ndarray) -> 
         values = table[column].astype(kind)
         values = values.where(values.notna(), fallbacks.get(column, np.nan))
         coords[column] = ("station", values.to_numpy(kind))
+    if "name_zh" in stations and stations["name_zh"].notna().any():
+        coords["name_zh"] = (
+            "station",
+            stations["name_zh"].astype(object).fillna("").to_numpy(object),
+        )
     data = {name: (("station", "time"), values) for name, values in variables.items()}
     return with_attributes(xr.Dataset(data, coords))
 
@@ -105,7 +111,11 @@ def with_attributes(dataset: xr.Dataset) -> xr.Dataset:
 
 def station_table(network: xr.Dataset | xr.DataArray) -> pd.DataFrame:
     """The network's station coordinates as a table indexed by station id."""
-    columns = {column: network[column].values for column in STATION_COLUMNS}
+    columns = {
+        column: network[column].values
+        for column in (*STATION_COLUMNS, "name_zh")
+        if column in network.coords
+    }
     return pd.DataFrame(columns, index=pd.Index(network["station"].values, name="station"))
 
 
@@ -134,7 +144,8 @@ def find_station(network: xr.Dataset | xr.DataArray, station: object) -> str:
     ids = list(network["station"].values)
     if station in ids:
         return str(station)
-    matches = index_names(ids, network["name"].values).get(name_key(station), [])
+    names = [network[c].values for c in ("name", "name_zh") if c in network.coords]
+    matches = index_names(ids, *names).get(name_key(station), [])
     if len(matches) != 1:
         shown = ", ".join(ids[:8]) + (", ..." if len(ids) > 8 else "")
         raise RadkitError(f"no single station is called {station!r}; use one of {shown}")

@@ -3,6 +3,15 @@ title: Solar radiation report
 sections:
   - notebook: availability
     title: Flags and availability
+  - notebook: neighbours
+    title: Neighbours
+    parameters:
+      station: all
+  - notebook: candidates
+    title: Faults to check
+  - notebook: satellite
+    title: Satellite against ground
+    needs: satellite
   - notebook: network
     title: The network
   - notebook: long_term

@@ -7,9 +7,11 @@ import typer
 
 import radkit
 from radkit.cli.options import (
+    FETCHING,
     FLAGGING,
     PERIOD,
     READING,
+    SATELLITE,
     File,
     Folder,
     Inputs,
@@ -66,7 +68,7 @@ def qc(paths: Inputs, output: Folder, **options: Any) -> None:
 
 
 @app.command()
-@with_options(FLAGGING, PERIOD, READING)
+@with_options(SATELLITE, FLAGGING, PERIOD, READING)
 def report(
     paths: Inputs,
     output: Folder,
@@ -81,3 +83,34 @@ def report(
         paths, output, maintenance=maintenance, definition=definition, **options
     )
     print(f"The report is {index.resolve()}")
+
+
+@app.command()
+@with_options(FLAGGING, PERIOD, READING)
+def export(paths: Inputs, output: File, **options: Any) -> None:
+    """Write each hour with its flag to .csv, .parquet or .xlsx."""
+    radkit.run_export(paths, output, **options)
+    print(f"Wrote {output}")
+
+
+@app.command()
+@with_options(FETCHING)
+def fetch(output: Folder, **options: Any) -> None:
+    """Download CWA's hourly records from the public archive."""
+    from radkit.io.archive import CREDIT
+
+    print(CREDIT)
+    counts = radkit.run_fetch(output, **options)["status"].value_counts()
+    print(
+        f"Station-years for {output}: " + ", ".join(f"{n} {status}" for status, n in counts.items())
+    )
+
+
+@app.command()
+@with_options(SATELLITE, FLAGGING, PERIOD, READING)
+def compare(paths: Inputs, output: Folder, **options: Any) -> None:
+    """Compare each station with its neighbour and a satellite product, and look for faults."""
+    from radkit.cli.summaries import print_comparison
+
+    print_comparison(radkit.run_compare(paths, output, **options))
+    print(f"Wrote the tables in {output}")

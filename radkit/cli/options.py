@@ -56,6 +56,27 @@ PERIOD: Group = (
 )
 
 
+def product(name: str, title: str, what: str) -> Group:
+    """The options for a satellite or model input: its path, and what its files may not say."""
+    unsaid = {f"{name}_{key}": READING[1][key] for key in _PRODUCT_KEYS}
+    return title, ({name: (list[Path], what)} if what else {}) | unsaid
+
+
+_PRODUCT_KEYS = ("units", "label", "utc_offset", "column")
+SATELLITE = product("satellite", "Satellite product", "A field or point series. May be repeated.")
+FETCHING: Group = (
+    "What to fetch, and how",
+    {
+        "station": (list[str], "An id or a name; may be repeated. Default: the paper's 30."),
+        "years": (str, "Such as 2002-2020 (the default) or 2019,2021."),
+        "stations": (Path, "A station table to take the stations or their names from."),
+        "base_url": (str, "A mirror of the archive."),
+        "attempts": (int, "Tries for each file. Default: 5."),
+        "timeout": (float, "Seconds of silence that end a try. Default: 30."),
+    },
+)
+
+
 def _thresholds(settings: list[str]) -> dict[str, str]:
     if wrong := [setting for setting in settings if "=" not in setting]:
         raise RadkitError(f"--set {wrong[0]} needs the form NAME=VALUE")
@@ -71,7 +92,14 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
         def call(**arguments: Any) -> None:
             if settings := arguments.pop("set", None):
                 arguments["thresholds"] = _thresholds(settings)
-            command(**{name: value for name, value in arguments.items() if value is not None})
+            options: dict[str, Any] = {}
+            for name, value in arguments.items():
+                owner, _, key = name.partition("_")
+                if value is not None and key in _PRODUCT_KEYS:
+                    options.setdefault(f"{owner}_options", {})[key] = value
+                elif value is not None:
+                    options[name] = value
+            command(**options)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
         shared = [

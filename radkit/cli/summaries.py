@@ -18,7 +18,7 @@ from radkit.qc.tables import hours_present
 from radkit.reporting.findings import count_text
 
 
-def print_table(table: pd.DataFrame, *data: xr.Dataset, decimals: int = 1) -> None:
+def print_table(table: pd.DataFrame, *data: Any, decimals: int = 1) -> None:
     """Print a table, under a notice if it comes from synthetic ``data``."""
     shown = Table(box=None, pad_edge=False, title="SYNTHETIC DATA" if is_synthetic(*data) else None)
     for name, column in table.items():
@@ -58,3 +58,12 @@ def print_availability(flagged: xr.Dataset, options: Mapping[str, Any]) -> None:
     period = Period.of(options.get("year"), options.get("start"), options.get("end"))
     columns = ["station", "name", "present_hours", "available_pct", "flag0_pct"]
     print_table(qc.availability(flagged, period)[columns], flagged)
+
+
+def print_comparison(tables: Mapping[str, pd.DataFrame]) -> None:
+    for name in ("neighbours", "satellite_overall"):
+        if name in tables:
+            print(f"{name}.csv")
+            print_table(tables[name], tables[name], decimals=2)
+    found = count_text(len(tables["candidates"]), "candidate override")
+    print(f"{found} in candidates.csv. To accept one, copy its row into your overrides.")

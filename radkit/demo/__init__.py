@@ -1,5 +1,6 @@
 """Synthetic data with a known truth. Agreement with them tests the code, not the science."""
 
 from radkit.demo.network import Demo, make_demo
+from radkit.demo.products import make_satellite
 
-__all__ = ["Demo", "make_demo"]
+__all__ = ["Demo", "make_demo", "make_satellite"]

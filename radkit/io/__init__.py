@@ -1,5 +1,6 @@
 """The only package that knows file forms."""
 
+from radkit.io.fields import open_field, read_at_stations
 from radkit.io.logs import read_maintenance, read_overrides
 from radkit.io.netcdf import open_network, write_network
 from radkit.io.network import from_pvlib, read_network
@@ -7,7 +8,9 @@ from radkit.io.stations import read_stations
 
 __all__ = [
     "from_pvlib",
+    "open_field",
     "open_network",
+    "read_at_stations",
     "read_maintenance",
     "read_network",
     "read_overrides",

@@ -15,7 +15,7 @@ import xarray as xr
 from radkit.errors import RadkitError, warn
 from radkit.io.merge import merge
 from radkit.io.netcdf import is_network, load_stored, open_dataset
-from radkit.io.options import Paths, ReadOptions, as_paths, checked
+from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
 from radkit.io.output import provenance
 from radkit.io.plausibility import implausible
 from radkit.io.records import Records
@@ -67,7 +67,7 @@ class _Reading:
             if is_cams(content):
                 return read_cams(source.name, content, self.directory)
         found = read_tables(source.name, content, self.directory, self.options)
-        if re.match(rb"# *synthetic", content, re.IGNORECASE):
+        if re.match(rb"[^\n]{0,2000}\bsynthetic\b", content, re.IGNORECASE):
             self.attributes["synthetic"] = 1
         return found
 
@@ -196,10 +196,8 @@ def read_quietly(paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = 
     options, given = checked(options), as_paths(paths)
     files = {file: file == path for path in given for file in list_files(path)}
     reading = _Reading(_directory(given, options), options)
-    others = [p for p in (*leave_out, options.get("stations")) if isinstance(p, str | Path)]
-    other_inputs = {
-        file.resolve() for path in as_paths(others) if path.exists() for file in list_files(path)
-    }
+    others = paths_among(*leave_out, options.get("stations"))
+    other_inputs = {file.resolve() for path in others if path.exists() for file in list_files(path)}
     for file, named in track(files.items(), "Reading files", len(files)):
         if named or not (
             file.name == STATION_TABLE or (other_inputs and file.resolve() in other_inputs)

@@ -3,9 +3,10 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import pandas as pd
+import xarray as xr
 
 from radkit.errors import RadkitError
 from radkit.io.stamps import DATE_ORDERS
@@ -56,3 +57,9 @@ def checked(options: ReadOptions) -> ReadOptions:
     if offset is not None and not (-12 <= offset <= 14 and offset * 4 % 1 == 0):
         raise RadkitError(f"--utc-offset {offset} is no time zone; give hours, such as 8 or -3.5")
     return options
+
+
+def paths_among(*inputs: Any) -> list[Path]:
+    """The paths in inputs of which each may also be several paths, a table or nothing."""
+    tables = pd.DataFrame | xr.Dataset
+    return [path for one in inputs if not isinstance(one, tables) and one for path in as_paths(one)]

@@ -164,3 +164,14 @@ def open_file(path: Path) -> Iterator[Source]:
         yield Source(str(path), RadkitError(error.strerror or str(error)))
     else:
         yield from _unpack(str(path), data, 0)
+
+
+def is_gridded_form(path: Path) -> bool:
+    """Whether a file is NetCDF or Zarr, by its first bytes."""
+    try:
+        if not path.is_file():
+            return is_zarr(path)
+        with path.open("rb") as stream:
+            return stream.read(8).startswith(NETCDF_MARKS) or path.suffix == ".nc"
+    except OSError:
+        return False

@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import io
+import itertools
 import re
 import unicodedata
 import warnings
@@ -214,20 +215,39 @@ def _splittings(line: str) -> list[tuple[str, Row]]:
     return found or [(" ", _split(line, " "))]
 
 
+def _header_among(
+    lines: Iterable[list[tuple[str, Row]]], is_header: IsHeader
+) -> tuple[int, str, Row] | None:
+    """The number, separator and cells of the header, given the ways to split each line.
+
+    A title can read like a header, so the last one before the data wins, unless it only repeats
+    the line above in another language.
+    """
+    found = None
+    for number, ways in enumerate(itertools.islice(lines, _HEAD_LINES)):
+        way = next((way for way in ways if is_header(way[1])), None)
+        if way and not (found and (found[0], len(found[2])) == (number - 1, len(way[1]))):
+            found = (number, *way)
+        elif found and (
+            number > found[0] + 10 or any(c[:1].isdigit() for _, row in ways for c in row)
+        ):
+            break
+    return found
+
+
 def _find_in_text(data: bytes, is_header: IsHeader) -> Table | None:
-    titles: list[str] = []
-    start = 0
-    while start < min(len(data), _HEAD_BYTES) and len(titles) < _HEAD_LINES:
-        end = data.find(b"\n", start)
-        end = len(data) if end < 0 else end
-        line = data[start : min(end, start + _HEAD_BYTES)].decode(errors="ignore")
-        start = end + 1
-        if not line.lstrip('"').startswith("*"):
-            for separator, row in _splittings(line):
-                if is_header(row):
-                    return Table(titles, row, len(titles) + 2, separator, data[start:])
-        titles.append(line)
-    return None
+    head = data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
+    lines = (line.decode(errors="ignore") for line in head)
+    found = _header_among(
+        ([] if t.lstrip('"').startswith("*") else _splittings(t) for t in lines), is_header
+    )
+    if not found:
+        return None
+    number, separator, header = found
+    start = sum(len(line) + 1 for line in head[: number + 1])
+    return Table(
+        [line.decode() for line in head[:number]], header, number + 2, separator, data[start:]
+    )
 
 
 def _cell_text(value: object) -> str:
@@ -248,11 +268,10 @@ def _find_in_workbook(data: bytes, is_header: IsHeader) -> Iterator[Table]:
         raise RadkitError(f"it is not an Excel workbook that can be opened ({error})") from None
     for name, sheet in sheets.items():
         rows = [tuple(map(_cell_text, row)) for row in sheet.itertuples(index=False)]
-        for number, row in enumerate(rows[:_HEAD_LINES]):
-            if is_header(header := tuple(map(tidy, row))):
-                titles = [str(name), *(" ".join(above) for above in rows[:number])]
-                yield Table(titles, header, number + 2, rows=rows[number + 1 :])
-                break
+        if found := _header_among(([("", tuple(map(tidy, row)))] for row in rows), is_header):
+            number, _, header = found
+            titles = [str(name), *(" ".join(above) for above in rows[:number])]
+            yield Table(titles, header, number + 2, rows=rows[number + 1 :])
 
 
 def find_tables(data: bytes, is_header: IsHeader) -> list[Table]:

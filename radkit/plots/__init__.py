@@ -1,6 +1,28 @@
 """Each figure, defined once. Every function returns a Matplotlib figure."""
 
+from radkit.plots.comparison import (
+    bias_breakdown,
+    bias_map,
+    correlations,
+    hourly_pair,
+    monthly_scatter,
+    neighbour_pair,
+    satellite_scatter,
+)
 from radkit.plots.maps import station_map
 from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
 
-__all__ = ["availability_bars", "flag_flow", "long_term", "record_lengths", "station_map"]
+__all__ = [
+    "availability_bars",
+    "bias_breakdown",
+    "bias_map",
+    "correlations",
+    "flag_flow",
+    "hourly_pair",
+    "long_term",
+    "monthly_scatter",
+    "neighbour_pair",
+    "record_lengths",
+    "satellite_scatter",
+    "station_map",
+]

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 
 from radkit import qc
 from radkit.localtime import DAY, WHOLE_RECORD, Period
-from radkit.model import find_station, name_key
+from radkit.model import find_station
 from radkit.plots import style
 from radkit.plots.flow import draw_flow
 from radkit.plots.style import WATTS, figure_function, new_figure
+from radkit.qc.overrides import known_rows
 from radkit.qc.pipeline import stored_thresholds
 from radkit.qc.tables import hours_present, monthly_spread, too_short
 
@@ -91,33 +92,30 @@ def availability_bars(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Fig
     return figure
 
 
-def _days_and_months(axes: Axes, daily: pd.Series, colour: str, name: str) -> None:
+def _days_and_months(axes: Axes, daily: pd.Series, colour: str) -> None:
     months = monthly_spread(daily)
     axes.plot(
         daily.index,
         daily,
         ".",
         color=colour,
-        markersize=1.5,
-        alpha=0.35,
+        markersize=2.6,
+        alpha=0.55,
         markeredgewidth=0,
         rasterized=True,
     )
-    axes.plot([], [], ".", color=colour, alpha=0.5, label=name)
-    low, high = months["mean"] - months["std"], months["mean"] + months["std"]
-    band = axes.fill_between(months.index, low, high, color=colour, alpha=0.2, linewidth=0)
-    band.set_label(f"{name}: ±1 s.d. in the month")
-    axes.plot(
-        months.index, months["mean"], color=colour, linewidth=1.3, label=f"{name}: monthly mean"
-    )
+    axes.plot([], [], ".", color=colour, label="Day")
+    style.band(axes, months, colour, alpha=0.2)
+    axes.fill_between([], [], color=colour, alpha=0.2, label="±1 s.d. of the month's days")
+    axes.plot([], [], color=colour, label="Monthly mean")
+    axes.plot(months.index, months["mean"], color=colour, linewidth=1.3)
 
 
 def mark_maintenance(
     axes: Axes, network: xr.Dataset, station: str, log: pd.DataFrame | None
 ) -> None:
     """A line at each of the station's entries in a maintenance log."""
-    names = {name_key(station), name_key(network["name"].sel(station=station).item())}
-    for date in [] if log is None else log["date"][log["station"].map(name_key).isin(names)]:
+    for date in [] if log is None else known_rows(log, network.sel(station=[station]))["date"]:
         axes.axvline(date, color=style.ORANGE, linewidth=1.4, label="Logged instrument change")
 
 
@@ -127,18 +125,16 @@ def long_term(flagged: xr.Dataset, station: str, maintenance: pd.DataFrame | Non
     station = find_station(flagged, station)
     own, thresholds = flagged.sel(station=[station]), stored_thresholds(flagged)
     figure, (upper, lower) = new_figure(5.0, 2, sharex=True)
-    upper.set(title=style.label(flagged, station), ylabel=f"Irradiance, 24-hour mean ({WATTS})")
+    upper.set(title=style.label(flagged, station), ylabel=f"24-hour mean GHI ({WATTS})")
     lower.set_ylabel(f"D12 − DoYmax ({WATTS})")
     present = hours_present(own)[station]
     if not present.any():
         style.say_empty(upper, "No values")
         return figure
     days = slice(*present.index[present > 0][[0, -1]])
-    _days_and_months(
-        upper, qc.daily_means(qc.usable(own, 2))[station][days], style.BLUE, "Daily mean"
-    )
+    _days_and_months(upper, qc.daily_means(qc.usable(own, 2))[station][days], style.BLUE)
     deficit = qc.noon_deficit(qc.usable(own, 1), thresholds)[station][days]
-    _days_and_months(lower, deficit, style.GREEN, "D12 − DoYmax")
+    _days_and_months(lower, deficit, style.GREEN)
     tolerance = thresholds.noon_tolerance
     lower.axhline(
         -tolerance, color="black", linewidth=0.7, linestyle=":", label=f"−{tolerance:g} {WATTS}"

@@ -126,3 +126,9 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 
 def say_empty(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
+
+
+def band(axes: Axes, months: pd.DataFrame, colour: str, alpha: float) -> None:
+    """Shade ``mean`` ± ``std``."""
+    low, high = months["mean"] - months["std"], months["mean"] + months["std"]
+    axes.fill_between(months.index, low, high, color=colour, alpha=alpha, linewidth=0)

@@ -36,7 +36,7 @@ def stored_overrides(network: xr.Dataset) -> pd.DataFrame:
     return normalised(pd.DataFrame(json.loads(network.attrs.get("radkit_overrides", "[]"))))
 
 
-def at_stations(table: pd.DataFrame, network: xr.Dataset, what: str = "") -> pd.DataFrame:
+def known_rows(table: pd.DataFrame, network: xr.Dataset, what: str = "") -> pd.DataFrame:
     """The rows of the network's stations, named by id. With ``what``, the others are reported."""
     ids = {}
     for name in table["station"].unique():

@@ -15,7 +15,7 @@ from radkit.qc.flags import CONSEQUENCES, FLAG_ATTRIBUTES, MASK_ATTRIBUTES, Chec
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
 from radkit.qc.overrides import (
     UNMARKED,
-    at_stations,
+    known_rows,
     normalised,
     override_flags,
     stored_overrides,
@@ -97,7 +97,7 @@ def quality_control(
     thresholds = profile_thresholds(profile, **changes)
     overrides = stored_overrides(network) if overrides is None else normalised(overrides)
     network = network.transpose("station", "time", ...)
-    marked = override_flags(network, at_stations(overrides, network, "overrides"))
+    marked = override_flags(network, known_rows(overrides, network, "overrides"))
     ghi = network["ghi"]
     flag = np.empty(ghi.shape, np.float32)
     failed, ran = np.empty((2, *ghi.shape), np.int16)

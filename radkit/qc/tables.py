@@ -15,7 +15,7 @@ from radkit.localtime import (
     runs,
 )
 from radkit.qc.flags import CONSEQUENCES, FLAG_MEANINGS, Check, has, usable
-from radkit.qc.overrides import at_stations, override_rows, stored_overrides
+from radkit.qc.overrides import known_rows, override_rows, stored_overrides
 from radkit.solar import extraterrestrial
 
 _GROUPS = {
@@ -108,7 +108,7 @@ def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
     ``start`` and ``end`` are the local ends of the first and last hour. A run that touches the
     period is given whole. Barrier values are single hours by the thousand, and are not listed.
     """
-    overrides = at_stations(stored_overrides(flagged), flagged).reset_index(drop=True)
+    overrides = known_rows(stored_overrides(flagged), flagged).reset_index(drop=True)
     marked = override_rows(flagged, overrides)
     found = []
     for row, station in enumerate(flagged["station"].values):
@@ -127,6 +127,8 @@ def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
             for start, stop in runs(failed & check) if check != Check.BARRIER else []:
                 first, last = time[start], time[stop - 1]
                 if flag <= 2:
+                    if flags[start:stop].min() > 2:
+                        continue  # thin only because its hours are rejected, which has its own row
                     first, last = (
                         day_of(first) + pd.Timedelta("1h"),
                         day_of(last) + pd.Timedelta("24h"),

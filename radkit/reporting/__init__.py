@@ -1,7 +1,17 @@
 """Reports: notebooks run by papermill, gathered on one page."""
 
-from radkit.reporting.findings import Finding, flag_findings
+from radkit.io.bundled import published
+from radkit.reporting.findings import Finding, candidate_findings, flag_findings, satellite_findings
 from radkit.reporting.page import Page, chosen_stations
 from radkit.reporting.paper import beside_wang2022
 
-__all__ = ["Finding", "Page", "beside_wang2022", "chosen_stations", "flag_findings"]
+__all__ = [
+    "Finding",
+    "Page",
+    "beside_wang2022",
+    "candidate_findings",
+    "chosen_stations",
+    "flag_findings",
+    "published",
+    "satellite_findings",
+]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit import qc
+from radkit import compare, qc
 from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time, runs
 from radkit.model import some
 from radkit.qc.flags import CONSEQUENCES, Check, has
@@ -26,10 +26,12 @@ class Finding(NamedTuple):
     weight: float = 0.0
 
 
-def span_text(first: pd.Timestamp, last: pd.Timestamp) -> str:
+def span_text(first: pd.Timestamp, last: pd.Timestamp, *, scattered: bool = False) -> str:
     """'on 3 May 2020' or 'from 3 May 2020 to 9 May 2020', for days."""
     start, end = (f"{day.day} {day:%b %Y}" for day in (first, last))
-    return f"on {start}" if start == end else f"from {start} to {end}"
+    if start == end:
+        return f"on {start}"
+    return f"between {start} and {end}" if scattered else f"from {start} to {end}"
 
 
 def count_text(count: int, noun: str) -> str:
@@ -61,12 +63,13 @@ def _limit_findings(flagged: xr.Dataset) -> Iterator[Finding]:
             outside = np.flatnonzero(has(own["tests_failed"], checks) & (own["flag"] > 0))
             if len(outside):
                 worst = outside[np.abs(ghi[outside]).argmax()]
+                when = span_text(*day_of(time[outside[[0, -1]]]), scattered=True)
                 notable = len(outside) > _NOTABLE_LIMIT_SHARE * own["ghi"].count().item()
                 impossible = bool((own["flag"].values[outside] == grave).any())
                 yield Finding(
                     f"{count_text(len(outside), 'hour')} {side} limits "
-                    f"{span_text(day_of(time[outside[0]]), day_of(time[outside[-1]]))}, reaching "
-                    f"{ghi[worst]:.0f} W/m² at {time[worst]:%Y-%m-%d %H:%M}.",
+                    f"{when}, reaching "
+                    f"{ghi[worst]:.0f} W/m² at {time[worst]:%H:%M} on {time[worst].day} {time[worst]:%b %Y}.",
                     station,
                     1 + len(outside) / 24 if notable or impossible else 0,
                 )
@@ -123,3 +126,42 @@ def flag_findings(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> list[Fi
         found.append(Finding(short))
     found += _period_findings(qc.flagged_periods(flagged, period))
     return [*found, *_limit_findings(selected), *_gap_findings(flagged, period)]
+
+
+def candidate_findings(candidates: pd.DataFrame) -> list[Finding]:
+    """A sentence for each row of :func:`radkit.compare.find_candidates`."""
+    return [
+        Finding(
+            f"To check: {row.reason} {span_text(day_of(row.start), day_of(row.end))} ({row.evidence}).",
+            row.station,
+            1 + (row.end - row.start).days * (1 if row.flag == 7 else 0.1),
+        )
+        for row in candidates.itertuples()
+    ]
+
+
+def sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def satellite_findings(
+    flagged: xr.Dataset, series: xr.Dataset, pairs: pd.DataFrame, *, problems_only: bool = False
+) -> list[Finding]:
+    """How a satellite product fares, and what may be wrong with it or with the comparison."""
+    texts = compare.misalignments(flagged, series)
+    if ceiling := compare.find_ceiling(pairs["satellite"]):
+        texts.append(f"the satellite product has a ceiling near {ceiling:.0f} W/m²")
+    if not problems_only:
+        whole = compare.scores(pairs).iloc[0]
+        interval = f" (95 % interval {whole.mbe_low:+.1f} to {whole.mbe_high:+.1f})" * bool(
+            np.isfinite(whole.mbe_low)
+        )
+        by_region = compare.differences(compare.monthly_table(pairs))["annual"].iloc[:-1].fillna(0)
+        worst = by_region.abs().idxmax()
+        texts += [
+            f"over {whole.n:,.0f} daytime hours at all stations, the satellite product differs from the "
+            f"ground by {whole.mbe:+.1f} W/m²{interval}, with r = {whole.r:.3f}. Its largest regional "
+            f"bias is {by_region[worst]:+.1f} % in {worst}",
+            *series.attrs.get("radkit_unmatched", "").splitlines(),
+        ]
+    return [Finding(sentence(text)) for text in texts]

@@ -125,9 +125,13 @@ class Page:
         self, table: pd.DataFrame, name: str, caption: str, decimals: int | dict[str, int] = 1
     ) -> None:
         """Show a table, and save it as ``tables/NAME.csv``."""
+        table = table.rename(columns=str)
         table = (with_written_times(table) if {"start", "end"} <= set(table) else table).round(
             decimals
         )
+        table = table.assign(
+            **{c: v + 0.0 for c, v in table.items() if v.dtype.kind == "f"}
+        )  # no -0.0
         dates = {
             c: v.dt.strftime("%Y-%m-%d")
             for c, v in table.items()

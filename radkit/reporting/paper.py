@@ -4,12 +4,12 @@ import pandas as pd
 import xarray as xr
 
 from radkit import qc
+from radkit.compare.satellite import MONTHS
 from radkit.io.bundled import published
 from radkit.localtime import Period
 from radkit.model import is_synthetic
 
 _YEAR = Period.of(2020)
-MONTHS = [str(month) for month in range(1, 13)]
 
 
 def beside_wang2022(

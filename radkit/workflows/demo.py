@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from radkit import qc
-from radkit.demo import make_demo
+from radkit.demo import make_demo, make_satellite
 from radkit.io.logs import with_written_times
 from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.options import PathLike
@@ -32,6 +32,10 @@ def run_demo(output: PathLike, *, seed: int = 0, years: int = 19) -> Path:
         write_csv(with_written_times(demo.overrides), inputs / OVERRIDES_FILE)
         write_csv(demo.maintenance, inputs / "maintenance.csv")
         write_csv(with_written_times(demo.faults), inputs / "synthetic_faults.csv")
-        parameters = {"maintenance": "../inputs/maintenance.csv"}
+        write_netcdf(make_satellite(demo), inputs / "satellite.nc", "satellite irradiance")
+        parameters = {
+            "maintenance": "../inputs/maintenance.csv",
+            "satellite": "../inputs/satellite.nc",
+        }
         render(flagged, Period.of(2020), folder, read_definition("annual"), parameters)
     return Path(output) / INDEX

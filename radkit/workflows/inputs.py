@@ -1,5 +1,6 @@
 """The inputs that commands and notebooks share: a flagged network, and the period."""
 
+import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,10 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from radkit import io, qc
+from radkit.demo import Demo, make_demo
 from radkit.errors import RadkitError, warn
 from radkit.io.netcdf import holds_flags, open_dataset
 from radkit.io.network import read_quietly, reading_problems, warn_about
-from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
+from radkit.io.options import PathLike, Paths, ReadOptions, as_paths, paths_among
 from radkit.io.output import provenance
 from radkit.localtime import Period
 from radkit.progress import log
@@ -53,6 +55,12 @@ def split_period(options: PeriodOptions) -> tuple[Period, FlagOptions]:
     return Period.of(*(rest.pop(name, None) for name in ("year", "start", "end"))), rest
 
 
+@functools.cache
+def built_in_demo() -> Demo:
+    """What notebooks and the workbench show when they are given no files."""
+    return make_demo()
+
+
 def read_input(paths: Paths, options: ReadOptions, *others: Any) -> xr.Dataset:
     """Read a network, passing over ``others``: inputs of another kind that may lie among it."""
     log.info("Reading the records")
@@ -75,9 +83,7 @@ def flag_input(paths: Paths | None, options: FlagOptions, *others: Any) -> xr.Da
     )
     files = as_paths(paths or [])
     if not files:
-        from radkit.demo import make_demo
-
-        demo = make_demo()
+        demo = built_in_demo()
         network, table = demo.network, demo.overrides if table is None else table
     elif len(files) == 1 and not reading and holds_flags(files[0]):
         network = io.open_network(files[0])
@@ -139,9 +145,7 @@ def flag_for_folder(
 def run_record(data: xr.Dataset, options: Mapping[str, Any], *inputs: Any) -> dict[str, Any]:
     """The provenance of a command's outputs: what ``data`` came from, more inputs, and options."""
     files = json.loads(data.attrs.get("radkit_inputs", "[]"))
-    for path in (*inputs, options.get("stations"), options.get("overrides")):
-        if path is not None and not isinstance(path, pd.DataFrame):
-            files += as_paths(path)
+    files += paths_among(*inputs, options.get("stations"), options.get("overrides"))
     parameters = {
         k: "a table" if isinstance(v, pd.DataFrame) else v for k, v in given(options).items()
     }

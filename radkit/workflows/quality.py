@@ -1,4 +1,4 @@
-"""``radkit ingest`` and ``radkit qc``."""
+"""``radkit ingest``, ``radkit qc`` and ``radkit export``."""
 
 from pathlib import Path
 from typing import Unpack
@@ -7,6 +7,7 @@ import xarray as xr
 
 from radkit import qc
 from radkit.errors import warn
+from radkit.io.export import writer_for
 from radkit.io.logs import with_written_times
 from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.network import read_quietly, reading_problems
@@ -14,11 +15,14 @@ from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
 from radkit.io.output import new_file, new_folder
 from radkit.io.sheets import write_csv
 from radkit.localtime import Period
+from radkit.progress import track
+from radkit.qc.explain import explained_hours
 from radkit.reporting.findings import too_short_text
 from radkit.workflows.inputs import (
     FLAGS_FILE,
     PeriodOptions,
     flag_for_folder,
+    flag_input,
     given,
     run_record,
     split_period,
@@ -59,3 +63,22 @@ def run_qc(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> 
     with new_folder(output, record, "qc") as folder:
         write_flags(flagged.assign_attrs(record), period, folder, folder)
     return flagged
+
+
+def run_export(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> None:
+    """Write each hour with its flag and the reason, to a ``.csv``, ``.parquet`` or ``.xlsx`` file.
+
+    The options are those of :func:`radkit.run_qc`.
+    """
+    write = writer_for(Path(output))
+    period, flagging = split_period(options)
+    with new_file(
+        output, [*as_paths(paths), options.get("stations"), options.get("overrides")]
+    ) as target:
+        flagged = period.select(flag_input(paths, flagging))
+        stations = track(flagged["station"].values, "Exporting stations", flagged.sizes["station"])
+        write(
+            (explained_hours(flagged, one) for one in stations),
+            target,
+            run_record(flagged, options),
+        )

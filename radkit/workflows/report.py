@@ -5,11 +5,14 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from radkit import io
+from radkit import compare, io
+from radkit.io.fields import ProductOptions
+from radkit.io.netcdf import write_netcdf
 from radkit.io.options import PathLike, Paths
 from radkit.io.output import new_folder
 from radkit.localtime import Period
 from radkit.reporting.definition import Section, read_definition
+from radkit.workflows.compare import load_satellite
 from radkit.workflows.inputs import (
     FLAGS_FILE,
     PeriodOptions,
@@ -49,6 +52,8 @@ def run_report(
     paths: Paths,
     output: PathLike,
     *,
+    satellite: Paths | None = None,
+    satellite_options: ProductOptions | None = None,
     maintenance: PathLike | None = None,
     definition: PathLike = "annual",
     **options: Unpack[PeriodOptions],
@@ -57,6 +62,8 @@ def run_report(
 
     Parameters
     ----------
+    satellite, satellite_options
+        As for :func:`radkit.run_compare`.
     maintenance
         A log of instrument changes, ``station,date,note``.
     definition
@@ -66,13 +73,24 @@ def run_report(
     """
     period, flagging = split_period(options)
     plan = read_definition(definition)
-    inputs = {}
+    inputs: dict[str, Any] = {}
     if maintenance:
         io.read_maintenance(maintenance)  # fail before the long part
         inputs["maintenance"] = Path(maintenance).expanduser().resolve()
-    flagged = flag_for_folder(paths, output, flagging, maintenance)
+    flagged = flag_for_folder(paths, output, flagging, maintenance, satellite)
     period.within(flagged)
-    record = run_record(flagged, {**options, "definition": definition}, maintenance)
+    series = load_satellite(satellite, flagged, **(satellite_options or {})) if satellite else None
+    if series is not None:
+        compare.pair(flagged, series, period)  # fail here, rather than in a notebook
+    chosen = {**options, "definition": definition, "satellite_options": satellite_options}
+    record = run_record(flagged, chosen, maintenance, satellite)
     with new_folder(output, record, "report") as folder:
+        if series is not None:
+            write_netcdf(
+                series.assign_attrs(record),
+                folder / "satellite.nc",
+                "A satellite product at the stations",
+            )
+            inputs["satellite"] = "../satellite.nc"
         render(flagged.assign_attrs(record), period, folder, plan, inputs)
     return Path(output) / INDEX

@@ -1,0 +1,33 @@
+"""Stations against their neighbours, and satellite products against the ground."""
+
+from radkit.cells import at_stations
+from radkit.compare.alignment import misalignments
+from radkit.compare.candidates import find_candidates
+from radkit.compare.metrics import agreement, scores
+from radkit.compare.nearby import correlation_matrix, neighbours
+from radkit.compare.satellite import (
+    differences,
+    find_ceiling,
+    monthly_table,
+    pair,
+    region_table,
+    regional,
+    with_totals,
+)
+
+__all__ = [
+    "agreement",
+    "at_stations",
+    "correlation_matrix",
+    "differences",
+    "find_candidates",
+    "find_ceiling",
+    "misalignments",
+    "monthly_table",
+    "neighbours",
+    "pair",
+    "region_table",
+    "regional",
+    "scores",
+    "with_totals",
+]

@@ -1,0 +1,89 @@
+"""The commonest mistakes in a comparison: a shifted clock and a wrong unit."""
+
+from collections import defaultdict
+
+import numpy as np
+import xarray as xr
+
+from radkit.cells import at_stations
+from radkit.compare.metrics import agreement
+from radkit.model import HOUR, WATTS_PER_MJ, some
+from radkit.qc import usable
+
+_MOST_SHIFT = 14
+_MOST_HOURS = 8784  # a year of overlap is plenty
+_FEWEST_HOURS = 30
+_CLEARLY_BETTER = 0.85  # of the unexplained variance
+_FACTORS = {
+    WATTS_PER_MJ: "MJ/m2 and W/m2",
+    3.6: "kJ/m2 and W/m2",
+    3600.0: "J/m2 and W/m2",
+    1000.0: "kW/m2 and W/m2",
+    1e6: "J/m2 and MJ/m2",
+    6.0: "10-minute sums and hourly sums",
+}
+
+
+def _best_fit(reference: np.ndarray, padded: np.ndarray) -> tuple[int, float] | None:
+    """The hours to add to the other source's stamps, and then its ratio to the reference."""
+    hours = np.flatnonzero(np.isfinite(reference))
+    near = np.convolve(np.isfinite(padded), np.ones(2 * _MOST_SHIFT + 1), "valid") > 0
+    hours = hours[near[hours]][-_MOST_HOURS:]
+    own = reference[hours]
+    shifted = {s: padded[hours + _MOST_SHIFT - s] for s in range(-_MOST_SHIFT, _MOST_SHIFT + 1)}
+    fits = {shift: agreement(own, other) for shift, other in shifted.items()}
+    unexplained = {
+        s: 1 - max(f["r"], 0) ** 2
+        for s, f in fits.items()
+        if f["n"] >= _FEWEST_HOURS and np.isfinite(f["r"])
+    }
+    if not unexplained:
+        return None
+    best = min(unexplained, key=unexplained.__getitem__)
+    if unexplained[best] >= _CLEARLY_BETTER * unexplained.get(0, 1) or unexplained[best] > 0.7:
+        best = 0
+    both = np.isfinite(shifted[best])
+    total = own[both].sum()
+    return best, shifted[best][both].sum() / total if total > 0 else np.nan
+
+
+def _shift_cause(shift: int, utc_offset: float) -> str:
+    if abs(shift) == 1:
+        return "one of them may be stamped by the start of the hour"
+    if abs(abs(shift) - abs(utc_offset)) <= 1:
+        return "one of them may be in local time taken for UTC, or the reverse"
+    return "check the time zones"
+
+
+def misalignments(
+    network: xr.Dataset, product: xr.Dataset, name: str = "the satellite product"
+) -> list[str]:
+    """Sentences on stations where two sources agree better when shifted, or differ by a unit."""
+    ground, series = usable(network, 7), at_stations(product, network)["ghi"]
+    time = ground["time"].values
+    axis = np.arange(time[0] - _MOST_SHIFT * HOUR, time[-1] + (_MOST_SHIFT + 1) * HOUR, HOUR)
+    reference, other = (
+        ground.reindex(time=axis[_MOST_SHIFT:-_MOST_SHIFT]).values,
+        series.reindex(time=axis).values,
+    )
+    shifted, ratios = defaultdict(list), []
+    for row, station in enumerate(network["station"].values):
+        if fit := _best_fit(reference[row], other[row]):
+            ratios.append(fit[1])
+            if fit[0]:
+                shifted[fit[0], _shift_cause(fit[0], network["utc_offset"].values[row])].append(
+                    station
+                )
+    found = [
+        f"{name} agrees better with its times moved {abs(shift)} h {'later' if shift > 0 else 'earlier'} "
+        f"at {some(stations)}: {cause}"
+        for (shift, cause), stations in shifted.items()
+    ]
+    ratio = float(np.median([r for r in ratios if r > 0] or [1]))
+    if (size := max(ratio, 1 / ratio)) > 2:
+        units = [text for factor, text in _FACTORS.items() if 0.75 < size / factor < 1.3]
+        hint = f"as if {units[0]} were mixed up" if units else "check the units"
+        found.append(
+            f"{name} is {size:.3g} times {'larger' if ratio > 1 else 'smaller'} than the records: {hint}"
+        )
+    return found

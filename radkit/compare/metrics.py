@@ -1,0 +1,66 @@
+"""How well one series matches another."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+_RESAMPLES = 1000
+_MIN_DAYS = 5
+
+
+def agreement(reference: np.ndarray, estimate: np.ndarray) -> dict[str, float]:
+    """``n``, ``r``, ``rmse`` and ``mbe`` (estimate - reference) where both have a value."""
+    reference, estimate = (np.asarray(values, float).ravel() for values in (reference, estimate))
+    both = np.isfinite(reference) & np.isfinite(estimate)
+    reference, estimate = reference[both], estimate[both]
+    if not both.any():
+        return {"n": 0, "r": np.nan, "rmse": np.nan, "mbe": np.nan}
+    varies = np.ptp(reference) > 0 and np.ptp(estimate) > 0
+    error = estimate - reference
+    return {
+        "n": len(error),
+        "r": np.corrcoef(reference, estimate)[0, 1] if varies else np.nan,
+        "rmse": np.sqrt(np.mean(error**2)),
+        "mbe": error.mean(),
+    }
+
+
+def bias_interval(error: np.ndarray, day: np.ndarray) -> tuple[float, float]:
+    """The 95 % interval of the mean error, by resampling whole days; NaN below five days.
+
+    Hours of one day share their weather, so resampling hours would give too narrow an interval.
+    """
+    member, days = pd.factorize(day)
+    if len(days) < _MIN_DAYS:
+        return np.nan, np.nan
+    totals, counts = np.bincount(member, error), np.bincount(member)
+    drawn = np.random.default_rng(0).integers(len(days), size=(_RESAMPLES, len(days)))
+    low, high = np.quantile(totals[drawn].sum(axis=1) / counts[drawn].sum(axis=1), [0.025, 0.975])
+    return low, high
+
+
+def scores(
+    pairs: pd.DataFrame,
+    by: str | Sequence[str] = (),
+    reference: str = "ground",
+    estimate: str = "satellite",
+) -> pd.DataFrame:
+    """:func:`agreement` of two columns for each group of rows, or for all of them.
+
+    ``mbe_low`` and ``mbe_high`` are the 95 % interval of the bias, from the column ``day``.
+    ``difference_pct`` is the bias in percent of the reference's mean.
+    """
+    keys = [by] if isinstance(by, str) else list(by)
+    pairs = pairs.dropna(subset=[reference, estimate])
+    rows = []
+    for key, group in pairs.groupby(keys, observed=True) if keys else [((), pairs)]:
+        row = agreement(group[reference], group[estimate])
+        interval = bias_interval(
+            (group[estimate] - group[reference]).to_numpy(float), group["day"].to_numpy()
+        )
+        mean = group[reference].mean()
+        rows.append((*key, *row.values(), *interval, 100 * row["mbe"] / mean if mean else np.nan))
+    return pd.DataFrame(
+        rows, columns=[*keys, "n", "r", "rmse", "mbe", "mbe_low", "mbe_high", "difference_pct"]
+    )

@@ -1,0 +1,60 @@
+"""Each station against its best-correlated neighbour (Wang et al. 2022, table 5)."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.compare.metrics import agreement, bias_interval
+from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time
+from radkit.qc import usable
+from radkit.solar import solar_zenith
+
+MIN_SUN_ELEVATION = 15.0  # degrees at mid-hour; matches the paper's sample sizes
+_MIN_SHARED_HOURS = 100
+
+
+def compared_hours(
+    flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
+) -> xr.DataArray:
+    """Flag 0 values with the sun high enough. The night would add about 0.1 to every r."""
+    ghi = period.select(usable(flagged))
+    return ghi.where(solar_zenith(ghi, 30) < 90 - min_elevation)
+
+
+def _correlations(ghi: xr.DataArray) -> pd.DataFrame:
+    by_day = ghi.dropna("time", how="all").to_pandas().T
+    return by_day.corr(min_periods=_MIN_SHARED_HOURS)
+
+
+def correlation_matrix(
+    flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
+) -> pd.DataFrame:
+    """Pearson's r between every two stations; NaN where they share fewer than 100 hours."""
+    return _correlations(compared_hours(flagged, period, min_elevation))
+
+
+def neighbours(
+    flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
+) -> pd.DataFrame:
+    """``station,neighbour,mutual,n,r,rmse,mbe,mbe_low,mbe_high``, the closest pairs first.
+
+    The bias is neighbour - station in W/m2. A station that shares too few hours with any other
+    has no row.
+    """
+    ghi = compared_hours(flagged, period, min_elevation)
+    others = _correlations(ghi).mask(np.eye(len(ghi), dtype=bool)).dropna(how="all")
+    best = others.idxmax(axis=1) if len(others) else {}
+    rows = []
+    for station, neighbour in best.items():
+        own, other = ghi.sel(station=station), ghi.sel(station=neighbour)
+        error = other.values - own.values
+        both = ~np.isnan(error)
+        interval = bias_interval(error[both], day_of(local_time(own))[both])
+        mutual = int(best[neighbour] == station)
+        rows.append(
+            (station, neighbour, mutual, *agreement(own.values, other.values).values(), *interval)
+        )
+    columns = ["station", "neighbour", "mutual", "n", "r", "rmse", "mbe", "mbe_low", "mbe_high"]
+    return pd.DataFrame(rows, columns=columns).sort_values(
+        "r", ascending=False, kind="stable", ignore_index=True
+    )

@@ -1,0 +1,142 @@
+"""A satellite product against the ground (Wang et al. 2022, figures 11-12 and tables 6-7)."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.cells import at_stations
+from radkit.errors import RadkitError
+from radkit.localtime import DAYTIME_HOURS, WHOLE_RECORD, Period, by_day
+from radkit.model import is_synthetic
+from radkit.qc import availability, usable
+from radkit.solar import clear_sky
+
+MONTHS = [str(month) for month in range(1, 13)]
+WHOLE_NETWORK = "All"
+_SKIES = {"overcast": 0.35, "broken": 0.8, "clear": np.inf}  # upper clear-sky index of each
+_LOW_SUN = 100.0  # W/m2 of clear sky, below which the index is mostly noise
+
+
+def regions(network: xr.Dataset) -> pd.Series:
+    """Each station's region, or "" if it stands for none. Without regions, each is its own."""
+    named = network["region"].to_series()
+    return named if (named != "").any() else named.index.to_series()
+
+
+def pair(
+    flagged: xr.Dataset,
+    satellite: xr.Dataset,
+    period: Period = WHOLE_RECORD,
+    hours: slice = DAYTIME_HOURS,
+) -> pd.DataFrame:
+    """The hours that both have: ``station,region,day,month,hour,sky,ground,satellite``.
+
+    Ground values have flag 0, if the network has flags. ``satellite`` is a field or point series.
+    The sky is judged by the mean of the two: judging by either would favour the other at both
+    extremes, and show a bias where there is none.
+    """
+    series = at_stations(satellite, flagged)["ghi"]
+    ground = period.select(usable(flagged))
+    shared = ground.indexes["time"].intersection(series.indexes["time"])
+    if shared.empty:
+        raise RadkitError(
+            f"the satellite product covers {Period().within(series)}, and shares no hour with the "
+            f"records of {period.within(flagged)}"
+        )
+    ground = ground.sel(time=shared)
+    layers = (ground, ground.copy(data=series.sel(time=shared).values), clear_sky(ground))
+    folded = [by_day(layer).sel(hour=hours) for layer in layers]
+    row, day, hour = both = np.nonzero((folded[0].notnull() & folded[1].notnull()).values)
+    if not len(row):
+        raise RadkitError("the satellite product and the usable records share no daytime hour")
+    measured, estimated, clear = (layer.values[both] for layer in folded)
+    index = (measured + estimated) / 2 / np.maximum(clear, _LOW_SUN)
+    sky = np.where(clear < _LOW_SUN, len(_SKIES), np.searchsorted(list(_SKIES.values()), index))
+    region, names = pd.factorize(regions(flagged))
+    days = folded[0].indexes["day"][day]
+    pairs = pd.DataFrame(
+        {
+            "station": pd.Categorical.from_codes(row, flagged["station"].values),
+            "region": pd.Categorical.from_codes(region[row], names),
+            "day": days,
+            "month": days.month,
+            "hour": folded[0]["hour"].values[hour],
+            "sky": pd.Categorical.from_codes(sky, [*_SKIES, "low sun"]),
+            "ground": measured,
+            "satellite": estimated,
+        }
+    )
+    pairs.attrs["synthetic"] = is_synthetic(flagged, satellite)
+    return pairs
+
+
+def regional(pairs: pd.DataFrame) -> pd.DataFrame:
+    """The pairs of the stations that stand for a region; all of them if none of those has any."""
+    standing = pairs[pairs["region"] != ""]
+    return standing if len(standing) else pairs.assign(region=pairs["station"])
+
+
+def region_table(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
+    """Table 6: the stations that stand for each region, and their share of flag 0."""
+    table = availability(flagged, period).assign(region=regions(flagged).to_numpy())
+    return table.loc[table["region"] != "", ["region", "station", "name", "flag0_pct"]]
+
+
+def with_totals(cells: pd.DataFrame) -> pd.DataFrame:
+    """Complete table 7 from its rows of ``region,station,source,1,...,12``.
+
+    A year is the mean of its months, and the whole network the mean of its regions. The
+    difference, (satellite - ground) / ground in percent, stands in the ground's row.
+    """
+    whole = (
+        cells.groupby("source")[MONTHS]
+        .mean()
+        .reset_index()
+        .assign(region=WHOLE_NETWORK, station="")
+    )
+    table = pd.concat([cells[["region", "station", "source", *MONTHS]], whole], ignore_index=True)
+    table["annual"] = table[MONTHS].mean(axis=1)
+    annual = differences(table)["annual"]
+    return table.assign(
+        difference_pct=table["region"].map(annual).where(table["source"] == "ground")
+    )
+
+
+def differences(table: pd.DataFrame) -> pd.DataFrame:
+    """(satellite - ground) / ground in percent, by region and month, from :func:`monthly_table`."""
+    ground, satellite = (
+        table[table["source"] == source].set_index("region")[[*MONTHS, "annual"]]
+        for source in ("ground", "satellite")
+    )
+    return 100 * (satellite - ground) / ground.where(ground != 0)
+
+
+def monthly_table(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Table 7: monthly means in W/m2 by region, which is the mean of its stations."""
+    by_station = (
+        regional(pairs)
+        .groupby(["region", "station", "month"], observed=True)[["ground", "satellite"]]
+        .mean()
+    )
+    rows = []
+    for region, means in by_station.groupby("region", observed=True):
+        stations = " ".join(means.index.unique("station"))
+        months = means.groupby("month").mean().reindex(range(1, 13))
+        rows += [(region, stations, source, *months[source]) for source in months]
+    return with_totals(pd.DataFrame(rows, columns=["region", "station", "source", *MONTHS]))
+
+
+def find_ceiling(values: np.ndarray | pd.Series) -> float | None:
+    """The level in W/m2 at which a product's values pile up and stop, or None.
+
+    Sunlight thins out towards its highest values. A ceiling holds at least 20 values in the top
+    10 W/m2, and twice as many as in each 10 W/m2 of the 60 below.
+    """
+    values = np.asarray(values, float)
+    values = values[values > 0]
+    if len(values) < 200:
+        return None
+    top = np.quantile(values, 0.999)
+    piled = values[values > top - 10]
+    below = np.count_nonzero((values > top - 80) & (values <= top - 20)) / 6
+    return float(np.median(piled)) if top > 300 and len(piled) >= max(20, 2 * below) else None

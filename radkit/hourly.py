@@ -1,0 +1,39 @@
+"""Instants to hourly means."""
+
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+_HOUR = pd.Timedelta(hours=1)
+
+
+def hour_ends(instants: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The end of the hour that holds each instant. A scene at 10:00 opens the hour to 11:00."""
+    return instants.floor("h") + _HOUR
+
+
+def hourly_means(instants: Data) -> Data:
+    """The mean of the sorted instants in each hour, stamped by its end. It stays lazy with Dask.
+
+    An hour with none is absent. Where instants come only on the hour, as from a model, an hour is
+    the mean of its two ends.
+    """
+    time = instants.indexes["time"]
+    if (
+        len(time) > 1
+        and (time == time.floor("h")).all()
+        and (follows := np.flatnonzero(time[1:] - time[:-1] == _HOUR)).size
+    ):
+        after = instants.isel(time=follows + 1)
+        return (after + instants.isel(time=follows).assign_coords(time=after["time"])) / 2
+    member, hours = pd.factorize(hour_ends(time))
+    first, count = np.searchsorted(member, np.arange(len(hours))), np.bincount(member)
+    total, present = 0, 0
+    for nth in range(count.max()):
+        layer = instants.isel(time=first + np.minimum(nth, count - 1)).assign_coords(time=hours)
+        counted = layer.notnull() & xr.DataArray(nth < count, {"time": hours})
+        total, present = layer.where(counted, 0) + total, counted.astype(np.float32) + present  # type: ignore[assignment]
+    return total / present.where(present > 0)  # type: ignore[attr-defined]
