@@ -15,6 +15,7 @@ _HOMES = {
     "RadkitWarning": "errors",
     "load_flagged": "workflows.inputs",
     "load_satellite": "workflows.compare",
+    "run_audit": "workflows.audit",
     "run_compare": "workflows.compare",
     "make_network": "model",
     "read_network": "io",

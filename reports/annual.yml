@@ -1,6 +1,10 @@
 # Sections appear in this order. See docs/reports.md.
 title: Solar radiation report
 sections:
+  - notebook: audit
+    title: Calibration
+    parameters:
+      station: all
   - notebook: availability
     title: Flags and availability
   - notebook: neighbours

@@ -114,3 +114,13 @@ def compare(paths: Inputs, output: Folder, **options: Any) -> None:
 
     print_comparison(radkit.run_compare(paths, output, **options))
     print(f"Wrote the tables in {output}")
+
+
+@app.command()
+@with_options(SATELLITE, FLAGGING, PERIOD, READING)
+def audit(paths: Inputs, output: Folder, maintenance: Maintenance = None, **options: Any) -> None:
+    """Find, date and size the changes in each instrument's gain."""
+    from radkit.cli.summaries import print_audit
+
+    print_audit(radkit.run_audit(paths, output, maintenance=maintenance, **options))
+    print(f"Wrote homogenised.nc, changes.csv and the other tables in {output}")

@@ -67,3 +67,14 @@ def print_comparison(tables: Mapping[str, pd.DataFrame]) -> None:
             print_table(tables[name], tables[name], decimals=2)
     found = count_text(len(tables["candidates"]), "candidate override")
     print(f"{found} in candidates.csv. To accept one, copy its row into your overrides.")
+
+
+def print_audit(tables: Mapping[str, pd.DataFrame]) -> None:
+    changes, state = tables["changes"], tables["instruments"]
+    shown = changes[["station", "date", "kind", "ratio", "ratio_low", "ratio_high"]]
+    print_table(shown.assign(date=changes["date"].dt.strftime("%Y-%m-%d")), changes, decimals=2)
+    print(
+        f"{count_text(len(changes), 'change')} at {count_text(changes['station'].nunique(), 'station')}."
+    )
+    for advice, rows in state[state["advice"] != "none"].groupby("advice"):
+        print(f"{advice.capitalize()}: {', '.join(rows['station'])}")

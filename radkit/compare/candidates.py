@@ -81,7 +81,7 @@ def _outages(own: _Station) -> Iterator[_Found]:
             days.stop - days.start >= _DEAD_DAYS and np.nanmean(own.index[days]) < _DEAD_INDEX
         )
         long_and_dim = np.count_nonzero(ratio[days] < _OUTAGE_RATIO) >= 2 * _DEAD_DAYS
-        return against[days].sum() >= _OUTAGE_DAYS or long_and_dark or long_and_dim
+        return bool(against[days].sum() >= _OUTAGE_DAYS or long_and_dark or long_and_dim)
 
     for start, stop in runs(~(own.index >= _DARK_INDEX)):
         days = slice(start, stop)
@@ -138,7 +138,7 @@ def _plateau_level(ghi: np.ndarray, clear: np.ndarray) -> tuple[float, int]:
     expected_rise = below * (clear[highest].mean() / clear[lower].mean() - 1)
     flat = (
         abs(level - below) < 0.2 * expected_rise
-        and min(on[highest].mean(), on[lower].mean()) >= 0.2
+        and min(on[highest].mean(), on[lower].mean()) >= 0.25
     )
     return (level, int(on.sum())) if flat and level > _PLATEAU_ABOVE else (np.nan, 0)
 

@@ -12,7 +12,7 @@ from radkit.cells import OUTSIDE, as_point_series, at_stations, cell_values, nea
 from radkit.errors import RadkitError, warn
 from radkit.hourly import hourly_means
 from radkit.io.grids import JAXA_NAME, find_variable, layers, same_grid, stamps_of, tidy_axes
-from radkit.io.netcdf import is_network, open_dataset
+from radkit.io.netcdf import is_network, open_dataset, open_network
 from radkit.io.network import read_network
 from radkit.io.options import LABELS, Paths, as_paths, checked
 from radkit.io.output import provenance
@@ -266,6 +266,9 @@ def read_at_stations(
     """
     files = gridded_files(paths)
     if not files:
+        first, *more = as_paths(paths)
+        if is_gridded_form(first) and not more:
+            return at_stations(open_network(first), network)
         return at_stations(read_network(paths, stations=station_table(network), **options), network)
     outside = np.ones(network.sizes["station"], bool)
 

@@ -15,7 +15,7 @@ from radkit.model import HOUR, with_attributes
 
 TIME_ENCODING = {
     "units": "minutes since 1970-01-01",
-    "calendar": "standard",
+    "calendar": "proleptic_gregorian",
     "dtype": "float64",
     "_FillValue": None,
 }
@@ -36,8 +36,11 @@ def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
         time = stored["time"].values
         stored["time_bounds"] = (("time", "bounds"), np.column_stack([time - HOUR, time]))
         stored["time"].attrs["bounds"] = "time_bounds"
-        for name in ("time", "time_bounds"):
-            stored[name].encoding = dict(TIME_ENCODING)
+    for name, variable in list(stored.variables.items()):
+        if variable.dtype.kind == "M":
+            variable.encoding = dict(TIME_ENCODING)
+        elif variable.dtype.kind == "O" and not variable.size:
+            stored.coords[name] = variable.astype(str)  # empty, it would be written as numbers
     for coordinate in stored.coords.values():
         if coordinate.dtype.kind == "f":
             coordinate.encoding["_FillValue"] = None

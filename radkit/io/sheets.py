@@ -99,3 +99,12 @@ def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     """Write :func:`csv_text` as UTF-8."""
     Path(path).write_text(csv_text(table), encoding="utf-8", newline="")
+
+
+def rounded(table: pd.DataFrame, decimals: int | Mapping[str, int]) -> pd.DataFrame:
+    """Round the columns of fractions, to the same or each to its own decimals (else 1)."""
+    table = table.copy()
+    for name in table.select_dtypes("floating"):
+        places = decimals if isinstance(decimals, int) else decimals.get(name, 1)
+        table[name] = table[name].astype(float).round(places) + 0.0  # no -0.0
+    return table

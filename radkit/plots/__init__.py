@@ -1,5 +1,6 @@
 """Each figure, defined once. Every function returns a Matplotlib figure."""
 
+from radkit.plots.calibration import annual_series, gain_history, gain_map
 from radkit.plots.comparison import (
     bias_breakdown,
     bias_map,
@@ -13,11 +14,14 @@ from radkit.plots.maps import station_map
 from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
 
 __all__ = [
+    "annual_series",
     "availability_bars",
     "bias_breakdown",
     "bias_map",
     "correlations",
     "flag_flow",
+    "gain_history",
+    "gain_map",
     "hourly_pair",
     "long_term",
     "monthly_scatter",

@@ -43,8 +43,9 @@ def flag_flow(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
     """The order of the tests, with the hours that each one takes out (figure 4)."""
     counts, limits = qc.flag_counts(flagged, period).sum(), stored_thresholds(flagged)
     short, stations = len(too_short(flagged)), flagged.sizes["station"]
-    drift = "Daily climate maximum test"
-    drift += f"\n(record too short at {short} of {stations} stations)" if short else ""
+    drift = "Calibration audit, and the\ndaily" if limits.use_audit else "Daily"
+    drift += " climate maximum test"
+    drift += f"\n(too short for it: {short} of {stations} records)" if short else ""
     steps = [
         ("Logger barrier values, and\nfailures marked by a person", [7]),
         ("Physically possible limits", [6, 5]),

@@ -2,7 +2,7 @@
 
 import functools
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
@@ -115,12 +115,12 @@ def shade(axes: Axes, periods: pd.DataFrame, name: str, **style: Any) -> None:
         )
 
 
-def legend_below(figure: Figure, columns: int = 4) -> None:
+def legend_below(figure: Figure, columns: int = 4, handles: Iterable[Any] = ()) -> None:
     """One legend for all axes, without repeats."""
-    entries: dict[str, Any] = {}
+    entries = {handle.get_label(): handle for handle in handles}
     for axes in figure.axes:
-        handles, names = axes.get_legend_handles_labels()
-        entries.update(zip(names, handles, strict=True))
+        drawn, names = axes.get_legend_handles_labels()
+        entries.update(zip(names, drawn, strict=True))
     figure.legend(entries.values(), entries.keys(), loc=_BELOW, ncols=columns)
 
 

@@ -1,11 +1,21 @@
-"""Quality control: flags 0-7 and overrides."""
+"""Quality control: flags 0-7, overrides and the calibration audit."""
 
 from radkit.qc.barriers import check_barriers
+from radkit.qc.calibration.gain import (
+    check_gain,
+    gain_changes,
+    homogenise,
+    instruments,
+    log_effects,
+    unjudged_periods,
+)
+from radkit.qc.calibration.network import audit
+from radkit.qc.calibration.trends import annual_means, trends
 from radkit.qc.climate_maximum import check_climate_maximum, noon_deficit
 from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flags import FLAG_MEANINGS, Check, usable
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
-from radkit.qc.pipeline import quality_control
+from radkit.qc.pipeline import quality_control, stored_thresholds
 from radkit.qc.profiles import Thresholds, profile_thresholds
 from radkit.qc.tables import availability, daily_means, flag_counts, flagged_periods, monthly_means
 
@@ -13,20 +23,30 @@ __all__ = [
     "FLAG_MEANINGS",
     "Check",
     "Thresholds",
+    "annual_means",
+    "audit",
     "availability",
     "check_barriers",
     "check_climate_maximum",
     "check_day_count",
+    "check_gain",
     "check_month_count",
     "check_physical_limits",
     "check_rare_limits",
     "daily_means",
     "flag_counts",
     "flagged_periods",
+    "gain_changes",
+    "homogenise",
+    "instruments",
     "limit_sun",
+    "log_effects",
     "monthly_means",
     "noon_deficit",
     "profile_thresholds",
     "quality_control",
+    "stored_thresholds",
+    "trends",
+    "unjudged_periods",
     "usable",
 ]

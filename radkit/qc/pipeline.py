@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from radkit.qc.barriers import check_barriers
+from radkit.qc.calibration.gain import check_gain
+from radkit.qc.calibration.network import audit
 from radkit.qc.climate_maximum import check_climate_maximum
 from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flags import CONSEQUENCES, FLAG_ATTRIBUTES, MASK_ATTRIBUTES, Check
@@ -84,6 +86,9 @@ def quality_control(
 ) -> xr.Dataset:
     """The network with ``flag``, ``tests_failed`` and ``tests_run`` added. ``ghi`` is unchanged.
 
+    With ``use_audit``, as in "standard", the result also holds the :func:`audit`, which a later
+    call on it reuses.
+
     Parameters
     ----------
     profile
@@ -98,6 +103,8 @@ def quality_control(
     overrides = stored_overrides(network) if overrides is None else normalised(overrides)
     network = network.transpose("station", "time", ...)
     marked = override_flags(network, known_rows(overrides, network, "overrides"))
+    if thresholds.use_audit:
+        network = audit(network, overrides=overrides)
     ghi = network["ghi"]
     flag = np.empty(ghi.shape, np.float32)
     failed, ran = np.empty((2, *ghi.shape), np.int16)
@@ -105,6 +112,9 @@ def quality_control(
         rows = slice(first, first + _STATIONS_AT_ONCE)
         tally = _Tally(ghi[rows], marked[rows])
         _run_checks(tally, thresholds)
+        if thresholds.use_audit:
+            result = check_gain(network.isel(station=rows), thresholds)
+            tally.add(Check.GAIN, result["failed"], result["ran"])
         flag[rows] = np.where(tally.present, tally.flag(), np.float32("nan"))
         failed[rows], ran[rows] = tally.failed, tally.ran
     flagged = network.assign(
@@ -123,3 +133,11 @@ def stored_thresholds(flagged: xr.Dataset) -> Thresholds:
     """The thresholds that a network's flags were made with."""
     stored = json.loads(flagged.attrs["radkit_thresholds"])
     return profile_thresholds(flagged.attrs["radkit_profile"], **stored)
+
+
+def reflagged(
+    flagged: xr.Dataset, overrides: pd.DataFrame | None = None, **changes: Any
+) -> xr.Dataset:
+    """Flag a network again with the settings that it has, but for those given."""
+    settings = dataclasses.asdict(stored_thresholds(flagged)) | changes
+    return quality_control(flagged, flagged.attrs["radkit_profile"], overrides, **settings)

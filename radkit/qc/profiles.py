@@ -33,13 +33,18 @@ class Thresholds:
     noon_tolerance: float = 10.0
     min_low_months: int = 6
     min_years: int = 5
+    use_audit: bool = True
+    gain_tolerance: float = 0.07
 
 
 STANDARD = Thresholds()
 PROFILES = {
     "standard": STANDARD,
     "wang2022": Thresholds(
-        hour_mean_limits=False, barriers_everywhere=True, excuse_daytime_records=False
+        hour_mean_limits=False,
+        barriers_everywhere=True,
+        excuse_daytime_records=False,
+        use_audit=False,
     ),
 }
 _RANGES = {

@@ -47,6 +47,8 @@ def _period_findings(periods: pd.DataFrame) -> Iterator[Finding]:
             yield Finding(f"Flag {flag} {spans}: {reason}.", station, days if flag else 0)
         elif automatic[reason] == Check.CLIMATE_MAXIMUM:
             yield Finding(f"Suspected calibration drift {spans}: {reason}.", station, days)
+        elif automatic[reason] == Check.GAIN:
+            yield Finding(f"Its gain is out of tolerance (flag 1) {spans}.", station, days / 4)
         elif flag == 2:
             weight = days / 2 if days >= _NOTABLE_GAP_DAYS else 0
             yield Finding(f"{reason.capitalize()} {spans}.", station, weight)
@@ -165,3 +167,52 @@ def satellite_findings(
             *series.attrs.get("radkit_unmatched", "").splitlines(),
         ]
     return [Finding(sentence(text)) for text in texts]
+
+
+def _off_by(ratio: float) -> str:
+    return f"{100 * abs(ratio - 1):.0f} % {'high' if ratio > 1 else 'low'}"
+
+
+def audit_findings(
+    audited: xr.Dataset, period: Period = WHOLE_RECORD, maintenance: pd.DataFrame | None = None
+) -> list[Finding]:
+    """Which instruments are off at the end of the period, and which changed in it."""
+    thresholds, days = stored_thresholds(audited), period.within(audited)
+    state, changes = (
+        qc.instruments(audited, period, thresholds),
+        qc.gain_changes(audited, maintenance, period),
+    )
+    overdue = int((state["advice"] == "recalibrate").sum())
+    found = [
+        Finding(
+            f"The calibration audit finds {count_text(len(changes), 'change')} of gain in {days}, and "
+            f"{count_text(overdue, 'instrument')} off by more than "
+            f""
+            f"{100 * thresholds.gain_tolerance:g} % at its end."
+        )
+    ]
+    for row in state.itertuples():
+        if row.advice == "recalibrate":
+            text = f"Recalibrate: it ends {days} reading {_off_by(row.gain)} against its reference period."
+            found.append(Finding(text, row.station, 1000 + 1000 * abs(row.gain - 1)))
+        elif row.advice == "compare on site":
+            text = f"Compare on site: its clear hours are {_off_by(row.against_network)} against the network's."
+            found.append(Finding(text, row.station, 500))
+        elif row.advice == "not judged":
+            found.append(
+                Finding(f"Too few clear hours in {days} to judge its calibration.", row.station)
+            )
+    for row in changes.itertuples():
+        percent, margin = 100 * abs(row.ratio - 1), 50 * (row.ratio_high - row.ratio_low)
+        size = f"{'rose' if row.ratio > 1 else 'fell'} by {percent:.0f} ± {margin:.0f} %"
+        when = span_text(row.earliest, row.latest, scattered=row.kind == "step")
+        logged = "" if maintenance is None else f" (log: {row.log_note or 'no entry'})"
+        notable = abs(row.ratio - 1) > thresholds.gain_tolerance
+        found.append(
+            Finding(
+                f"The gain {size}{' slowly' * (row.kind == 'drift')} {when}{logged}.",
+                row.station,
+                percent * notable,
+            )
+        )
+    return found

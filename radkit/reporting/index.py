@@ -25,10 +25,13 @@ def render_index(
 ) -> str:
     """HTML that needs nothing but the files beside it: findings, sections, then each station."""
     findings, figures, bodies = defaultdict(list), defaultdict(list), defaultdict(list)
+    lead = []
     for section in sections:
         for item in shown[section.name]:
             if item["kind"] == "finding":
                 findings[item["station"]].append(item)
+            elif item.get("lead"):
+                lead.append(item)
             elif item.get("station"):
                 figures[item["station"]].append(item)
             else:
@@ -57,6 +60,7 @@ def render_index(
         profile=flagged.attrs["radkit_profile"],
         overview=findings[None],
         attention=sorted((s for s in stations if s["weight"]), key=lambda s: -s["weight"]),
+        lead=lead,
         sections=sections,
         bodies=bodies,
         stations=stations,

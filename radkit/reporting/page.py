@@ -14,7 +14,7 @@ import xarray as xr
 from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike
 from radkit.io.output import new_file
-from radkit.io.sheets import write_csv
+from radkit.io.sheets import rounded, write_csv
 from radkit.model import find_station, is_synthetic
 from radkit.reporting.findings import Finding
 
@@ -99,7 +99,13 @@ class Page:
         display(content, raw=True, metadata=metadata | ({METADATA_KEY: item} if item else {}))
 
     def figure(
-        self, figure: "Figure", name: str, caption: str, *, station: str | None = None
+        self,
+        figure: "Figure",
+        name: str,
+        caption: str,
+        *,
+        station: str | None = None,
+        lead: bool = False,
     ) -> None:
         """Show a figure, and save it as ``figures/NAME.png``. ``station`` picks its section."""
         from radkit.plots.style import mark_synthetic
@@ -113,7 +119,13 @@ class Page:
             with new_file(self._folder / file) as path:
                 path.write_bytes(image.getvalue())
         width, height = (round(100 * inches) for inches in figure.get_size_inches())
-        item = {"kind": "figure", "file": file, "caption": caption, "station": station}
+        item = {
+            "kind": "figure",
+            "file": file,
+            "caption": caption,
+            "station": station,
+            "lead": lead,
+        }
         self._show(
             {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": caption},
             item | {"width": width, "height": height},
@@ -122,16 +134,19 @@ class Page:
         self._show({"text/html": f"<p><em>{html.escape(caption)}</em></p>"}, None)
 
     def table(
-        self, table: pd.DataFrame, name: str, caption: str, decimals: int | dict[str, int] = 1
+        self,
+        table: pd.DataFrame,
+        name: str,
+        caption: str,
+        decimals: int | dict[str, int] = 1,
+        *,
+        lead: bool = False,
     ) -> None:
-        """Show a table, and save it as ``tables/NAME.csv``."""
+        """Show a table, and save it as ``tables/NAME.csv``. ``lead`` puts it first in a report."""
         table = table.rename(columns=str)
-        table = (with_written_times(table) if {"start", "end"} <= set(table) else table).round(
-            decimals
+        table = rounded(
+            with_written_times(table) if {"start", "end"} <= set(table) else table, decimals
         )
-        table = table.assign(
-            **{c: v + 0.0 for c, v in table.items() if v.dtype.kind == "f"}
-        )  # no -0.0
         dates = {
             c: v.dt.strftime("%Y-%m-%d")
             for c, v in table.items()
@@ -144,7 +159,7 @@ class Page:
                 write_csv(table, path)
         caption = f"{caption} Synthetic data." if self._synthetic else caption
         body = table_html(table)
-        item = {"kind": "table", "file": file, "caption": caption, "html": body}
+        item = {"kind": "table", "file": file, "caption": caption, "html": body, "lead": lead}
         self._show({"text/html": f"<p><em>{html.escape(caption)}</em></p>{body}"}, item)
 
     def text(self, text: str) -> None:

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
@@ -71,7 +72,11 @@ def execute(notebook: Path, target: Path, parameters: dict[str, Any]) -> list[It
 def _parameters(section: Section, common: dict[str, Any]) -> dict[str, Any]:
     """The section's own parameters, and those of the report that its notebook declares."""
     try:
-        declared = papermill.inspect_notebook(str(section.notebook))
+        tagged = any(
+            "parameters" in cell.metadata.get("tags", [])
+            for cell in nbformat.read(section.notebook, 4).cells
+        )
+        declared = papermill.inspect_notebook(str(section.notebook)) if tagged else {}
     except (ValueError, AttributeError, KeyError) as error:
         raise RadkitError(f"{section.notebook} is not a notebook ({error})") from None
     if unknown := section.parameters.keys() - declared.keys():

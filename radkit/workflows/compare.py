@@ -11,7 +11,6 @@ from radkit.io.fields import ProductOptions
 from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike, Paths
 from radkit.io.output import new_folder
-from radkit.io.sheets import write_csv
 from radkit.localtime import Period
 from radkit.model import is_synthetic
 from radkit.progress import log
@@ -23,6 +22,7 @@ from radkit.workflows.inputs import (
     given,
     run_record,
     split_period,
+    write_tables,
 )
 
 _NEIGHBOUR_COLUMNS = ["station", "neighbour", "mutual", "n", "r", "rmse", "mbe"]
@@ -97,9 +97,5 @@ def run_compare(
         tables |= _satellite_tables(flagged, series, period)
     record = run_record(flagged, {**options, "satellite_options": satellite_options}, satellite)
     with new_folder(output, record, "compare") as folder:
-        for name, table in tables.items():
-            table.attrs["synthetic"] = is_synthetic(flagged) or (
-                series is not None and is_synthetic(series)
-            )
-            write_csv(table.round(4), folder / f"{name}.csv")
+        write_tables(tables, folder, flagged, *([] if series is None else [series]))
     return tables

@@ -16,9 +16,13 @@ from radkit.io.netcdf import holds_flags, open_dataset
 from radkit.io.network import read_quietly, reading_problems, warn_about
 from radkit.io.options import PathLike, Paths, ReadOptions, as_paths, paths_among
 from radkit.io.output import provenance
+from radkit.io.sheets import rounded, write_csv
 from radkit.localtime import Period
+from radkit.model import is_synthetic
 from radkit.progress import log
+from radkit.qc.calibration.network import with_audit
 from radkit.qc.overrides import stored_overrides
+from radkit.qc.pipeline import reflagged
 
 OVERRIDES_FILE = "overrides.csv"
 FLAGS_FILE = "qc.nc"
@@ -69,8 +73,10 @@ def read_input(paths: Paths, options: ReadOptions, *others: Any) -> xr.Dataset:
     return network
 
 
-def flag_input(paths: Paths | None, options: FlagOptions, *others: Any) -> xr.Dataset:
-    """:func:`load_flagged`, passing over ``others``."""
+def flag_input(
+    paths: Paths | None, options: FlagOptions, *others: Any, earlier: Path | None = None
+) -> xr.Dataset:
+    """:func:`load_flagged`, passing over ``others``. An ``earlier`` result may save the audit."""
     reading = given(options)
     profile, overrides, changes = (
         reading.pop(k, None) for k in ("profile", "overrides", "thresholds")
@@ -89,12 +95,15 @@ def flag_input(paths: Paths | None, options: FlagOptions, *others: Any) -> xr.Da
         network = io.open_network(files[0])
         network.attrs["radkit_inputs"] = provenance(files, {})["radkit_inputs"]
         if profile is None:
-            if table is None and not changes:
-                return network
-            profile = network.attrs["radkit_profile"]
-            changes = json.loads(network.attrs["radkit_thresholds"]) | dict(changes or {})
+            return (
+                network
+                if table is None and not changes
+                else reflagged(network, table, **(changes or {}))
+            )
     else:
         network = read_input(files, reading, overrides, *others)
+        if earlier:
+            network = with_audit(network, io.open_network(earlier))
     log.info("Flagging %d stations", network.sizes["station"])
     return qc.quality_control(network, profile or "standard", table, **(changes or {}))
 
@@ -125,21 +134,29 @@ def flag_for_folder(
     if not as_paths(paths):
         raise RadkitError("no path was given; name at least one file or folder")
     folder, options = Path(output).expanduser(), cast(FlagOptions, dict(options))
-    if options.get("overrides") is not None:
-        return flag_input(paths, options, *others)
-    if (folder / OVERRIDES_FILE).is_file():
+    earlier = next(
+        (path for name in (FLAGS_FILE, "homogenised.nc") if holds_flags(path := folder / name)),
+        None,
+    )
+    if options.get("overrides") is None and (folder / OVERRIDES_FILE).is_file():
         log.info("Using the overrides in %s", folder / OVERRIDES_FILE)
         options["overrides"] = folder / OVERRIDES_FILE
-    elif holds_flags(folder / FLAGS_FILE):
-        with open_dataset(folder / FLAGS_FILE) as earlier:
-            kept = stored_overrides(earlier)
+    elif options.get("overrides") is None and earlier:
+        with open_dataset(earlier) as stored:
+            kept = stored_overrides(stored)
         if len(kept):
             options["overrides"] = kept
             warn(
-                f"keeping the overrides ({len(kept)}) of the earlier {folder / FLAGS_FILE}; "
-                "--overrides replaces them"
+                f"keeping the overrides ({len(kept)}) of the earlier {earlier}; --overrides replaces them"
             )
-    return flag_input(paths, options, *others)
+    return flag_input(paths, options, *others, earlier=earlier)
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, *data: xr.Dataset) -> None:
+    """Write each table as CSV. Those from synthetic ``data`` are marked so in their ``attrs``."""
+    for name, table in tables.items():
+        table.attrs["synthetic"] = is_synthetic(*data)
+        write_csv(rounded(table, 4), folder / f"{name}.csv")
 
 
 def run_record(data: xr.Dataset, options: Mapping[str, Any], *inputs: Any) -> dict[str, Any]:

@@ -1,0 +1,133 @@
+"""Figures of the calibration audit."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from radkit import qc
+from radkit.localtime import DAY, WHOLE_RECORD, Period
+from radkit.model import find_station
+from radkit.plots import style
+from radkit.plots.quality import mark_maintenance
+from radkit.plots.style import WATTS, figure_function, new_figure
+from radkit.qc.calibration.gain import daily
+from radkit.qc.pipeline import stored_thresholds
+from radkit.qc.tables import hours_present
+
+_UNJUDGED = "#999999"
+# Its middle is not white, which is for no values.
+_LOW_TO_HIGH = LinearSegmentedColormap.from_list(
+    "gain", ["#053061", "#4393c3", "#eeeae0", "#d6604d", "#67001f"]
+)
+
+
+@figure_function
+def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
+    """Every station's gain through the whole record, with the period framed."""
+    present = hours_present(audited).rolling(15, center=True, min_periods=1).max() > 0
+    error = 100 * (daily(audited).where((daily(audited, "judged") > 0) & present) - 1)
+    figure, axes = new_figure(style.rows_height(audited) + 0.4)
+    first, last = date2num([error.index[0], error.index[-1] + DAY])
+    shape = {
+        "extent": (first, last, error.shape[1] - 0.5, -0.5),
+        "aspect": "auto",
+        "interpolation": "nearest",
+    }
+    colours = ListedColormap(["white", _UNJUDGED])
+    axes.imshow(present.T, cmap=colours, vmin=0, vmax=1, **shape)
+    image = axes.imshow(error.T, cmap=_LOW_TO_HIGH, vmin=-30, vmax=30, **shape)
+    axes.hlines(np.arange(error.shape[1]) + 0.5, first, last, color="white", linewidth=1)
+    axes.xaxis_date()
+    style.station_rows(axes, audited)
+    keys = [Patch(color=_UNJUDGED, label="Too few clear hours to judge")]
+    if (days := period.within(audited)) != WHOLE_RECORD.within(audited):
+        keys.append(
+            axes.axvspan(
+                days.first, days.last + DAY, fill=False, edgecolor="black", label=str(days)
+            )
+        )
+    figure.colorbar(image, label="Gain against the reference period (%)", extend="both", aspect=35)
+    axes.set_title("Gain history")
+    style.legend_below(figure, handles=keys)
+    return figure
+
+
+@figure_function
+def gain_history(
+    audited: xr.Dataset, station: str, maintenance: pd.DataFrame | None = None
+) -> Figure:
+    """A station's clear days, before and after the sky is taken out, with the gain fitted to them."""
+    station = find_station(audited, station)
+    own = audited.sel(station=[station])
+    figure, (upper, lower) = new_figure(4.4, 2, sharex=True, height_ratios=[1, 1.7])
+    upper.set(title=style.label(audited, station), ylabel="Clear hours /\nclear-sky model")
+    lower.set_ylabel("Gain, with the sky\nand the seasons taken out")
+    observed = daily(own, "observed")[station].dropna()
+    if observed.empty:
+        style.say_empty(lower, "Too few clear hours to judge")
+        return figure
+    dots = {"markersize": 3.5, "alpha": 0.55, "markeredgewidth": 0}
+    upper.plot(daily(own, "clear_sky_ratio")[station], ".", color=style.GREY, **dots)
+    lower.plot(observed, ".", color=style.SKY, label="Clear day", **dots | {"alpha": 0.9})
+    gain = daily(own)[station][observed.index[0] : observed.index[-1]]
+    lower.plot(gain, color="black", linewidth=1.3, label="Fitted gain")
+    reference = [own[f"audit_reference_{end}"].values[0] for end in ("start", "end")]
+    lower.plot(
+        gain[reference[0] : reference[1]],
+        color=style.GREEN,
+        linewidth=2.5,
+        label="Reference period",
+    )
+    tolerance = (
+        stored_thresholds(own) if "radkit_thresholds" in own.attrs else qc.Thresholds()
+    ).gain_tolerance
+    for limit in (1 - tolerance, 1 + tolerance):
+        lower.axhline(
+            limit, color="black", linewidth=0.6, linestyle=":", label=f"Tolerance, ±{tolerance:.0%}"
+        )
+    steps = qc.gain_changes(own).query("kind == 'step'")
+    ranges = pd.DataFrame({"start": steps["earliest"] - DAY, "end": steps["latest"] + DAY})
+    style.shade(lower, ranges, "Date of a step (95 %)", color=style.PURPLE, alpha=0.45)
+    blind = qc.unjudged_periods(own).rename(columns={"first_day": "start", "last_day": "end"})
+    style.shade(lower, blind, "Too few clear hours", color="#e4e4e4")
+    mark_maintenance(lower, audited, station, maintenance)
+    lower.set_ylim(min(gain.min() - 0.1, 0.82), max(gain.max() + 0.1, 1.18))
+    lower.margins(x=0.01)
+    style.legend_below(figure)
+    return figure
+
+
+@figure_function
+def annual_series(audited: xr.Dataset, station: str) -> Figure:
+    """A station's annual means, raw and homogenised, with their trends."""
+    own = audited.sel(station=[find_station(audited, station)])
+    means, trends = qc.annual_means(own), qc.trends(own).set_index("series")
+    figure, axes = new_figure(3.2)
+    for shift, series, colour in ((-0.08, "raw", style.GREY), (0.08, "homogenised", style.BLUE)):
+        years, name = means[means["series"] == series], series.capitalize()
+        if series in trends.index:
+            name += ": {pct_per_decade:+.1f} % a decade ({low:+.1f} to {high:+.1f})".format(
+                **trends.loc[series]
+            )
+        half = years["ghi_high"] - years["ghi"]
+        axes.errorbar(
+            years["year"] + shift,
+            years["ghi"],
+            half,
+            fmt="o-",
+            color=colour,
+            markersize=4,
+            linewidth=1,
+            label=name,
+        )
+    if means.empty:
+        style.say_empty(axes, "No year has ten months of values")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(title=style.label(own, own["station"].item()), ylabel=f"Annual mean GHI ({WATTS})")
+    style.legend_below(figure)
+    return figure

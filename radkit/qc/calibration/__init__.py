@@ -1,0 +1,1 @@
+"""The calibration audit: find, date and size the changes in each station's gain."""

@@ -1,0 +1,116 @@
+"""Annual means and trends, from the raw and from the homogenised series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from radkit.qc.calibration.gain import Z95, daily, gain_changes
+from radkit.qc.flags import usable
+from radkit.qc.tables import daily_means
+
+_DAYS_FOR_A_MONTH, _MONTHS_FOR_A_YEAR, _MONTHS_FOR_A_TREND = 10, 10, 48
+
+
+def _series(audited: xr.Dataset) -> Iterator[tuple[str, str, pd.Series]]:
+    raw = daily_means(usable(audited, 2))
+    adjusted = raw / daily(audited).reindex(raw.index).fillna(1)
+    for station in raw:
+        yield station, "raw", raw[station]
+        yield station, "homogenised", adjusted[station]
+
+
+def _months(days: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Monthly means, and the mean of all years for the same calendar month."""
+    years = pd.date_range(f"{days.index[0].year}-01", f"{days.index[-1].year}-12", freq="MS")
+    means = (
+        days.resample("MS")
+        .mean()
+        .where(days.resample("MS").count() >= _DAYS_FOR_A_MONTH)
+        .reindex(years)
+    )
+    return means, means.groupby(means.index.month).transform("mean")
+
+
+def _independent(residuals: pd.Series) -> float:
+    """How many independent values a persistent series is worth (Santer et al. 2000)."""
+    persistence = (
+        np.clip(np.nan_to_num(residuals.autocorr()), 0, 0.95) if residuals.std() > 0 else 0
+    )
+    return residuals.count() * (1 - persistence) / (1 + persistence)
+
+
+def annual_means(audited: xr.Dataset) -> pd.DataFrame:
+    """``station,year,series,ghi,ghi_low,ghi_high,days``: 24-hour means of flags 0-2, in W/m2.
+
+    Every month has its full weight, however few its days. Up to two missing months are filled with
+    their mean over the other years, scaled to the year. The 95 % interval is that of the weather's
+    day-to-day scatter; it does not hold the error of the calibration.
+    """
+    rows = []
+    for station, series, days in _series(audited):
+        means, usual = _months(days)
+        anomalies = days - means.reindex(days.index, method="ffill")
+        for year, own in means.groupby(means.index.year):
+            if own.count() >= _MONTHS_FOR_A_YEAR and usual.notna().all():
+                filled = own.fillna(usual * own.sum() / usual[own.dropna().index].sum())
+                mean = np.average(filled, weights=own.index.days_in_month)
+                scatter = anomalies.loc[str(year)]
+                half = Z95 * scatter.std() / np.sqrt(_independent(scatter))
+                rows.append(
+                    (station, year, series, mean, mean - half, mean + half, scatter.count())
+                )
+    return pd.DataFrame(
+        rows, columns=["station", "year", "series", "ghi", "ghi_low", "ghi_high", "days"]
+    )
+
+
+def linear_trend(
+    days: pd.Series, adjustments: pd.DataFrame | None = None
+) -> dict[str, float] | None:
+    """The trend of daily means in percent per decade, with its 95 % interval; None below 4 years.
+
+    It is fitted to monthly anomalies, with each calendar month's own mean. The uncertainty of the
+    ``adjustments`` (rows of :func:`gain_changes`) widens the interval.
+    """
+    means, usual = _months(days)
+    anomaly = 100 * (means - usual) / usual.mean()
+    if anomaly.count() < _MONTHS_FOR_A_TREND:
+        return None
+    decades = pd.Series(np.arange(len(means)) / 120, means.index).where(anomaly.notna())
+    decades -= decades.groupby(decades.index.month).transform("mean")
+    spread = (decades**2).sum()
+    slope = (decades * anomaly).sum() / spread
+    residuals = anomaly - slope * decades
+    freedom = max(_independent(residuals) * (1 - 13 / anomaly.count()), 2)
+    half = stats.t.ppf(0.975, freedom) * np.sqrt((residuals**2).sum() / freedom / spread)
+    for change in [] if adjustments is None else adjustments.itertuples():
+        shape = np.clip(
+            (means.index - change.earliest).days / ((change.latest - change.earliest).days + 1),
+            0,
+            1,
+        )
+        half = np.hypot(
+            half, 100 * np.log(change.ratio_high / change.ratio) * (decades * shape).sum() / spread
+        )
+    return {
+        "months": anomaly.count(),
+        "mean": usual.mean(),
+        "pct_per_decade": slope,
+        "low": slope - half,
+        "high": slope + half,
+    }
+
+
+def trends(audited: xr.Dataset) -> pd.DataFrame:
+    """:func:`linear_trend` of each station's raw and homogenised series. ``mean`` is in W/m2."""
+    changes, rows = gain_changes(audited), []
+    for station, series, days in _series(audited):
+        own = changes[changes["station"] == station] if series == "homogenised" else None
+        if trend := linear_trend(days, own):
+            rows.append({"station": station, "series": series, **trend})
+    return pd.DataFrame(
+        rows, columns=["station", "series", "months", "mean", "pct_per_decade", "low", "high"]
+    )
