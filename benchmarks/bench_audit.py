@@ -12,8 +12,8 @@ from radkit import Period, qc, read_network
 from radkit.demo import make_demo
 from radkit.localtime import local_days, runs
 
-SEED = 2022  # not one that the method's constants were chosen with
-SIZES = (0.03, 0.05, 0.10, 0.15, 0.20)
+SEED = 1220  # not one that the method's constants were chosen with
+SIZES = (0.03, 0.05, 0.10, 0.15, 0.20, 0.50)
 DAYS, MARGIN = 30, 45
 
 
@@ -87,9 +87,7 @@ def detection_curve(name: str, network: xr.Dataset, rounds: int) -> None:
     print(
         f"{name}: % found of {rounds} steps of each size\n{table.groupby('size').mean().round(0).to_string()}"
     )
-    verdict(
-        "steps of 10 % or more", table.loc[table.index >= 0.1, columns[1]].mean(), ">= 90", " %"
-    )
+    verdict("steps of 10-20 %", table.loc[[0.1, 0.15, 0.2], columns[1]].mean(), ">= 90", " %")
     verdict("steps of 5 %", table.loc[0.05, columns[1]].mean(), ">= 50", " %")
 
 

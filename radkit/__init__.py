@@ -23,10 +23,13 @@ _HOMES = {
     "run_export": "workflows.quality",
     "run_fetch": "workflows.fetch",
     "run_ingest": "workflows.quality",
+    "run_app": "app.server",
+    "run_init": "workflows.workspace",
+    "run_lab": "workflows.workspace",
     "run_qc": "workflows.quality",
     "run_report": "workflows.report",
 }
-_SUBPACKAGES = ("compare", "demo", "io", "plots", "qc", "reporting", "solar")
+_SUBPACKAGES = ("app", "compare", "demo", "io", "plots", "qc", "reporting", "solar")
 __all__ = sorted(_HOMES)
 
 

@@ -139,6 +139,11 @@ class Period:
         """For indexing by day or by month."""
         return slice(self.first, self.last)
 
+    @property
+    def dates(self) -> list[str]:
+        """Every day of a period with two ends, as text."""
+        return list(pd.date_range(self.first, self.last).strftime("%Y-%m-%d"))
+
     def within(self, data: xr.Dataset | xr.DataArray) -> "Period":
         """The part of the period that the record spans. It is an error if there is none."""
         days = local_days(data)
@@ -155,6 +160,8 @@ class Period:
         if self.first is None and self.last is None:
             return data
         days = self.within(data)
+        margin = np.timedelta64(15, "h")  # the widest time zone
+        data = data.sel(time=slice(pd.Timestamp(days.first) - margin, days.last + DAY + margin))
         local = _middles(data)
         inside = (local >= pd.Timestamp(days.first)) & (local < days.last + DAY)
         kept = np.flatnonzero(inside.any("station"))

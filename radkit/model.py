@@ -1,6 +1,7 @@
 """The data model: a network is an xarray Dataset on ``station`` and ``time`` (hour's end, UTC)."""
 
 import enum
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -119,10 +120,17 @@ def station_table(network: xr.Dataset | xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.Index(network["station"].values, name="station"))
 
 
+def plain_id(text: str) -> str:
+    """An id as it was before a spreadsheet made a number of it: 466,920 or 4.6692E+05."""
+    if re.fullmatch(r"[1-9]\d{0,2}([,. ]\d{3})+", text) and len(text) > 6:
+        return re.sub(r"\D", "", text)
+    return f"{float(text):.0f}" if re.fullmatch(r"\d+\.0|\d\.\d+[Ee]\+0?\d", text) else text
+
+
 def name_key(text: object) -> str:
     """Reduce an id or a name to what survives typing, spreadsheets and papermill."""
     key = unicodedata.normalize("NFKC", str(text)).casefold().replace("台", "臺").strip()
-    key = "".join(character for character in key.removesuffix(".0") if character not in " '’")
+    key = "".join(character for character in plain_id(key) if character not in " '’")
     return str(int(key)) if key.isascii() and key.isdigit() and len(key) < 20 else key
 
 

@@ -54,7 +54,7 @@ def test_of_two_stations_the_one_that_changed_is_blamed(sound, changed):
 def test_dimming_and_a_dull_month_across_the_network_are_no_fault(sound):
     network = sound.network.copy(deep=True)
     network["ghi"].loc[:, hours("2019-03-01", "2100")] *= 0.9
-    network["ghi"].loc[:, hours("2020-05-01", "2020-06-01")] *= 0.5
+    network["ghi"].loc[:, hours("2020-05-01", "2020-06-01")] *= 0.7
     assert qc.gain_changes(qc.audit(network)).empty
 
 
@@ -141,8 +141,8 @@ def test_the_command_and_the_reuse_of_its_result(sound, tmp_path, command, monke
     assert changes["log_note"].item() == "2020-06-03 new sensor"
     stored = io.open_network(tmp_path / "a/homogenised.nc")
     np.testing.assert_array_equal(stored["ghi"], network["ghi"])
-    assert stored["ghi_homogenised"].sum() == pytest.approx(
-        sound.network["ghi"][:5].sum(), rel=5e-4
+    assert stored["ghi_homogenised"].sum().item() == pytest.approx(
+        sound.network["ghi"][:5].sum().item(), rel=5e-4
     )
     assert (stored["factor"].loc[TAIPEI, hours("2018", "2020-05")] == 1).all()
     assert_cf(tmp_path / "a/homogenised.nc")

@@ -49,6 +49,13 @@ FORMS = {
         day_table("Date,Station,ObsTime,GloblRad", "2020/2/29,466920,{h},{v}"),
         {},
     ),
+    "total row": (
+        "a.csv",
+        day_table("Date,Station,ObsTime,GloblRad", "2020/2/29,466920,{h},{v}")
+        + "Total,,300,15.38\n",
+        {},
+    ),
+    "hhmm": ("a.csv", day_table("Date,Station,Time,GloblRad", '2020/2/29,"466,920",{h}00,{v}'), {}),
     "day report": (
         "466920-2020-02-29.csv",
         day_table('"觀測時間(hour)","全天空日射量(MJ/㎡)"\n"ObsTime","GloblRad"', '"{h:02}","{v}"'),

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from radkit.cli.commands import app
+from radkit.cli.commands import commands
 from radkit.errors import RadkitError, RadkitWarning
 from radkit.progress import log
 
@@ -34,7 +34,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings(action="always", category=RadkitWarning):
             warnings.showwarning = show  # type: ignore[assignment]
-            app(list(arguments), prog_name="radkit")
+            commands(list(arguments), prog_name="radkit")
     except SystemExit as stop:
         return int(stop.code or 0)
     except (RadkitError, MemoryError) as error:

@@ -19,7 +19,7 @@ from radkit.cli.options import (
     with_options,
 )
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+commands = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 def _version(asked: bool) -> None:
@@ -28,7 +28,7 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@commands.callback()
 def _radkit(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
@@ -37,7 +37,7 @@ def _radkit(
     """A workbench for surface solar radiation. Start with: radkit demo -o demo"""
 
 
-@app.command()
+@commands.command()
 def demo(
     output: Folder,
     seed: Annotated[int, typer.Option(help="Another seed gives other weather.")] = 0,
@@ -47,7 +47,7 @@ def demo(
     print(f"The synthetic report is {radkit.run_demo(output, seed=seed, years=years).resolve()}")
 
 
-@app.command()
+@commands.command()
 @with_options(READING)
 def ingest(paths: Inputs, output: File, **options: Any) -> None:
     """Read station files into one NetCDF network."""
@@ -57,7 +57,7 @@ def ingest(paths: Inputs, output: File, **options: Any) -> None:
     print(f"Wrote {output}")
 
 
-@app.command()
+@commands.command()
 @with_options(FLAGGING, PERIOD, READING)
 def qc(paths: Inputs, output: Folder, **options: Any) -> None:
     """Give every hour a flag from 0 to 7."""
@@ -67,7 +67,7 @@ def qc(paths: Inputs, output: Folder, **options: Any) -> None:
     print(f"Wrote qc.nc, availability.csv, monthly.csv and periods.csv in {output}")
 
 
-@app.command()
+@commands.command()
 @with_options(SATELLITE, FLAGGING, PERIOD, READING)
 def report(
     paths: Inputs,
@@ -85,7 +85,7 @@ def report(
     print(f"The report is {index.resolve()}")
 
 
-@app.command()
+@commands.command()
 @with_options(FLAGGING, PERIOD, READING)
 def export(paths: Inputs, output: File, **options: Any) -> None:
     """Write each hour with its flag to .csv, .parquet or .xlsx."""
@@ -93,7 +93,7 @@ def export(paths: Inputs, output: File, **options: Any) -> None:
     print(f"Wrote {output}")
 
 
-@app.command()
+@commands.command()
 @with_options(FETCHING)
 def fetch(output: Folder, **options: Any) -> None:
     """Download CWA's hourly records from the public archive."""
@@ -106,7 +106,7 @@ def fetch(output: Folder, **options: Any) -> None:
     )
 
 
-@app.command()
+@commands.command()
 @with_options(SATELLITE, FLAGGING, PERIOD, READING)
 def compare(paths: Inputs, output: Folder, **options: Any) -> None:
     """Compare each station with its neighbour and a satellite product, and look for faults."""
@@ -116,7 +116,7 @@ def compare(paths: Inputs, output: Folder, **options: Any) -> None:
     print(f"Wrote the tables in {output}")
 
 
-@app.command()
+@commands.command()
 @with_options(SATELLITE, FLAGGING, PERIOD, READING)
 def audit(paths: Inputs, output: Folder, maintenance: Maintenance = None, **options: Any) -> None:
     """Find, date and size the changes in each instrument's gain."""
@@ -124,3 +124,37 @@ def audit(paths: Inputs, output: Folder, maintenance: Maintenance = None, **opti
 
     print_audit(radkit.run_audit(paths, output, maintenance=maintenance, **options))
     print(f"Wrote homogenised.nc, changes.csv and the other tables in {output}")
+
+
+@commands.command()
+@with_options(SATELLITE, FLAGGING, READING)
+def app(
+    paths: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[PATH...]", help="Station files; none for the demo."),
+    ] = None,
+    address: Annotated[
+        str, typer.Option(help="Any other opens the app, with no login, to that network.")
+    ] = "127.0.0.1",
+    port: int = 5006,
+    browser: Annotated[bool, typer.Option(help="Open a browser.")] = True,
+    **options: Any,
+) -> None:
+    """Explore stations and mark periods in a browser."""
+    radkit.run_app(paths, address=address, port=port, browser=browser, **options)
+
+
+@commands.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Make a workspace with the notebooks. Files that are there stay as they are."""
+    print(
+        f"Added {len(radkit.run_init(folder))} files to {folder}. Open it with: radkit lab {folder}"
+    )
+
+
+@commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def lab(context: typer.Context) -> None:
+    """Open JupyterLab on a workspace: radkit lab [DIR] [JupyterLab's options]."""
+    arguments = list(context.args)
+    folder = [arguments.pop(0)] if arguments and not arguments[0].startswith("-") else []
+    raise typer.Exit(radkit.run_lab(*folder, arguments=arguments))

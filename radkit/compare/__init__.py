@@ -4,7 +4,7 @@ from radkit.cells import at_stations
 from radkit.compare.alignment import misalignments
 from radkit.compare.candidates import find_candidates
 from radkit.compare.metrics import agreement, scores
-from radkit.compare.nearby import correlation_matrix, neighbours
+from radkit.compare.nearby import correlation_matrix, nearest, neighbours
 from radkit.compare.satellite import (
     differences,
     find_ceiling,
@@ -24,6 +24,7 @@ __all__ = [
     "find_ceiling",
     "misalignments",
     "monthly_table",
+    "nearest",
     "neighbours",
     "pair",
     "region_table",

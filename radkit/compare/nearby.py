@@ -6,6 +6,7 @@ import xarray as xr
 
 from radkit.compare.metrics import agreement, bias_interval
 from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time
+from radkit.model import find_station, station_distances
 from radkit.qc import usable
 from radkit.solar import solar_zenith
 
@@ -58,3 +59,11 @@ def neighbours(
     return pd.DataFrame(rows, columns=columns).sort_values(
         "r", ascending=False, kind="stable", ignore_index=True
     )
+
+
+def nearest(network: xr.Dataset, station: str, count: int = 1) -> xr.Dataset:
+    """The network of a station, first, and the so many that are nearest to it."""
+    row = network.indexes["station"].get_loc(find_station(network, station))
+    away = station_distances(network)[row]
+    away[row] = -1
+    return network.isel(station=np.argsort(away)[: count + 1])

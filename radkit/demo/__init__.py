@@ -1,6 +1,7 @@
 """Synthetic data with a known truth. Agreement with them tests the code, not the science."""
 
+from radkit.demo.experiments import logged_hours, with_gain
 from radkit.demo.network import Demo, make_demo
 from radkit.demo.products import make_satellite
 
-__all__ = ["Demo", "make_demo", "make_satellite"]
+__all__ = ["Demo", "logged_hours", "make_demo", "make_satellite", "with_gain"]

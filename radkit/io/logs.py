@@ -12,7 +12,7 @@ from radkit.io.stamps import parse_stamps
 from radkit.io.table import WORKBOOK_MARKS, Column
 from radkit.localtime import DAY
 
-_OVERRIDE_SPELLINGS = {
+OVERRIDE_SPELLINGS = {
     "station": "站號 測站",
     "start": "from 開始",
     "end": "to 結束",
@@ -42,24 +42,52 @@ def _local_times(column: Column, name: str) -> tuple[pd.DatetimeIndex, np.ndarra
     return pd.DatetimeIndex(stamps.clock), ~stamps.timed
 
 
+def _hours(
+    start: tuple[pd.DatetimeIndex, np.ndarray], end: tuple[pd.DatetimeIndex, np.ndarray]
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """The ends of the first and last hours, where a bare date is its whole day."""
+    return start[0].where(~start[1], start[0] + pd.Timedelta(hours=1)), end[0].where(
+        ~end[1], end[0] + DAY
+    )
+
+
+def hour_span(start: str, end: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first and last hour of a period that is typed as in the overrides file."""
+    try:
+        (first,), (last,) = _hours(
+            *(_local_times(Column.of([text], np.zeros(1, int)), "") for text in (start, end))
+        )
+    except RadkitError:
+        raise RadkitError(
+            "write the first and last hour as 2020-01-31 13:00, or whole days as 2020-01-31"
+        ) from None
+    if last < first:
+        raise RadkitError("the last hour is before the first")
+    return first, last
+
+
 def read_overrides(path: PathLike) -> pd.DataFrame:
     """Read a CSV or workbook of ``station,start,end,flag,reason,author``.
 
     In the file, times are local, a bare date is the whole day, and both ends are included. In the
     result, ``start`` and ``end`` are the local ends of the first and the last hour.
     """
+    return read_numbered_overrides(path).reset_index(drop=True)
+
+
+def read_numbered_overrides(path: PathLike) -> pd.DataFrame:
+    """:func:`read_overrides`, indexed by line number."""
     with naming(path):
         columns = read_sheet(
-            path, _OVERRIDE_SPELLINGS, ("station", "start", "end", "flag"), extras=True
+            path, OVERRIDE_SPELLINGS, ("station", "start", "end", "flag"), extras=True
         )
         start, whole_first = _local_times(columns["start"], "start")
         end, whole_last = _local_times(columns["end"], "end")
         if Path(path).expanduser().read_bytes().startswith(WORKBOOK_MARKS):
             whole_first, whole_last = start == start.floor("D"), end == end.floor("D")
         table = pd.DataFrame({name: texts(column) for name, column in columns.items()}, dtype=str)
-        table = table.reindex(columns=list(_OVERRIDE_SPELLINGS | columns), fill_value="")
-        table["start"] = start.where(~whole_first, start + pd.Timedelta(hours=1))
-        table["end"] = end.where(~whole_last, end + DAY)
+        table = table.reindex(columns=list(OVERRIDE_SPELLINGS | columns), fill_value="")
+        table["start"], table["end"] = _hours((start, whole_first), (end, whole_last))
         flag = numbers(columns["flag"], "flag", 0, 7)
         for name, wrong, why in (
             ("flag", ~(flag % 1 == 0), "is not a flag from 0 to 7"),
@@ -68,7 +96,7 @@ def read_overrides(path: PathLike) -> pd.DataFrame:
         ):
             if wrong.any():
                 raise RadkitError(f"{columns[name].quote(int(wrong.argmax()))} {why}")
-    return table.assign(flag=flag.astype(int))
+    return table.assign(flag=flag.astype(int)).set_axis(columns["flag"].lines)
 
 
 def with_written_times(table: pd.DataFrame) -> pd.DataFrame:

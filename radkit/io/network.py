@@ -2,9 +2,11 @@
 
 import json
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -22,14 +24,26 @@ from radkit.io.records import Records
 from radkit.io.services import frame_records, is_cams, place_of, read_cams, read_codis_json
 from radkit.io.sources import NETCDF_MARKS, Source, list_files, open_file
 from radkit.io.stations import Directory, read_stations
-from radkit.io.table import WORKBOOK_MARKS
+from radkit.io.table import decoded
 from radkit.io.tabular import read_tables
-from radkit.io.text import NotData, to_utf8
+from radkit.io.text import NotData
 from radkit.model import WEATHER, Missing, is_synthetic, some, station_table
 from radkit.progress import track
 
 STATION_TABLE = "stations.csv"
 _MOST_WARNINGS = 12
+_THREADS = 2
+
+
+def _is_large_table(content: object) -> bool:
+    """Text that is worth a thread, and of which a few fit in memory."""
+    if not isinstance(content, bytes) or not 100_000 < len(content) < 100_000_000:
+        return False
+    return (
+        b"\0" not in content[:4000]
+        and not is_cams(content)
+        and not content.startswith(NETCDF_MARKS)
+    )
 
 
 @dataclass
@@ -42,9 +56,32 @@ class _Reading:
     skipped: list[dict[str, str]] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
 
-    def read(self, source: Source, *, named: bool) -> None:
+    def read(self, sources: Iterable[tuple[Source, bool]]) -> None:
+        """Read sources in order, each with whether the user named it.
+
+        Large tables are parsed side by side, as Arrow lets other threads run. All else waits for
+        them, as it may add stations that later files refer to.
+        """
+        pending: deque[tuple[Source, bool, Future[list[Records]]]] = deque()
+
+        def finish(leaving: int) -> None:
+            while len(pending) > leaving:
+                source, named, parsed = pending.popleft()
+                self._keep(source, named, parsed.result)
+
+        with ThreadPoolExecutor(_THREADS) as pool:
+            for source, named in sources:
+                if _is_large_table(source.content):
+                    pending.append((source, named, pool.submit(self._records, source)))
+                    finish(_THREADS)
+                else:
+                    finish(0)
+                    self._keep(source, named, partial(self._records, source))
+            finish(0)
+
+    def _keep(self, source: Source, named: bool, records_of: Callable[[], list[Records]]) -> None:
         try:
-            found = self._records(source)
+            found = records_of()
         except RadkitError as error:
             if named and not source.packed and not isinstance(error, NotData):
                 raise RadkitError(f"{source.name}: {error}") from None
@@ -60,12 +97,11 @@ class _Reading:
             raise content
         if isinstance(content, Path) or content.startswith(NETCDF_MARKS):
             return self._stored(content)
-        if not content.startswith(WORKBOOK_MARKS):
-            content = to_utf8(content)
-            if re.match(rb"\s*(\{|\[\s*[{\]])", content):
-                return read_codis_json(source.name, content, self.directory)
-            if is_cams(content):
-                return read_cams(source.name, content, self.directory)
+        content = decoded(content)
+        if re.match(rb"\s*(\{|\[\s*[{\]])", content):
+            return read_codis_json(source.name, content, self.directory)
+        if is_cams(content):
+            return read_cams(source.name, content, self.directory)
         found = read_tables(source.name, content, self.directory, self.options)
         if re.match(rb"[^\n]{0,2000}\bsynthetic\b", content, re.IGNORECASE):
             self.attributes["synthetic"] = 1
@@ -198,12 +234,17 @@ def read_quietly(paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = 
     reading = _Reading(_directory(given, options), options)
     others = paths_among(*leave_out, options.get("stations"))
     other_inputs = {file.resolve() for path in others if path.exists() for file in list_files(path)}
-    for file, named in track(files.items(), "Reading files", len(files)):
-        if named or not (
-            file.name == STATION_TABLE or (other_inputs and file.resolve() in other_inputs)
-        ):
-            for source in open_file(file):
-                reading.read(source, named=named)
+    wanted = [
+        (file, named)
+        for file, named in files.items()
+        if named
+        or not (file.name == STATION_TABLE or (other_inputs and file.resolve() in other_inputs))
+    ]
+    reading.read(
+        (source, named)
+        for file, named in track(wanted, "Reading files", len(wanted))
+        for source in open_file(file)
+    )
     return reading.network(given)
 
 

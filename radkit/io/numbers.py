@@ -1,8 +1,10 @@
 """Cells to numbers, and codes to the reason that a value is missing."""
 
+import itertools
 import math
 import re
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -62,8 +64,12 @@ def _number(text: str, decimal: str) -> float:
     return float(text) if _PLAIN.fullmatch(text) else math.nan
 
 
-@lru_cache(maxsize=1 << 16)
-def _read_cell(cell: str, decimal: str, cwa: bool, variable: str) -> tuple[float, int]:
+@cache
+def _cell_reader(decimal: str, cwa: bool, variable: str) -> Callable[[str], tuple[float, int]]:
+    return lru_cache(maxsize=1 << 14)(partial(_read_cell, decimal, cwa, variable))
+
+
+def _read_cell(decimal: str, cwa: bool, variable: str, cell: str) -> tuple[float, int]:
     text = tidy(cell).lower().removeprefix("'")
     value = _number(text, decimal)
     key = text if math.isnan(value) else value
@@ -87,6 +93,6 @@ def parse_numbers(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's value, and its :class:`~radkit.model.Missing` reason."""
     mark = _decimal_mark(column, separator, decimal)
-    parsed = np.array([_read_cell(cell, mark, cwa, variable) for cell in column.cells], float)
-    parsed = parsed.reshape(-1, 2)
+    pairs = itertools.chain.from_iterable(map(_cell_reader(mark, cwa, variable), column.cells))
+    parsed = np.fromiter(pairs, float).reshape(-1, 2)
     return parsed[:, 0].take(column.index), parsed[:, 1].astype(np.int8).take(column.index)

@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError
+from radkit.errors import RadkitError, warn
 from radkit.io.numbers import parse_numbers
 from radkit.io.options import PathLike
-from radkit.io.table import Column, Row, find_tables, tidy
+from radkit.io.table import WORKBOOK_MARKS, Column, Row, decoded, find_tables, tidy
+from radkit.io.text import is_unicode
 from radkit.model import Missing
 
 _FORMULA = r"\s*[=+@-]|[\t\r]"
@@ -32,6 +33,14 @@ def _key(cell: str) -> str:
     return re.sub(r"\(.*\)|[\W_]", "", cell.lower())
 
 
+def meanings(header: Row, names: Mapping[str, str]) -> list[str]:
+    """The name that each heading spells, or ""."""
+    meaning = {
+        _key(other): name for name, others in names.items() for other in (name, *others.split())
+    }
+    return [meaning.get(_key(cell), "") for cell in header]
+
+
 def read_sheet(
     path: PathLike, names: Mapping[str, str], required: Sequence[str], *, extras: bool = False
 ) -> dict[str, Column]:
@@ -39,23 +48,27 @@ def read_sheet(
 
     With ``extras``, the columns that ``names`` lacks follow under their own headings.
     """
-    meaning = {
-        _key(other): name for name, others in names.items() for other in (name, *others.split())
-    }
 
     def positions(row: Row) -> dict[str, int]:
         # A column under its proper name beats one under another spelling.
         order = sorted(range(len(row)), key=lambda at: (row[at].lower() in names, -at))
-        return {meaning[_key(row[at])]: at for at in order if _key(row[at]) in meaning}
+        spelt = meanings(row, names)
+        return {spelt[at]: at for at in order if spelt[at]}
 
-    data = Path(path).expanduser().read_bytes()
+    raw = Path(path).expanduser().read_bytes()
+    data = decoded(raw)
+    if not raw.startswith(WORKBOOK_MARKS) and not is_unicode(raw):
+        warn(
+            f"{path} is not UTF-8, and was read as Big5 or Windows-1252; if names or notes look "
+            f"wrong, save it as UTF-8"
+        )
     tables = find_tables(data, lambda row: positions(row).keys() >= set(required))
     if not tables:
         raise RadkitError(f"no header row has the columns {', '.join(required)}")
     table = tables[0]
     found = positions(table.header)
     if extras:
-        found |= {c: at for at, c in enumerate(table.header) if c and _key(c) not in meaning}
+        found |= {c: at for at, c in enumerate(table.header) if c and not meanings((c,), names)[0]}
     if not table.body.endswith(b"\n") and table.body.count(b'"') % 2 == 0:
         table.body += b"\n" if table.separator else b""  # typed by hand, not cut short
     columns = table.columns(found.values())
@@ -83,16 +96,17 @@ def numbers(column: Column, name: str, low: float, high: float) -> np.ndarray:
     return values
 
 
-def _guarded(value: object) -> object:
+def guarded(value: object) -> object:
+    """Text that a spreadsheet would run as a formula, behind an apostrophe."""
     return f"'{value}" if isinstance(value, str) and re.match(f"'*({_FORMULA})", value) else value
 
 
 def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
     """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
-    safe = table.rename(columns=_guarded)
+    safe = table.rename(columns=guarded)
     for name, column in safe.items():
-        if column.dtype.kind == "O" and any(_guarded(v) is not v for v in column.unique()):
-            safe[name] = column.map(_guarded)
+        if column.dtype.kind == "O" and any(guarded(v) is not v for v in column.unique()):
+            safe[name] = column.map(guarded)
     return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 

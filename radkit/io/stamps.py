@@ -43,6 +43,10 @@ _SHAPES = [
 _NUMBERS = ("a", "b", "c", "year", "month", "day", "hour", "minute", "second", "zh", "zm")
 
 
+class _UnclearOrder(Exception):
+    """With the cells in question, and the orders that they allow."""
+
+
 @dataclass
 class Stamps:
     """Times as written (NaT where unreadable), and their offsets in hours (NaN where unstated)."""
@@ -102,7 +106,7 @@ def _fields(cells: list[str]) -> dict[str, np.ndarray]:
     return fields
 
 
-def _settle_order(fields: dict[str, np.ndarray], column: Column, given: str | None) -> str:
+def _settle_order(fields: dict[str, np.ndarray], given: str | None) -> str:
     """The order of the dates that do not start with a year of three or four digits."""
     unclear = (fields["a"] >= 0) & (fields["a_digits"] < 3)
     if not unclear.any():
@@ -120,10 +124,7 @@ def _settle_order(fields: dict[str, np.ndarray], column: Column, given: str | No
         choices = DATE_ORDERS
     if given in choices:
         return given
-    raise RadkitError(
-        f"{column.quote(int(unclear[column.index].argmax()))} can be read in more than one order; "
-        f"settle it with --date-order {' or '.join(choices)}"
-    )
+    raise _UnclearOrder(unclear, choices)
 
 
 def _calendar(fields: dict[str, np.ndarray], order: str) -> tuple[np.ndarray, ...]:
@@ -154,23 +155,35 @@ def _serial_stamps(cells: list[str]) -> Stamps | None:
         )
         seconds = numbers if unix else np.round(numbers * 1440) * 60
         clock = (np.datetime64(0, "s") if unix else _EXCEL_EPOCH) + seconds.astype("timedelta64[s]")
-        timed = np.full(len(cells), unix or bool((numbers % 1 > 0).any()))
+        timed = (numbers % 1 > 0) | unix
         return Stamps(clock, np.full(len(cells), 0.0 if unix else np.nan), timed)
     return None
 
 
 def parse_stamps(column: Column, date_order: str | None = None) -> Stamps:
     """Each row's date and time. Hour 24 is the next day's 00:00."""
-    cells = column.cells
+    try:
+        return _distinct_stamps(tuple(column.cells), date_order).take(column.index)
+    except _UnclearOrder as unclear:
+        cells, choices = unclear.args
+        raise RadkitError(
+            f"{column.quote(int(cells[column.index].argmax()))} can be read in more than one order; "
+            f"settle it with --date-order {' or '.join(choices)}"
+        ) from None
+
+
+@lru_cache(maxsize=8)  # a year's files have the same stamps at every station
+def _distinct_stamps(texts: tuple[str, ...], date_order: str | None) -> Stamps:
+    cells = list(texts)
     together = "\n".join(["", *cells, ""])
     if not together.isascii() or any(mark in together for mark in ("\n ", " \n", "  ", "\t", '"')):
         cells = [" ".join(tidy(cell).split()) for cell in cells]
     if max(map(len, cells), default=0) > _LONGEST:
         cells = [cell if len(cell) <= _LONGEST else "?" for cell in cells]
     if serial := _serial_stamps(cells):
-        return serial.take(column.index)
+        return serial
     fields = _fields(cells)
-    year, month, day = _calendar(fields, _settle_order(fields, column, date_order))
+    year, month, day = _calendar(fields, _settle_order(fields, date_order))
     hour, minute, second, zone_hours, zone_minutes = (
         np.maximum(fields[name], 0) for name in ("hour", "minute", "second", "zh", "zm")
     )
@@ -186,8 +199,7 @@ def parse_stamps(column: Column, date_order: str | None = None) -> Stamps:
     )  # fmt: skip
     clock = np.where(valid, dates + seconds.astype("timedelta64[s]"), np.datetime64("NaT", "s"))
     sign = np.where(fields["sign"] < 0, np.nan, fields["sign"] * 2 - 1)
-    stamps = Stamps(clock, sign * (zone_hours + zone_minutes / 60), fields["hour"] >= 0)
-    return stamps.take(column.index)
+    return Stamps(clock, sign * (zone_hours + zone_minutes / 60), fields["hour"] >= 0)
 
 
 def parse_clock(column: Column) -> np.ndarray:
@@ -200,7 +212,7 @@ def _clock_times(texts: tuple[str, ...]) -> np.ndarray:
     cells = [tidy(cell) for cell in texts]
     if not any(re.fullmatch(r"\d\d?\.[0-5][1-9]|\d\d?\.[1-5]0", cell) for cell in cells):
         cells = [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
-    if any(re.fullmatch(r"\d{3,4}", cell) for cell in cells):
+    if 2 * sum(bool(re.fullmatch(r"\d{3,4}", cell)) for cell in cells) >= len(cells):
         cells = [f"{c.zfill(4)[:2]}:{c.zfill(4)[2:]}" if c.isdigit() else c for c in cells]
     # Excel keeps a time of day on its day zero, and 24:00 on the day after.
     cells = [re.sub(r"^1899-12-3\d ", "", c.replace("1900-01-01 00:", "24:")) for c in cells]

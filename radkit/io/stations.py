@@ -12,7 +12,7 @@ from radkit.io.bundled import bundled
 from radkit.io.options import PathLike
 from radkit.io.sheets import naming, numbers, read_sheet, texts
 from radkit.io.table import tidy
-from radkit.model import STATION_COLUMNS, distance_km, index_names, name_key
+from radkit.model import STATION_COLUMNS, distance_km, index_names, name_key, plain_id
 
 CWA_UTC_OFFSET = 8.0
 
@@ -54,7 +54,7 @@ def read_stations(path: PathLike | None = None) -> pd.DataFrame:
                 for name, column in columns.items()
             }
         )
-        table["station"] = [tidy(station) for station in table["station"]]
+        table["station"] = [plain_id(tidy(station)) for station in table["station"]]
         table = table[table["station"] != ""].drop_duplicates().set_index("station")
         if table.index.has_duplicates:
             twice = table.index[table.index.duplicated()][0]

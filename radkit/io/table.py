@@ -119,7 +119,11 @@ class Table:
                 block_size=min(len(self.body) + 1, 1 << 26),
                 use_threads=False,
             ),
-            pyarrow.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=self.separator,
+                quote_char='"' if b'"' in self.body else False,
+                ignore_empty_lines=False,
+            ),
             pyarrow.csv.ConvertOptions(
                 include_columns=names, column_types=dict.fromkeys(names, text), check_utf8=False
             ),
@@ -128,9 +132,16 @@ class Table:
         if irregular or (b'"' in self.body and parsed.num_rows < self.body.count(b"\n")):
             raise pa.ArrowInvalid("a quoted cell runs over the end of a line")
         lines = np.arange(parsed.num_rows) + self.first_line
-        arrays = {at: parsed[str(at)].combine_chunks() for at in wanted}
+        chunked = {at: parsed[str(at)] for at in wanted}
+        arrays = {
+            at: c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for at, c in chunked.items()
+        }
         return {
-            at: Column(array.dictionary.to_pylist(), array.indices.to_numpy(), lines)
+            at: Column(
+                array.dictionary.to_numpy(zero_copy_only=False).tolist(),
+                array.indices.to_numpy().astype(np.intp),
+                lines,
+            )
             for at, array in arrays.items()
         }
 
@@ -274,12 +285,16 @@ def _find_in_workbook(data: bytes, is_header: IsHeader) -> Iterator[Table]:
             yield Table(titles, header, number + 2, rows=rows[number + 1 :])
 
 
+def decoded(data: bytes) -> bytes:
+    """A workbook as it is, and text as clean UTF-8."""
+    return data if data.startswith(WORKBOOK_MARKS) else to_utf8(data)
+
+
 def find_tables(data: bytes, is_header: IsHeader) -> list[Table]:
-    """The table of a text file, or of each worksheet, under the first row that is a header."""
+    """The table of a :func:`decoded` text file, or of each worksheet, under its header row."""
     if data.startswith(WORKBOOK_MARKS):
         return list(_find_in_workbook(data, is_header))
-    text = to_utf8(data)
-    if not text or text.isspace():
+    if not data or data.isspace():
         raise NotData("it is empty")
-    table = _find_in_text(text, is_header)
+    table = _find_in_text(data, is_header)
     return [table] if table else []

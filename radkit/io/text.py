@@ -36,6 +36,9 @@ def is_text(head: bytes) -> bool:
 
 
 def _decode_code_page(data: bytes) -> str:
+    mended = data[:200_000].decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", mended)) > 2 * mended.count("\ufffd"):
+        return data.decode(errors="replace")  # UTF-8 with a stray byte
     # Western text can be valid Big5 by chance, but then its "characters" stand alone or cling
     # to Latin letters, whereas Chinese words run to several.
     try:
@@ -49,6 +52,11 @@ def _decode_code_page(data: bytes) -> str:
         if len(re.findall(rb"(?:[\xa4-\xc6][\x40-\x7e\xa1-\xfe]){3}", data[: error.start])) > 1:
             return data.decode("cp950", "replace")
     return data.decode("cp1252", "replace")
+
+
+def is_unicode(data: bytes) -> bool:
+    """Whether the text needs no guess at a code page."""
+    return bool(_wide_encoding(data)) or data.decode(errors="ignore").encode() == data
 
 
 def to_utf8(data: bytes) -> bytes:

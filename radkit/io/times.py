@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,6 +66,7 @@ def find_time_columns(headings: list[Heading], sample: list[Row]) -> TimeColumns
     return TimeColumns((named[0] if named else 0,), ())
 
 
+@lru_cache(maxsize=256)
 def _has_time_of_day(cell: str) -> bool:
     places = np.zeros(1, np.intp)
     column = Column([cell], places, places)

@@ -12,6 +12,7 @@ from radkit.plots.comparison import (
 )
 from radkit.plots.maps import station_map
 from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
+from radkit.plots.teaching import day_limits, value_counts
 
 __all__ = [
     "annual_series",
@@ -19,6 +20,7 @@ __all__ = [
     "bias_breakdown",
     "bias_map",
     "correlations",
+    "day_limits",
     "flag_flow",
     "gain_history",
     "gain_map",
@@ -29,4 +31,5 @@ __all__ = [
     "record_lengths",
     "satellite_scatter",
     "station_map",
+    "value_counts",
 ]

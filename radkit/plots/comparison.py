@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from radkit import compare, qc
 from radkit.compare.nearby import compared_hours
 from radkit.localtime import DAY, WHOLE_RECORD, Period, local_time
-from radkit.model import find_station, station_distances
+from radkit.model import find_station
 from radkit.plots import style
 from radkit.plots.style import WATTS, figure_function, new_figure
 from radkit.qc.tables import monthly_spread
@@ -114,15 +114,13 @@ def hourly_pair(
     station, start, end = find_station(flagged, station), pd.Timestamp(start), pd.Timestamp(end)
     margin = min(max((end - start) / 2, 3 * DAY), 10 * DAY)
     around = Period((start - margin).floor("D"), (end + margin).floor("D")).select(flagged[["ghi"]])
-    if neighbour is None:
-        away = pd.Series(
-            station_distances(around)[around.indexes["station"].get_loc(station)],
-            around["station"].values,
-        )
-        others = away[around["ghi"].count("time").values > 0].drop(station, errors="ignore")
-        neighbour = others.idxmin() if len(others) else None
-    shown = around.sel(
-        station=[station, *([find_station(flagged, neighbour)] if neighbour else [])]
+    working = around.isel(
+        station=((around["ghi"].count("time") > 0) | (around["station"] == station)).values
+    )
+    shown = (
+        around.sel(station=[station, find_station(flagged, neighbour)])
+        if neighbour
+        else compare.nearest(working, station)
     )
     clear = clear_sky(shown)
     figure, grid = new_figure(

@@ -102,9 +102,16 @@ def quality_control(
     thresholds = profile_thresholds(profile, **changes)
     overrides = stored_overrides(network) if overrides is None else normalised(overrides)
     network = network.transpose("station", "time", ...)
-    marked = override_flags(network, known_rows(overrides, network, "overrides"))
     if thresholds.use_audit:
         network = audit(network, overrides=overrides)
+    return give_flags(network, profile, thresholds, overrides)
+
+
+def give_flags(
+    network: xr.Dataset, profile: str, thresholds: Thresholds, overrides: pd.DataFrame
+) -> xr.Dataset:
+    """Run the tests with the audit that the network holds, even if new overrides have outdated it."""
+    marked = override_flags(network, known_rows(overrides, network, "overrides"))
     ghi = network["ghi"]
     flag = np.empty(ghi.shape, np.float32)
     failed, ran = np.empty((2, *ghi.shape), np.int16)

@@ -1,5 +1,6 @@
 """One station's gain through time, from its clear days and the sky that its neighbours saw."""
 
+import itertools
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -140,12 +141,24 @@ class Series:
             thin = int(counts.argmin())
             beside = steps[max(thin - 1, 0) : thin + 1]
             weak = [c for c in history.changes if abs(c.size) < 2.5 * c.error]
-            if counts[thin] >= _FEWEST_BETWEEN and not weak:
+            # A step in mid-week leaves a week between the levels, which looks like two steps.
+            halves = next(
+                (
+                    list(pair)
+                    for pair in itertools.pairwise(steps)
+                    if pair[1].day - pair[0].day < 3 * _BIN_DAYS and pair[0].size * pair[1].size > 0
+                ),
+                [],
+            )
+            if counts[thin] >= _FEWEST_BETWEEN and not weak and not halves:
                 break
             doomed = min(
-                weak or beside, key=lambda change: abs(change.size) / max(change.error, 1e-9)
+                halves or weak or beside,
+                key=lambda change: abs(change.size) / max(change.error, 1e-9),
             )
-            history = self.fitted([change for change in history.changes if change != doomed])
+            history = self.dated(
+                self.fitted([change for change in history.changes if change != doomed])
+            )
         return history
 
     def dated(

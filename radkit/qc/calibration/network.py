@@ -1,12 +1,14 @@
 """The audit of a whole network."""
 
 import hashlib
+import itertools
 import warnings
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import ndimage
+from threadpoolctl import threadpool_limits
 
 from radkit.cells import at_stations
 from radkit.progress import track
@@ -25,7 +27,7 @@ from radkit.qc.overrides import known_rows, normalised, override_flags, stored_o
 METHOD_VERSION = 1  # raise it when results change, so that stored audits are made again
 _PASSES = 3
 _CLOSEST = 3
-_CHECK_DAYS, _DENIAL = 45, 0.18  # a log ratio of daily totals that weather seldom makes
+_DULL_DAYS, _DENIAL = 90, 0.12  # a log ratio of daily totals that weather seldom makes
 
 
 class _Network:
@@ -86,27 +88,26 @@ class _Network:
         )
 
     def _shared_with_neighbours(self, row: int, history: History) -> list[Change]:
-        """Steps that the daily totals clearly deny, as most neighbours dimmed or brightened too.
+        """The steps around a short dull spell that the neighbours' daily totals show as well.
 
-        In a very dull spell few days look clear, so that the neighbours' clear days cannot tell.
+        So few of their days look clear in it that their clear days cannot tell.
         """
-        steps = [change for change in history.changes if change.kind == "step"]
-        whole = self.evidence.whole_day
-        ratios = whole[row] - whole[self.near[row][0]] if steps else whole[:0]
-        edges, shared = [0, *(step.day for step in steps), whole.shape[1]], []
-        for before, step, after in zip(edges, steps, edges[2:], strict=False):
-            sides = (
-                slice(max(before, step.day - _CHECK_DAYS), step.day),
-                slice(step.day, min(after, step.day + _CHECK_DAYS)),
-            )
-            early, late = (ratios[:, side] for side in sides)
-            if not (early.size and late.size):
-                continue
-            seen = median_of_rows(late.T) - median_of_rows(early.T)
-            if np.isfinite(seen).sum() >= 3 and (1 - np.nanmedian(seen) / step.size) * abs(
-                step.size
-            ) > max(0.65 * abs(step.size), _DENIAL):
-                shared.append(step)
+        whole, rows = self.evidence.whole_day, self.near[row][0]
+        steps, shared = [change for change in history.changes if change.kind == "step"], []
+        for down, up in itertools.pairwise(steps):
+            if down.size < 0 < up.size and 0 < up.day - down.day < _DULL_DAYS and len(rows) >= 3:
+                ratios = whole[row] - whole[rows]
+                around = np.r_[
+                    max(down.day - _DULL_DAYS // 2, 0) : down.day,
+                    up.day : min(up.day + _DULL_DAYS // 2, len(whole[row])),
+                ]
+                seen = np.nanmedian(
+                    median_of_rows(ratios[:, down.day : up.day].T)
+                    - median_of_rows(ratios[:, around].T)
+                )
+                depth = (up.size - down.size) / 2
+                if seen + depth > max(0.65 * depth, _DENIAL):
+                    shared += [down, up]
         return shared
 
     def solve(self) -> None:
@@ -185,7 +186,8 @@ def audit(
         if satellite is None
         else at_stations(satellite, network)["ghi"].reindex(time=network["time"])
     )
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # days without values
+    # Days without values are many; and on matrices this small, threads only wait for each other.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), threadpool_limits(1):
         solver = _Network(screened, gather(screened, series))
         solver.solve()
         result = as_dataset(screened, solver.evidence, solver.level, solver.histories, solver.skies)

@@ -1,0 +1,5 @@
+"""The interactive workbench, for JupyterLab and for a browser."""
+
+from radkit.app.server import workbench
+
+__all__ = ["workbench"]

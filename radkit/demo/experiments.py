@@ -1,0 +1,44 @@
+"""Small experiments for the lessons. Their results are marked as synthetic."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.demo.sky import red_noise
+from radkit.localtime import local_time
+from radkit.model import WATTS_PER_MJ, find_station
+
+
+def logged_hours(
+    resolution: float = 0.01, flicker: float = 0.1, hours: int = 20_000
+) -> pd.DataFrame:
+    """``true`` and ``logged`` hourly sums in MJ/m2, from a logger that rounds every minute.
+
+    ``resolution`` is the logger's, in MJ/m2 a minute. ``flicker`` is the relative scatter of the
+    light within an hour.
+    """
+    random = np.random.default_rng(0)
+    minutes = random.uniform(20, 1100, (hours, 1)) * np.exp(
+        flicker * red_noise(random, (hours, 60), 8)
+    )
+    sums = minutes / WATTS_PER_MJ / 60
+    table = pd.DataFrame(
+        {"true": sums.sum(axis=1), "logged": (np.rint(sums / resolution) * resolution).sum(axis=1)}
+    )
+    return table.round(2).pipe(_synthetic)
+
+
+def _synthetic(table: pd.DataFrame) -> pd.DataFrame:
+    table.attrs["synthetic"] = True
+    return table
+
+
+def with_gain(
+    network: xr.Dataset, station: str, gain: float, start: object, months: int
+) -> xr.Dataset:
+    """A copy of the records in which one station reads ``gain`` times too much for some months."""
+    spoilt = network[[name for name in ("ghi", "sunshine") if name in network]].copy(deep=True)
+    own, first = spoilt["ghi"].loc[find_station(network, station)], pd.Timestamp(start)
+    time = local_time(own)
+    own.values[(time > first) & (time <= first + pd.DateOffset(months=months))] *= gain
+    return spoilt.assign_attrs(synthetic=1)
