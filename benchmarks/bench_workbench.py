@@ -11,12 +11,15 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.common import seconds, verdict
 from radkit import io, load_flagged
+from radkit.model import station_label
 from radkit.plots import interactive
 from tests.test_workbench import free_port, serving
 
-PLOTS = "[...Bokeh.index.all_views()].filter(v => v.frame && v.el.offsetWidth && !v.model.title.text.includes('click'))"
-DRAWN = f"name => {PLOTS}.some(v => v.has_finished() && v.model.title.text.includes(name))"
-POINTS = f"{PLOTS}.flatMap(v => v.model.renderers).reduce((sum, r) => sum + (r.data_source?.get_length() ?? 0), 0)"
+PLOTS = """[...Bokeh.index.all_views()]
+    .filter(v => v.frame && v.el.offsetWidth && !v.model.title.text.includes('click'))"""
+DRAWN = f"name => {PLOTS}.some(v => v.model.title.text.includes(name))"
+POINTS = f"""{PLOTS}.flatMap(v => v.model.renderers)
+    .reduce((sum, r) => sum + (r.data_source?.get_length() ?? 0), 0)"""
 
 if __name__ == "__main__":
     if not (chromium := shutil.which("chromium")):
@@ -34,8 +37,11 @@ if __name__ == "__main__":
                 took = []
                 for station in flagged["station"].values[1:8]:
                     start = time.perf_counter()
-                    page.get_by_label("Station", exact=True).select_option(station)
-                    page.wait_for_function(DRAWN, arg=station, polling=20)
+                    page.get_by_label("Station", exact=True).select_option(
+                        station_label(flagged, station)
+                    )
+                    page.wait_for_function(DRAWN, arg=station)
+                    page.evaluate("new Promise(requestAnimationFrame)")
                     took.append(time.perf_counter() - start)
                     page.wait_for_timeout(400)
                 verdict(

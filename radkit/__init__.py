@@ -26,10 +26,12 @@ _HOMES = {
     "run_app": "app.server",
     "run_init": "workflows.workspace",
     "run_lab": "workflows.workspace",
+    "run_terrain": "workflows.retrieve",
+    "run_retrieve": "workflows.retrieve",
     "run_qc": "workflows.quality",
     "run_report": "workflows.report",
 }
-_SUBPACKAGES = ("app", "compare", "demo", "io", "plots", "qc", "reporting", "solar")
+_SUBPACKAGES = ("app", "compare", "demo", "io", "plots", "qc", "reporting", "retrieval", "solar")
 __all__ = sorted(_HOMES)
 
 

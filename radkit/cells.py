@@ -1,9 +1,10 @@
-"""A field's values at stations."""
+"""Grids and their cells, and a field's values at stations."""
 
 from collections import defaultdict
 
 import numpy as np
 import xarray as xr
+from scipy import interpolate, spatial
 
 from radkit.errors import RadkitError, warn
 from radkit.model import distance_km, make_network, some, station_table
@@ -12,54 +13,132 @@ _BLOCK_VALUES = 8_000_000
 _LONE_CELL_DEGREES = 0.05
 _SAME_PLACE_KM = 2.0
 OUTSIDE = -1
+Area = tuple[float, float, float, float]  # west, east, south and north, in degrees
+CWA_AREA = (117.78, 123.52, 21.48, 26.72)
 
 
-def _nearest_on_axis(centres: np.ndarray, wanted: np.ndarray, turn: float = np.inf) -> np.ndarray:
-    away = np.abs(centres[:, None].astype(float) - wanted)
-    steps = np.abs(np.diff(centres.astype(float)))
-    if np.isfinite(turn):
-        away, steps = (np.minimum(angle % turn, -angle % turn) for angle in (away, steps))
-    nearest = away.argmin(axis=0)
-    steps = np.r_[steps[:1], steps, steps[-1:]] if len(steps) else np.full(2, _LONE_CELL_DEGREES)
-    reach = np.maximum(steps[nearest], steps[nearest + 1]) / 2
-    return np.where(away.min(axis=0) <= reach * 1.001, nearest, OUTSIDE)
+def regular_grid(area: Area | None = None, step: float = 0.01) -> xr.Dataset:
+    """Cell centres from west to east and south to north, in degrees; by default CWA's 575 x 525."""
+    west, east, south, north = area or CWA_AREA
+    if not (
+        step > 0
+        and west < east
+        and -90 <= south < north <= 90
+        and (east - west) * (north - south) < 1e8 * step**2
+    ):
+        raise RadkitError(
+            "a grid needs west < east, south < north, a resolution above 0, and under 100 million cells"
+        )
+    spans = {"lat": (south, north), "lon": (west, east)}
+    return xr.Dataset(
+        coords={
+            name: np.arange(low, high + step / 2, step).round(8)
+            for name, (low, high) in spans.items()
+        }
+    )
 
 
-def _nearest_on_curves(
-    lat: np.ndarray, lon: np.ndarray, place: tuple[float, float]
-) -> tuple[int, int]:
-    away = np.nan_to_num(distance_km(lat, lon, *place), nan=np.inf)
-    cell = np.array(np.unravel_index(away.argmin(), away.shape))
-    # The place in grid steps from its nearest centre, which must not lead over the rim.
-    near = tuple(slice(max(at - 1, 0), at + 2) for at in cell)
-    east, north = (lon[near] - place[1] + 180) % 360 - 180, lat[near] - place[0]
-    index = np.mgrid[
-        tuple(slice(s.start, s.start + n) for s, n in zip(near, east.shape, strict=True))
-    ]
-    known = np.isfinite(east + north)
-    design = np.column_stack([np.ones(known.sum()), east[known], north[known]])
-    position = np.linalg.lstsq(design, index[:, known].T)[0][0]
-    return (cell[0], cell[1]) if np.abs(position - cell).max() <= 0.55 else (OUTSIDE, OUTSIDE)
+def grid_dims(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
+    """The dimensions of the places: a grid's rows and columns, or the stations."""
+    if "lat" not in data.coords:
+        return ("y", "x")
+    return tuple(str(dim) for dim in dict.fromkeys((*data["lat"].dims, *data["lon"].dims)))
+
+
+def cell_centres(data: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """Latitude and longitude of every place, along :func:`grid_dims`."""
+    lat, lon = data["lat"].values, data["lon"].values
+    if data["lat"].dims != data["lon"].dims:
+        lon, lat = np.meshgrid(lon, lat)
+    return lat, lon
+
+
+def as_places(field: xr.DataArray, utc_offset: float | None = None) -> xr.DataArray:
+    """A field as (station, time), a cell to a station at sea level. A network stays as it is."""
+    if "station" in field.dims:
+        return field.transpose("station", "time")
+    lat, lon = (axis.ravel() for axis in cell_centres(field))
+    offset = np.round(lon.mean() / 15) if utc_offset is None else utc_offset
+    about = {"lat": lat, "lon": lon, "elevation": 0 * lat, "utc_offset": 0 * lat + offset}
+    coords = {
+        "station": np.arange(lat.size),
+        "time": field["time"].values,
+        **{k: ("station", v) for k, v in about.items()},
+    }
+    return xr.DataArray(
+        field.transpose(*grid_dims(field), "time").values.reshape(lat.size, -1),
+        coords,
+        ("station", "time"),
+    )
+
+
+def _along_axis(centres: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    if len(centres) == 1:
+        return (wanted - centres[0]) / _LONE_CELL_DEGREES
+    order = np.argsort(centres)
+    return interpolate.make_interp_spline(centres[order], order, k=1)(wanted)
+
+
+def _on_curves(lat: np.ndarray, lon: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Invert the bilinear map of a curvilinear grid by Newton's method, from the nearest centre."""
+    squeeze = np.array([1, np.cos(np.radians(np.nanmean(lat)))])
+    nodes, wanted = (
+        np.nan_to_num(np.stack([lat, lon], axis=-1), nan=1e6) * squeeze,
+        wanted * squeeze,
+    )
+    nearest = spatial.KDTree(nodes.reshape(-1, 2), balanced_tree=False, compact_nodes=False).query(
+        wanted
+    )[1]
+    position = np.column_stack(np.unravel_index(nearest, lat.shape)).astype(float)
+    for _ in range(4):
+        corner = np.clip(np.floor(position), 0, np.array(lat.shape) - 2).astype(int)
+        down, across = np.clip(position - corner, -1, 2).T[:, :, None]
+        a, b, c, d = (
+            nodes[corner[:, 0] + i, corner[:, 1] + j] for i, j in ((0, 0), (0, 1), (1, 0), (1, 1))
+        )
+        by_row, by_column = c - a + across * (a - b - c + d), b - a + down * (a - b - c + d)
+        miss = wanted - (a + across * (b - a) + down * by_row)
+        area = by_row[:, 0] * by_column[:, 1] - by_row[:, 1] * by_column[:, 0]
+        step = np.column_stack(
+            [
+                miss[:, 0] * by_column[:, 1] - miss[:, 1] * by_column[:, 0],
+                by_row[:, 0] * miss[:, 1] - by_row[:, 1] * miss[:, 0],
+            ]
+        )
+        position = (
+            corner + np.hstack([down, across]) + step / np.where(area == 0, 1e-30, area)[:, None]
+        )
+    return position
+
+
+def grid_position(grid: xr.Dataset | xr.DataArray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Fractional row and column of each place, shape (place, 2); NaN beyond the outer cells' edges."""
+    rows, columns = grid["lat"].values.astype(float), grid["lon"].values.astype(float)
+    columns = np.unwrap(columns, period=360) if columns.ndim == 1 else columns
+    middle = (
+        (columns[0] + columns[-1]) / 2
+        if columns.ndim == 1
+        else columns[len(columns) // 2, columns.shape[1] // 2]
+    )
+    columns, lon = (
+        (angle - middle + 180) % 360 - 180 for angle in (columns, np.asarray(lon, float))
+    )
+    if rows.ndim == 2:
+        position, shape = _on_curves(rows, columns, np.column_stack([lat, lon])), rows.shape
+    else:
+        position, shape = (
+            np.column_stack([_along_axis(rows, lat), _along_axis(columns, lon)]),
+            (len(rows), len(columns)),
+        )
+    inside = ((position >= -0.501) & (position <= np.array(shape) - 0.499)).all(
+        axis=1, keepdims=True
+    )
+    return np.where(inside, np.clip(position, 0, np.array(shape) - 1), np.nan)
 
 
 def nearest_cells(grid: xr.Dataset | xr.DataArray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """Row and column of the cell that holds each place, shape (place, 2); OUTSIDE if none does."""
-    if grid["lat"].ndim == 2:
-        cells = np.array(
-            [
-                _nearest_on_curves(grid["lat"].values, grid["lon"].values, p)
-                for p in zip(lat, lon, strict=True)
-            ]
-        )
-    else:
-        cells = np.column_stack(
-            [
-                _nearest_on_axis(grid["lat"].values, lat),
-                _nearest_on_axis(grid["lon"].values, lon, 360),
-            ]
-        )
-    cells[(cells == OUTSIDE).any(axis=1)] = OUTSIDE
-    return cells
+    return np.nan_to_num(np.rint(grid_position(grid, lat, lon)), nan=OUTSIDE).astype(int)
 
 
 def cell_values(field: xr.DataArray, cells: np.ndarray) -> np.ndarray:
@@ -142,9 +221,8 @@ def at_stations(product: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
         )
     else:
         cells = nearest_cells(product, lat, lon)
-        across = product["lat"].dims if product["lat"].ndim == 2 else ("lat", "lon")
         values, outside = (
-            cell_values(product["ghi"].transpose("time", *across), cells),
+            cell_values(product["ghi"].transpose("time", *grid_dims(product)), cells),
             cells[:, 0] == OUTSIDE,
         )
     return as_point_series(network, product["time"].values, values, outside, product)

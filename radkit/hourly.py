@@ -16,10 +16,10 @@ def hour_ends(instants: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def hourly_means(instants: Data) -> Data:
-    """The mean of the sorted instants in each hour, stamped by its end. It stays lazy with Dask.
+    """Hours from sorted instants, stamped by their end. It stays lazy with Dask.
 
-    An hour with none is absent. Where instants come only on the hour, as from a model, an hour is
-    the mean of its two ends.
+    Where instants come only on the hour, as from a model, an hour is the mean of its two ends.
+    Otherwise it is :func:`scene_means`.
     """
     time = instants.indexes["time"]
     if (
@@ -29,7 +29,12 @@ def hourly_means(instants: Data) -> Data:
     ):
         after = instants.isel(time=follows + 1)
         return (after + instants.isel(time=follows).assign_coords(time=after["time"])) / 2
-    member, hours = pd.factorize(hour_ends(time))
+    return scene_means(instants)
+
+
+def scene_means(instants: Data) -> Data:
+    """The mean of the sorted instants in each hour, stamped by its end. An hour with none is absent."""
+    member, hours = pd.factorize(hour_ends(instants.indexes["time"]))
     first, count = np.searchsorted(member, np.arange(len(hours))), np.bincount(member)
     total, present = 0, 0
     for nth in range(count.max()):

@@ -54,6 +54,8 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     **WEATHER,
     "station": {"long_name": "station id", "cf_role": "timeseries_id"},
     "time": {"standard_name": "time", "long_name": "end of the hour, UTC", "axis": "T"},
+    "day": {"long_name": "local day"},
+    "month": {"long_name": "local month"},
     "name": {"long_name": "station name"},
     "name_zh": {"long_name": "station name in Chinese"},
     "lat": _cf("latitude", "degrees_north", "latitude"),
@@ -106,7 +108,7 @@ def make_network(stations: pd.DataFrame, time: Any, **variables: np.ndarray) -> 
 def with_attributes(dataset: xr.Dataset) -> xr.Dataset:
     """Give the model's variables their CF attributes, in place."""
     for name, variable in dataset.variables.items():
-        variable.attrs.update(ATTRIBUTES.get(str(name), {}))
+        variable.attrs = ATTRIBUTES.get(str(name), {}) | variable.attrs
     return dataset
 
 

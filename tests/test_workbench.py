@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +18,7 @@ import radkit
 from radkit import io
 from radkit.app import server
 from radkit.demo import make_demo, make_satellite
+from radkit.plots import interactive
 from radkit.plots.thinning import telling_points
 from tests.builders import TAINAN, TAIPEI, clear_network, hours, plain_csv
 
@@ -234,6 +236,16 @@ def test_jupyterlab_runs_a_lesson_and_the_workbench(page, site, tmp_path):
         problems = list(page.problems)
         page.goto("about:blank")
     page.problems[:] = problems
+
+
+@pytest.mark.parametrize("days", [1, 2, 241, 700])
+@pytest.mark.parametrize(
+    "view", [interactive.day_by_hour, interactive.noon_deficit, interactive.gain]
+)
+def test_views_draw_for_any_length(view, days):
+    plot, table = view(radkit.qc.quality_control(clear_network(days=days)), TAIPEI, radkit.Period())
+    assert hv.render(plot).renderers
+    assert len(table) == days
 
 
 def test_init_never_overwrites(tmp_path, command):

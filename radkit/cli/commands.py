@@ -9,9 +9,12 @@ import radkit
 from radkit.cli.options import (
     FETCHING,
     FLAGGING,
+    IMAGERY,
     PERIOD,
     READING,
+    RETRIEVAL,
     SATELLITE,
+    TERRAIN,
     File,
     Folder,
     Inputs,
@@ -158,3 +161,28 @@ def lab(context: typer.Context) -> None:
     arguments = list(context.args)
     folder = [arguments.pop(0)] if arguments and not arguments[0].startswith("-") else []
     raise typer.Exit(radkit.run_lab(*folder, arguments=arguments))
+
+
+@commands.command()
+@with_options(TERRAIN)
+def terrain(
+    dem: Annotated[Path, typer.Argument(help="GeoTIFF or NetCDF.")], output: File, **options: Any
+) -> None:
+    """Compute slope, aspect, horizons and sky view from a DEM."""
+    radkit.run_terrain(dem, output, **options)
+    print(f"Wrote {output}")
+
+
+@commands.command()
+@with_options(RETRIEVAL, IMAGERY)
+def retrieve(
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="PATH...", help="Scenes, or folders of them.")
+    ],
+    model: Annotated[str, typer.Option(help="hsu or sdem.")],
+    output: File,
+    **options: Any,
+) -> None:
+    """Turn geostationary imagery into surface irradiance."""
+    radkit.run_retrieve(paths, output, model=model, **options)
+    print(f"Wrote {output}")

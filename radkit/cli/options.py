@@ -64,6 +64,44 @@ def product(name: str, title: str, what: str) -> Group:
 
 _PRODUCT_KEYS = ("units", "label", "utc_offset", "column")
 SATELLITE = product("satellite", "Satellite product", "A field or point series. May be repeated.")
+_AREA = (tuple[float, float, float, float], "West, east, south and north, in degrees.")
+TERRAIN: Group = (
+    "Terrain",
+    {
+        "azimuths": (int, "Directions of the horizon. Default: 360."),
+        "resolution": (
+            float,
+            "Average the DEM to cells of so many degrees first, as the paper does.",
+        ),
+        "area": _AREA,
+    },
+)
+RETRIEVAL: Group = (
+    "The ground and the air",
+    {
+        "terrain": (Path, "A file from radkit terrain, for elevation, shadow and sky view."),
+        "albedo": (
+            str,
+            "The ground's: a number (default 0.15), a map, or 'minimum' of the imagery.",
+        ),
+        "land_cover": (Path, "A map of USGS classes, in place of --albedo."),
+        "albedo_table": (Path, "A CSV class,albedo for other classes."),
+        "aerosol": (str, "A number or a map: beta for hsu, optical depth at 500 nm for sdem."),
+        "ozone": (str, "Dobson units, a number or a map, for hsu."),
+        "cloud_factor": (str, "For sdem: physical (the default) or published."),
+        "register": (bool, "Move each scene so that its coast meets the terrain's."),
+    },
+)
+IMAGERY: Group = (
+    "Imagery that does not say",
+    {
+        "reflectance": (str, "fraction or percent."),
+        "sun_corrected": (bool, "Whether it is already divided by cos(zenith)."),
+        "satellite_lon": (float, "Degrees east. Default: 140.7, Himawari's."),
+        "area": _AREA,
+        **{name: READING[1][name] for name in ("stations", "station", "utc_offset")},
+    },
+)
 FETCHING: Group = (
     "What to fetch, and how",
     {

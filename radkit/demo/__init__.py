@@ -1,7 +1,16 @@
 """Synthetic data with a known truth. Agreement with them tests the code, not the science."""
 
 from radkit.demo.experiments import logged_hours, with_gain
+from radkit.demo.imagery import make_dem, make_imagery
 from radkit.demo.network import Demo, make_demo
 from radkit.demo.products import make_satellite
 
-__all__ = ["Demo", "logged_hours", "make_demo", "make_satellite", "with_gain"]
+__all__ = [
+    "Demo",
+    "logged_hours",
+    "make_dem",
+    "make_demo",
+    "make_imagery",
+    "make_satellite",
+    "with_gain",
+]

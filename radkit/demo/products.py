@@ -4,21 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import nearest_cells
+from radkit.cells import nearest_cells, regular_grid
 from radkit.demo.network import Demo
 from radkit.demo.sky import transmittance
 from radkit.model import distance_km, make_network, with_attributes
 
 SATELLITE_CEILING = 900.0  # W/m2
 SATELLITE_BIAS = {"Hualien": 0.18, "North": -0.08, "Central": 0.06}  # other regions have none
-
-
-def regular_grid(lat: tuple[float, float], lon: tuple[float, float], step: float) -> xr.Dataset:
-    axes = {
-        name: np.arange(low, high + step / 2, step).round(6)
-        for name, (low, high) in (("lat", lat), ("lon", lon))
-    }
-    return xr.Dataset(coords=axes)
 
 
 def grid_places(demo: Demo, grid: xr.Dataset, time: pd.DatetimeIndex) -> xr.Dataset:
@@ -51,7 +43,7 @@ def make_satellite(demo: Demo, days: int = 366, step: float = 0.125) -> xr.Datas
     It is 18 % high around Hualien, 6 % high around Taichung and 8 % low in the north, stops at
     900 W/m2, and does not reach Kinmen and Matsu.
     """
-    grid, time = regular_grid((21.875, 25.75), (119.5, 122.125), step), demo.sky.time[-24 * days :]
+    grid, time = regular_grid((119.5, 122.125, 21.875, 25.75), step), demo.sky.time[-24 * days :]
     places = grid_places(demo, grid, time)
     standing = demo.network.isel(station=demo.network["region"].values != "")
     away = distance_km(

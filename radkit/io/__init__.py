@@ -4,16 +4,19 @@ from radkit.io.fields import open_field, read_at_stations
 from radkit.io.logs import read_maintenance, read_overrides
 from radkit.io.netcdf import open_network, write_network
 from radkit.io.network import from_pvlib, read_network
+from radkit.io.rasters import open_terrain, read_raster
 from radkit.io.stations import read_stations
 
 __all__ = [
     "from_pvlib",
     "open_field",
     "open_network",
+    "open_terrain",
     "read_at_stations",
     "read_maintenance",
     "read_network",
     "read_overrides",
+    "read_raster",
     "read_stations",
     "write_network",
 ]

@@ -1,6 +1,7 @@
 """radkit's own NetCDF files."""
 
 import datetime as dt
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
         "title": f"SYNTHETIC {title}" if stored.attrs.get("synthetic") else title,
         "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} written by radkit",
     }
-    if "time" in stored.dims:
+    if "time" in stored.dims and "ghi" in stored:
         time = stored["time"].values
         stored["time_bounds"] = (("time", "bounds"), np.column_stack([time - HOUR, time]))
         stored["time"].attrs["bounds"] = "time_bounds"
@@ -47,8 +48,13 @@ def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
     return stored
 
 
-def write_netcdf(dataset: xr.Dataset, path: Path, title: str) -> None:
-    """Write compressed CF NetCDF straight to ``path``."""
+def write_netcdf(
+    dataset: xr.Dataset,
+    path: Path,
+    title: str,
+    encodings: Mapping[str, dict[str, Any]] | None = None,
+) -> None:
+    """Write compressed CF NetCDF straight to ``path``, in the chunks that it has with Dask."""
     stored = with_cf_metadata(dataset, title)
     if {"station", "time"} <= set(stored.dims):
         stored.attrs["featureType"] = "timeSeries"
@@ -58,6 +64,9 @@ def write_netcdf(dataset: xr.Dataset, path: Path, title: str) -> None:
         if variable.dtype.kind in "fi" and variable.size > 1000:
             # Readings repeat a few hundred values, which shuffling would hide from the compressor.
             variable.encoding |= {"zlib": True, "complevel": 1, "shuffle": variable.dtype != float}
+        if variable.chunks:
+            variable.encoding["chunksizes"] = tuple(sizes[0] for sizes in variable.chunks)
+        variable.encoding |= (encodings or {}).get(str(name), {})
         if name == "flag":
             variable.encoding |= {"dtype": "int8", "_FillValue": np.int8(-1)}
     stored.to_netcdf(path, engine="netcdf4")

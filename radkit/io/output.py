@@ -37,6 +37,10 @@ def provenance_json(attributes: Mapping[str, Any], files: Iterable[str]) -> str:
     return json.dumps(record, ensure_ascii=False, indent=1) + "\n"
 
 
+def is_zarr(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in ("zarr.json", ".zgroup"))
+
+
 def listed_outputs(folder: Path) -> set[Path]:
     """The files that radkit last wrote into a folder."""
     try:
@@ -110,13 +114,20 @@ def _move(source: Path, target: Path) -> None:
     source.replace(target)
 
 
+def check_target(target: Path, inputs: Iterable[object]) -> None:
+    """Refuse to replace an input, or any folder that is not a Zarr store."""
+    _refuse_inputs([target], inputs)
+    if target.is_dir() and not (
+        target.suffix == ".zarr" and (is_zarr(target) or not any(target.iterdir()))
+    ):
+        raise RadkitError(f"{target} is a folder; give -o the name of a file")
+
+
 @contextmanager
 def new_file(path: str | os.PathLike[str], inputs: Iterable[object] = ()) -> Iterator[Path]:
     """A place to write, which becomes ``path`` if the block succeeds. So do files beside it."""
     target = Path(path).expanduser()
-    _refuse_inputs([target], inputs)
-    if target.is_dir() and target.suffix != ".zarr":
-        raise RadkitError(f"{target} is a folder; give -o the name of a file")
+    check_target(target, inputs)
     with explaining(target), _scratch(target.parent) as scratch:
         yield scratch / target.name
         for written in list(scratch.iterdir()):

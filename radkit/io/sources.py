@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from radkit.errors import RadkitError
-from radkit.io.output import listed_outputs
+from radkit.io.output import is_zarr, listed_outputs
 from radkit.io.text import NotData, is_text
 
 MAX_FILE_BYTES = 1 << 30  # of a table, packed or unpacked
@@ -34,10 +34,6 @@ class Source:
 
 def _is_clutter(name: str) -> bool:
     return name.startswith((".", "~$", "__"))
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / marker).is_file() for marker in ("zarr.json", ".zgroup"))
 
 
 def list_files(path: Path) -> list[Path]:

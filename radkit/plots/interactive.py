@@ -169,9 +169,11 @@ def day_by_hour(flagged: xr.Dataset, station: str, period: Period) -> tuple[Any,
     table = by_day(flagged["ghi"].sel(station=[station]))[0].to_pandas().loc[period.days]
     width = -(-len(table) // _MOST_COLUMNS)
     merged = table.resample(f"{width}D").max()
-    first, last = merged.index.values[[0, -1]] + np.array([0, width], "timedelta64[D]")
+    starts = pd.date_range(merged.index[0], periods=max(len(merged), 2), freq=f"{width}D")
     axes = [DATE, hv.Dimension("hour", label="Hour's end")]
-    image = hv.Image(merged.to_numpy().T[::-1], axes, GHI, bounds=(first, 0.5, last, 24.5))
+    image = hv.Image(
+        (starts + width * DAY / 2, merged.columns, merged.reindex(starts).to_numpy().T), axes, GHI
+    )
     title = station_label(flagged, station) + f", highest of each {width} days" * (width > 1)
     return framed(
         image.opts(cmap="cividis", colorbar=True, clabel="GHI (W/m²)", tools=["hover"]),

@@ -17,7 +17,8 @@ from radkit.qc.flags import FLAG_MEANINGS, Check, usable
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
 from radkit.qc.pipeline import quality_control, stored_thresholds
 from radkit.qc.profiles import Thresholds, profile_thresholds
-from radkit.qc.tables import availability, daily_means, flag_counts, flagged_periods, monthly_means
+from radkit.qc.tables import availability, flag_counts, flagged_periods, monthly_means
+from radkit.solar.totals import daily_means
 
 __all__ = [
     "FLAG_MEANINGS",

@@ -16,7 +16,6 @@ from radkit.localtime import (
 )
 from radkit.qc.flags import CONSEQUENCES, FLAG_MEANINGS, Check, has, usable
 from radkit.qc.overrides import known_rows, override_rows, stored_overrides
-from radkit.solar import extraterrestrial
 
 _GROUPS = {
     "flag7_pct": [7],
@@ -25,7 +24,6 @@ _GROUPS = {
     "flag1to2_pct": [1, 2],
     "flag0_pct": [0],
 }
-MIN_DAY_COVERAGE = 0.6  # of a day's extraterrestrial radiation, for its mean to be estimated
 
 
 def flag_counts(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
@@ -65,7 +63,7 @@ def availability(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataF
 def monthly_means(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """Plain means in W/m2 of the flag 0 hours labelled 06-19, as in the paper's table 7.
 
-    Hours that are left out bias a plain mean. For totals, use :func:`daily_means`.
+    Hours that are left out bias a plain mean. For totals, use :func:`radkit.qc.daily_means`.
     """
     selected = period.select(flagged[["ghi", "flag"]])
     daytime = by_day(usable(selected)).sel(hour=DAYTIME_HOURS)
@@ -84,22 +82,6 @@ def monthly_means(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Data
     return table.assign(year=month.year, month=month.month)[
         ["station", "year", "month", "ghi", "hours"]
     ]
-
-
-def daily_means(ghi: xr.DataArray) -> pd.DataFrame:
-    """24-hour means in W/m2 by day and station, unbiased by which hours are missing.
-
-    Missing hours are filled with the day's ratio to the extraterrestrial irradiance. A day whose
-    hours hold less than 60 % of that is NaN.
-    """
-    folded = by_day(ghi)
-    ends = ghi["time"].values[[0, -1]] + np.array([-24, 24], "timedelta64[h]")
-    whole_days = ghi.reindex(time=pd.date_range(*ends, freq="h"))
-    top = by_day(extraterrestrial(whole_days)).sel(day=folded["day"])
-    seen, whole = (day_table(t.sum("hour")) for t in (top.where(folded.notnull()), top))
-    total = day_table(folded.where(top > 0).sum("hour"))
-    means = (total * whole / seen / 24).where(seen >= MIN_DAY_COVERAGE * whole)
-    return means.mask((whole == 0) & day_table(folded.notnull().any("hour")), 0.0)  # polar night
 
 
 def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:

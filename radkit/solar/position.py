@@ -114,3 +114,14 @@ def extraterrestrial(
     """
     normal = (constant * sun_vector(network["time"].values)[1]).astype(np.float32)
     return hour_mean(network, lambda mu, rows, columns: mu**exponent) * normal
+
+
+def sun_angles(time: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Zenith angle and azimuth (clockwise from north) in degrees, shape (time, place), at UTC instants."""
+    x, y, z = sun_vector(time)[0][:, :, None].astype(np.float32)
+    lat, lon = (np.radians(angle, dtype=np.float32) for angle in (lat, lon))
+    outward, east = x * np.cos(lon) + y * np.sin(lon), y * np.cos(lon) - x * np.sin(lon)
+    up, north = outward * np.cos(lat) + z * np.sin(lat), z * np.cos(lat) - outward * np.sin(lat)
+    return np.degrees(np.arctan2(np.hypot(east, north), up)), np.degrees(
+        np.arctan2(east, north)
+    ) % 360

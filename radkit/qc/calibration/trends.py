@@ -9,7 +9,7 @@ from scipy import stats
 
 from radkit.qc.calibration.gain import Z95, daily, gain_changes
 from radkit.qc.flags import usable
-from radkit.qc.tables import daily_means
+from radkit.solar.totals import daily_means
 
 _DAYS_FOR_A_MONTH, _MONTHS_FOR_A_YEAR, _MONTHS_FOR_A_TREND = 10, 10, 48
 

@@ -1,0 +1,83 @@
+"""Maps of fields, alone and in rows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from radkit.cells import grid_dims
+from radkit.plots import style
+from radkit.plots.maps import base_map
+from radkit.plots.style import figure_function, new_figure
+
+
+def draw_field(axes: Axes, layer: xr.DataArray, *, ticks: bool = False, **colours: Any) -> Any:
+    """One layer under the coastline."""
+    lat, lon = layer["lat"].values, layer["lon"].values
+    values = layer.transpose(*grid_dims(layer)).values
+    mesh = axes.pcolormesh(lon, lat, values, rasterized=True, **colours)
+    base_map(axes, (lon.min(), lon.max(), lat.min(), lat.max()), filled=False)
+    if not ticks:
+        axes.set(xticks=[], yticks=[])
+    return mesh
+
+
+def colour_scale(layers: Sequence[xr.DataArray], *, centred: bool = False) -> dict[str, Any]:
+    """One scale for several layers, which a few cells do not stretch."""
+    values = np.concatenate([np.asarray(layer, float).ravel() for layer in layers])
+    low, high = (
+        np.quantile(values[np.isfinite(values)], [0.002, 0.998])
+        if np.isfinite(values).any()
+        else (0, 1)
+    )
+    reach = max(abs(low), abs(high), 1e-6)
+    return (
+        {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+        if centred
+        else {"cmap": "viridis", "vmin": low, "vmax": high}
+    )
+
+
+def panel_height(layer: xr.DataArray, width: float) -> float:
+    """Inches of a map of this width."""
+    lat, lon = layer["lat"].values, layer["lon"].values
+    return width * np.clip(
+        np.ptp(lat) / max(np.ptp(lon) * np.cos(np.radians(lat.mean())), 1e-9), 0.3, 2.2
+    )
+
+
+@figure_function
+def field_maps(
+    layers: Mapping[str, xr.DataArray],
+    legend: str,
+    columns: int = 6,
+    *,
+    centred: bool = False,
+    cmap: str | None = None,
+) -> Figure:
+    """Titled layers on one colour scale, in rows of ``columns``. ``centred`` puts 0 in the middle."""
+    columns = min(columns, len(layers))
+    rows, first = -(-len(layers) // columns), next(iter(layers.values()))
+    width = min(8.0 / columns, 3.4)
+    figure, grid = new_figure(
+        rows * (panel_height(first, width - 0.1) + 0.3) + 0.3,
+        rows,
+        columns,
+        width=columns * width + 1.2,
+        squeeze=False,
+    )
+    colours = colour_scale(list(layers.values()), centred=centred) | (
+        {"cmap": cmap} if cmap else {}
+    )
+    for axes, (title, layer) in zip(grid.flat, layers.items(), strict=False):
+        mesh = draw_field(axes, layer, ticks=columns <= 2, **colours)
+        axes.set_title(style.plain(title), size=9)
+    for axes in grid.flat[len(layers) :]:
+        axes.set_axis_off()
+    figure.colorbar(mesh, ax=grid, label=legend, shrink=0.8, aspect=30)
+    if any(layer.attrs.get("synthetic") for layer in layers.values()):
+        style.mark_synthetic(figure)
+    return figure

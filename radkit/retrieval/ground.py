@@ -1,0 +1,93 @@
+"""What a retrieval knows of the ground under the imagery."""
+
+import functools
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from radkit.cells import cell_centres, grid_dims
+from radkit.errors import RadkitError
+from radkit.retrieval.relief import CellMeans
+from radkit.retrieval.sdem_model import USGS_ALBEDO, terrain_view
+
+_CACHED_BYTES = 500_000_000
+_SHADOWLESS_SUN = 80.0  # degrees of elevation; above it the azimuth swings too fast to follow
+_CLOUD_MARGIN, _BRIGHTEST_GROUND = 0.03, 0.35
+
+
+class Ground:
+    """Terrain on the cells or stations of some imagery, as flat arrays.
+
+    A finer terrain is averaged, shadows included. Where there is none, the ground is open and
+    level, at sea level or at the station's elevation.
+    """
+
+    def __init__(self, places: xr.Dataset, terrain: xr.Dataset | None = None):
+        self.lat, self.lon = (axis.ravel() for axis in cell_centres(places))
+        flat = np.zeros(self.lat.size, np.float32)
+        self.elevation, self.sky_view, self.ground_view, self.land = (
+            flat,
+            flat + 1,
+            flat,
+            flat + np.nan,
+        )
+        self._horizon = None
+        if terrain is not None:
+            means = self._means = CellMeans(terrain, places)
+            if not len(means.cells):
+                raise RadkitError("the terrain and the imagery do not overlap")
+            self.elevation = np.nan_to_num(means(terrain["elevation"]))
+            self.sky_view = np.nan_to_num(means(terrain["sky_view"]), nan=1)
+            self.ground_view = np.nan_to_num(
+                means(terrain_view(terrain["slope"], terrain["sky_view"]))
+            )
+            self.land = means(terrain["elevation"] > 0)
+            self._horizon = terrain["horizon"].transpose("azimuth", *grid_dims(terrain))
+            self._layer = functools.lru_cache(max(_CACHED_BYTES // (2 * len(means.cells)), 2))(
+                self._read_layer
+            )
+        if "station" in places.dims:
+            self.elevation = places["elevation"].values
+
+    def _read_layer(self, azimuth: int) -> np.ndarray:
+        return self._horizon[azimuth].values.ravel()[self._means.cells].astype(np.float16)  # type: ignore[index]
+
+    def lit(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        """The share of each place that sees the sun, given its angles there in degrees."""
+        if self._horizon is None or (zenith >= 90).all():
+            return np.ones(len(zenith), np.float32)
+        count, owners = len(self._horizon), self._means.owners
+        sun = (90 - zenith).astype(np.float32)
+        direction = np.where(
+            (sun > 0) & (sun < _SHADOWLESS_SUN), np.rint(azimuth * count / 360) % count, -1
+        ).astype(np.int16)
+        pair_direction, pair_sun, shaded = (
+            direction[owners],
+            sun[owners],
+            np.zeros(len(owners), bool),
+        )
+        for one in np.flatnonzero(np.bincount(pair_direction + 1)[1:]):
+            shaded |= (pair_direction == one) & (self._layer(int(one)) > pair_sun)
+        return 1 - np.nan_to_num(self._means.of_pairs(shaded))
+
+
+def land_cover_albedo(
+    classes: xr.DataArray, table: Mapping[int, float] = USGS_ALBEDO
+) -> xr.DataArray:
+    """A map of albedo from one of land-cover classes. Class 0 and NaN are for no data."""
+    present = np.unique(classes.values[classes.notnull().values])
+    if unknown := [f"{value:g}" for value in present if value not in table and value != 0]:
+        raise RadkitError(
+            f"land-cover class {unknown[0]} has no albedo; give a table that has it with --albedo-table"
+        )
+    albedos = np.array([*(table.get(value, np.nan) for value in present), np.nan])
+    return classes.copy(data=albedos[np.searchsorted(present, classes.values)])
+
+
+def minimum_albedo(albedo: xr.DataArray) -> xr.DataArray:
+    """The ground's albedo, as the darkest that each cell has been over ``time`` under a high sun.
+
+    A margin of 0.03 keeps noise from passing for cloud. A cell that was never clear gets 0.35.
+    """
+    return np.minimum(albedo.min("time") + _CLOUD_MARGIN, _BRIGHTEST_GROUND)  # type: ignore[return-value]

@@ -1,0 +1,194 @@
+"""Slope, aspect, horizons and sky view from a digital elevation model."""
+
+from typing import Any
+
+import dask.array
+import numpy as np
+import pyproj
+import xarray as xr
+
+from radkit.cells import OUTSIDE, cell_centres, grid_dims, nearest_cells
+from radkit.errors import RadkitError, warn
+
+_GEOD = pyproj.Geod(ellps="WGS84")
+_AZIMUTHS_AT_ONCE = 6
+_ATTRIBUTES: dict[str, dict[str, str]] = {
+    "elevation": {"standard_name": "surface_altitude", "units": "m"},
+    "slope": {"long_name": "slope", "units": "degree"},
+    "aspect": {
+        "long_name": "direction that the slope faces, clockwise from north",
+        "units": "degree",
+    },
+    "sky_view": {
+        "long_name": "share of an even sky's light that reaches a level surface",
+        "units": "1",
+    },
+    "horizon": {"long_name": "elevation angle of the horizon, 0 where open", "units": "degree"},
+}
+
+
+def _geometry(dem: xr.DataArray) -> tuple[np.ndarray, float, float]:
+    """Each row's cell width and the cells' height in metres, and the azimuth of the grid's north."""
+    rows, columns = dem.shape
+    steps = [np.diff(dem[dim].values.astype(float)) for dim in dem.dims if dim in dem.coords]
+    if min(rows, columns) < 3 or any(np.ptp(step) > 0.02 * step.mean() for step in steps):
+        raise RadkitError("the DEM must have at least 3 x 3 evenly spaced cells")
+    if "lat" not in dem.coords:
+        return np.full(rows, steps[1].mean()), steps[0].mean(), 0.0
+    if dem["lat"].ndim == 1:
+        lat, (tall, wide) = dem["lat"].values, (step.mean() for step in steps)
+        dx = _GEOD.inv(0 * lat, lat, 0 * lat + wide, lat)[2]
+        if np.ptp(dx) > 0.06 * dx.mean():
+            warn(
+                "the DEM spans so much latitude that azimuths near its edges are a degree or "
+                "more off; split or project it"
+            )
+        return dx, _GEOD.inv(0, lat.mean(), 0, lat.mean() + tall)[2], 0.0
+    lat, lon, row, column = dem["lat"].values, dem["lon"].values, rows // 2, columns // 2
+    across, up = (
+        _GEOD.inv(
+            lon[row - a, column - b],
+            lat[row - a, column - b],
+            lon[row + a, column + b],
+            lat[row + a, column + b],
+        )
+        for a, b in ((0, 1), (1, 0))
+    )
+    return np.full(rows, across[2] / 2), up[2] / 2, up[0]
+
+
+def _gradient(height: np.ndarray, axis: int) -> np.ndarray:
+    """Rise per cell: central, or one-sided beside a gap or the edge."""
+    before, after = (
+        np.diff(height, axis=axis, prepend=np.nan),
+        np.diff(height, axis=axis, append=np.nan),
+    )
+    both = np.where(
+        np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2)
+    )
+    return np.nan_to_num(both) + 0 * height
+
+
+def _horizons(azimuths: np.ndarray, height: np.ndarray, dx: np.ndarray, dy: float) -> np.ndarray:
+    from radkit.retrieval.sweep import horizon_tangent
+
+    # The sea and gaps hide nothing.
+    filled = np.nan_to_num(height, nan=min(np.nanmin(height), 0))
+    middle, angles = dx[len(dx) // 2], np.empty((len(azimuths), *height.shape), np.float32)
+    for angle, azimuth in zip(angles, np.radians(azimuths), strict=True):
+        east, north = np.sin(azimuth), np.cos(azimuth)
+        stretch = 1 / np.hypot(north, east * dx / middle).astype(np.float32)
+        np.multiply(horizon_tangent(filled, east, north, middle, dy), stretch[:, None], out=angle)
+        np.arctan(angle, out=angle)
+        angle *= np.float32(180 / np.pi)
+    angles[:, np.isnan(height)] = np.nan
+    return angles
+
+
+def _open_sky(angles: np.ndarray) -> np.ndarray:
+    total = np.zeros((1, *angles.shape[1:]), np.float32)
+    for angle in angles:
+        total += np.cos(angle * np.float32(np.pi / 180)) ** 2
+    return total
+
+
+def terrain(dem: xr.DataArray, azimuths: int = 360) -> xr.Dataset:
+    """``elevation``, ``slope``, ``aspect``, ``sky_view`` and ``horizon``; the last two lazily.
+
+    Angles are in degrees, and directions from true north. The Earth's curvature is taken into
+    account, but not refraction, nor any ground beyond the DEM. The sky view is that of Dozier and
+    Frew (1990) for a level surface, as in Hsiao et al. (2011).
+
+    Parameters
+    ----------
+    dem
+        Metres, NaN for sea or gaps, as :func:`radkit.io.read_raster` gives it: on ``lat`` and
+        ``lon``, or on ``y`` and ``x`` in metres.
+    """
+    if not 4 <= azimuths <= 3600:
+        raise RadkitError(f"--azimuths {azimuths} must be from 4 to 3600")
+    dem = dem.transpose(*grid_dims(dem))
+    dem = dem.sortby([dim for dim in dem.dims if dim in dem.coords]).reset_coords(
+        [c for c in dem.coords if not dem[c].ndim], drop=True
+    )
+    height = dem.values.astype(np.float32)
+    if np.isnan(height).all():
+        raise RadkitError("the DEM holds no elevations")
+    dx, dy, grid_north = _geometry(dem)
+    east, north = _gradient(height, 1) / dx[:, None], _gradient(height, 0) / dy
+    steepness = np.hypot(east, north)
+    directions = np.arange(azimuths) * 360 / azimuths
+    horizon = dask.array.from_array(directions - grid_north, _AZIMUTHS_AT_ONCE)
+    horizon = horizon.map_blocks(
+        _horizons,
+        dask.delayed(height),
+        dx,
+        dy,
+        new_axis=[1, 2],
+        chunks=(*horizon.chunks, *height.shape),
+        meta=np.empty((0, 0, 0), np.float32),
+    )
+    sky_view = (
+        horizon.map_blocks(_open_sky, chunks=(1, *height.shape), meta=horizon._meta).sum(axis=0)
+        / azimuths
+    )
+    aspect = (np.degrees(np.arctan2(-east, -north)) + grid_north) % 360
+    variables: dict[str, Any] = {
+        "elevation": (dem.dims, height),
+        "slope": (dem.dims, np.degrees(np.arctan(steepness)).astype(np.float32)),
+        "aspect": (dem.dims, np.where(steepness > 0, aspect, np.nan).astype(np.float32)),
+        "sky_view": (dem.dims, sky_view),
+        "horizon": (("azimuth", *dem.dims), horizon),
+    }
+    azimuth = (
+        "azimuth",
+        directions,
+        {"long_name": "azimuth, clockwise from north", "units": "degree"},
+    )
+    described = {name: (*variable, _ATTRIBUTES[name]) for name, variable in variables.items()}
+    return xr.Dataset(
+        described, {**dem.coords, "azimuth": azimuth}, {"synthetic": dem.attrs.get("synthetic", 0)}
+    )
+
+
+class CellMeans:
+    """Carries values from one grid to other places: the mean of the cells within each, or the nearest."""
+
+    def __init__(self, source: xr.Dataset | xr.DataArray, places: xr.Dataset | xr.DataArray):
+        if "lat" not in source.coords:
+            raise RadkitError(
+                "the DEM or map has no coordinate system, so it cannot be laid over the imagery"
+            )
+        lat, lon = cell_centres(places)
+        self.size, source_lat, source_lon = lat.size, *cell_centres(source)
+        self.cells = self.owners = np.empty(0, int)
+        if "station" not in places.dims:
+            inside = nearest_cells(places, source_lat.ravel(), source_lon.ravel())
+            self.cells = np.flatnonzero(inside[:, 0] != OUTSIDE)
+            self.owners = np.ravel_multi_index(inside[self.cells].T, lat.shape)
+        empty = np.flatnonzero(np.bincount(self.owners, minlength=self.size) == 0)
+        nearest = nearest_cells(source, lat.ravel()[empty], lon.ravel()[empty])
+        covered = nearest[:, 0] != OUTSIDE
+        self.cells = np.append(
+            self.cells, np.ravel_multi_index(nearest[covered].T, source_lat.shape)
+        )
+        self.owners = np.append(self.owners, empty[covered])
+        self._dims = grid_dims(source)
+
+    def of_pairs(self, values: np.ndarray) -> np.ndarray:
+        """The mean at each place of one value for each of ``cells``; NaN where there is none."""
+        known = np.isfinite(values)
+        count = np.bincount(self.owners, known, self.size)
+        return np.bincount(self.owners, np.where(known, values, 0), self.size) / np.where(
+            count > 0, count, np.nan
+        )
+
+    def __call__(self, values: xr.DataArray) -> np.ndarray:
+        return self.of_pairs(values.transpose(*self._dims).values.ravel()[self.cells])
+
+
+def averaged(values: xr.DataArray, grid: xr.Dataset | xr.DataArray) -> xr.DataArray:
+    """A DEM or any other map, averaged to the cells of a grid."""
+    coords = {name: grid[name].variable for name in ("lat", "lon")}
+    means = CellMeans(values, grid)(values).reshape(cell_centres(grid)[0].shape)
+    return xr.DataArray(means, coords, grid_dims(grid), attrs=values.attrs)

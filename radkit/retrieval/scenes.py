@@ -1,0 +1,240 @@
+"""From scenes to instants of surface irradiance, and on to hours."""
+
+import enum
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from radkit.cells import grid_dims
+from radkit.errors import RadkitError
+from radkit.hourly import hour_ends, scene_means
+from radkit.model import ATTRIBUTES, EARTH_RADIUS_KM
+from radkit.retrieval.ground import Ground
+from radkit.retrieval.hsu_model import (
+    beam_under_cloud,
+    climatological_ozone,
+    hsu,
+    seasonal_turbidity,
+)
+from radkit.retrieval.registration import moved, register
+from radkit.retrieval.sdem_model import TOWN_ALBEDO, aerosol_zones, sdem, with_terrain
+from radkit.solar.position import sun_angles, up_vector
+
+MODELS = ("hsu", "sdem")
+_LOW_SUN = 80.0
+_ORBIT_KM = 42164.0
+
+
+class Quality(enum.IntFlag):
+    """The bits of ``quality``. An hour has those of all its scenes."""
+
+    LOW_SUN = 1
+    SATURATED_CLOUD = 2
+    MISSING_CHANNEL = 4
+    NOT_REGISTERED = 8
+
+
+OUTPUTS: dict[str, dict[str, Any]] = {
+    "ghi": ATTRIBUTES["ghi"],
+    "direct": {"long_name": "direct part of ghi", "units": "W m-2"},
+    "diffuse": {"long_name": "part of ghi from the sky", "units": "W m-2"},
+    "reflected": {"long_name": "part of ghi from the terrain", "units": "W m-2"},
+    "albedo": {
+        "long_name": "reflectance over the cosine of the solar zenith angle, by day",
+        "units": "1",
+    },
+    "cloudy": {
+        "long_name": "share of the sunlit scenes that are brighter than the ground",
+        "units": "1",
+    },
+    "quality": {
+        "long_name": "reasons for doubt",
+        "flag_masks": np.array(list(Quality), np.int8),
+        "flag_meanings": " ".join(str(bit.name).lower() for bit in Quality),
+    },
+    "scenes": {"long_name": "scenes that gave the hour a value", "units": "1"},
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to retrieve. Each quantity is a number, an array over the flattened places, or None.
+
+    Attributes
+    ----------
+    aerosol
+        Angstrom's beta for "hsu", the optical depth at 500 nm for "sdem". None, or NaN at a place,
+        takes the paper's value for Taiwan.
+    ozone
+        Dobson units, for "hsu". None or NaN takes the paper's climatology.
+    satellite_lon
+        Degrees east, for scenes without ``satellite_zenith``. The default is Himawari's.
+    """
+
+    model: str = "hsu"
+    cloud_factor: str = "physical"
+    ground_albedo: Any = None
+    aerosol: Any = None
+    ozone: Any = None
+    satellite_lon: float = 140.7
+    register: bool = False
+
+    def __post_init__(self) -> None:
+        if self.model not in MODELS:
+            raise RadkitError(f"--model {self.model} is not known; use {' or '.join(MODELS)}")
+
+
+def satellite_zenith(lat: np.ndarray, lon: np.ndarray, satellite_lon: float) -> np.ndarray:
+    """Degrees from the zenith to a geostationary satellite."""
+    up = up_vector(lat, lon)
+    towards = _ORBIT_KM * up_vector(np.array(0.0), np.array(satellite_lon)) - EARTH_RADIUS_KM * up
+    return np.degrees(np.arccos((up * towards).sum(axis=-1) / np.linalg.norm(towards, axis=-1)))
+
+
+def _or(given: Any, default: Any) -> Any:
+    return default if given is None else np.where(np.isnan(given), default, given)
+
+
+def _by_hsu(
+    channels: dict[str, np.ndarray], time: Any, ground: Ground, settings: Settings
+) -> dict[str, np.ndarray]:
+    view = channels.get("satellite_zenith")
+    if view is None:
+        view = satellite_zenith(ground.lat, ground.lon, settings.satellite_lon)
+        if view.min() > 85:
+            raise RadkitError(
+                f"a satellite at {settings.satellite_lon:g} E cannot see this place; give --satellite-lon"
+            )
+    day, month = time.day_of_year.to_numpy()[:, None], time.month.to_numpy()[:, None]
+    result = hsu(
+        day,
+        channels["solar_zenith"],
+        channels["reflectance"],
+        channels.get("t11", np.nan),
+        channels.get("t12", np.nan),
+        view,
+        elevation=ground.elevation,
+        beta=_or(settings.aerosol, seasonal_turbidity(month)),
+        ozone=_or(settings.ozone, 1000 * climatological_ozone(day, ground.lat, ground.lon)) / 1000,
+    )
+    direct = beam_under_cloud(result)
+    return result | {"direct": direct, "diffuse": result["ghi"] - direct}
+
+
+def _registered(
+    channels: dict[str, np.ndarray], mu: np.ndarray, ground: Ground, shape: tuple[int, ...]
+) -> np.ndarray:
+    """Move each scene's channels in place, and return for each whether that was declined."""
+    if len(shape) != 2 or np.isnan(ground.land).all():
+        raise RadkitError("--register needs gridded imagery and --terrain, for its coastline")
+    declined = np.zeros((len(mu), 1), bool)
+    for at in range(len(mu)):
+        albedo = np.where(
+            mu[at] > np.cos(np.radians(_LOW_SUN)), channels["reflectance"][at] / mu[at], np.nan
+        )
+        found = register(albedo.reshape(shape), ground.land.reshape(shape))
+        declined[at] = bool(found.declined)
+        for name in channels.keys() & {"reflectance", "t11", "t12"}:
+            channels[name][at] = moved(
+                channels[name][at].reshape(shape), found.rows, found.columns
+            ).ravel()
+    return declined
+
+
+def retrieve(
+    scenes: xr.Dataset, settings: Settings | None = None, ground: Ground | None = None
+) -> xr.Dataset:
+    """Surface irradiance, its parts and its ``quality`` at the instant of each scene.
+
+    Parameters
+    ----------
+    scenes
+        On ``time`` (UTC) and a grid or ``station``: ``reflectance`` (0-1), for "hsu" ``t11`` and
+        ``t12`` (K), and if known ``solar_zenith`` and ``satellite_zenith`` (degrees). The attribute
+        ``sun_corrected`` must say whether the reflectance is divided by the cosine of the former.
+    ground
+        The terrain under these places, which adds shadow, sky view and reflection.
+    """
+    if "sun_corrected" not in scenes.attrs:
+        raise RadkitError(
+            "say whether the reflectance is divided by cos(zenith), with the attribute sun_corrected"
+        )
+    settings, ground = settings or Settings(), ground or Ground(scenes)
+    dims, time = ("time", *grid_dims(scenes)), scenes.indexes["time"]
+    like = scenes["reflectance"].transpose(*dims)
+    names = scenes.keys() & {"reflectance", "t11", "t12", "solar_zenith", "satellite_zenith"}
+    channels = {
+        str(n): scenes[n]
+        .broadcast_like(like)
+        .transpose(*dims)
+        .values.reshape(len(time), -1)
+        .astype(np.float32)
+        for n in names
+    }
+    zenith, azimuth = sun_angles(time.values, ground.lat, ground.lon)
+    zenith = channels["solar_zenith"] = _or(channels.get("solar_zenith"), zenith)
+    mu, up = np.cos(np.radians(zenith)), zenith < 90
+    if scenes.attrs["sun_corrected"]:
+        channels["reflectance"] *= np.maximum(mu, 0)
+    declined = _registered(channels, mu, ground, like.shape[1:]) if settings.register else False
+    albedo = _or(settings.ground_albedo, TOWN_ALBEDO)
+    if settings.model == "hsu":
+        flat = _by_hsu(channels, time, ground, settings)
+    else:
+        depth = _or(settings.aerosol, aerosol_zones(ground.lat, ground.lon, ground.elevation))
+        day = time.day_of_year.to_numpy()[:, None]
+        flat = sdem(
+            day,
+            zenith,
+            channels["reflectance"],
+            optical_depth=depth,
+            ground_albedo=albedo,
+            cloud_factor=settings.cloud_factor,
+        )
+    lit = np.array([ground.lit(*angles) for angles in zip(zenith, azimuth, strict=True)])
+    result = with_terrain(
+        flat["direct"],
+        flat["diffuse"],
+        lit=lit,
+        sky_view=ground.sky_view,
+        ground_view=ground.ground_view,
+        ground_albedo=albedo,
+    )
+    result["albedo"] = np.where(up, flat["albedo"], np.nan)
+    result["cloudy"] = (result["albedo"] > albedo) + 0 * result["albedo"]
+    needed = ("reflectance", "t11", "t12") if settings.model == "hsu" else ("reflectance",)
+    doubts = {
+        Quality.LOW_SUN: zenith > _LOW_SUN,
+        Quality.SATURATED_CLOUD: flat["cloud_factor"] == 0,
+        Quality.MISSING_CHANNEL: np.isnan(sum(channels.get(name, np.nan) for name in needed)),
+        Quality.NOT_REGISTERED: declined,
+    }
+    variables = {name: values.astype(np.float32) for name, values in result.items()}
+    variables["quality"] = np.sum(
+        [(up & where) * int(bit) for bit, where in doubts.items()], axis=0
+    ).astype(np.int8)
+    described = {
+        name: (dims, values.reshape(like.shape), OUTPUTS[name])
+        for name, values in variables.items()
+    }
+    instants = xr.Dataset(described, like.coords, {"synthetic": scenes.attrs.get("synthetic", 0)})
+    instants["ghi"].attrs = OUTPUTS["ghi"] | {"cell_methods": "time: point"}
+    return instants
+
+
+def to_hours(instants: xr.Dataset) -> xr.Dataset:
+    """The mean over each hour's scenes, however many, stamped by its end. Other hours are absent."""
+    instants = instants.sortby("time")
+    hours = scene_means(instants.drop_vars("quality"))
+    first = np.searchsorted(hour_ends(instants.indexes["time"]), hours.indexes["time"])
+    dims, axis = instants["quality"].dims, instants["quality"].get_axis_num("time")
+    hours["quality"] = (dims, np.bitwise_or.reduceat(instants["quality"].values, first, axis))
+    hours["scenes"] = (
+        dims,
+        np.add.reduceat(instants["ghi"].notnull().values, first, axis, dtype=np.int16),
+    )
+    return hours.assign(
+        {name: hours[name].assign_attrs(about) for name, about in OUTPUTS.items()}
+    ).assign_attrs(instants.attrs)

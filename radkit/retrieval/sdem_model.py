@@ -1,0 +1,113 @@
+"""SDEM (Hsiao et al. 2011): a flat-ground model, and a terrain step that can follow any model."""
+
+from typing import Any
+
+import numpy as np
+
+from radkit.errors import RadkitError
+from radkit.solar.simple import normal_irradiance, risen_sun
+
+CLOUD_FACTORS = ("physical", "published")
+TOWN_ALBEDO = 0.15
+# Summer albedo of the 24 USGS land-cover classes, as in WRF's LANDUSE.TBL.
+_USGS_PERCENT = (
+    15, 17, 18, 18, 18, 16, 19, 22, 20, 20, 16, 14, 12, 12, 13, 8, 14, 14, 25, 15, 15, 15, 25, 55,
+)  # fmt: skip
+USGS_ALBEDO = {number: percent / 100 for number, percent in enumerate(_USGS_PERCENT, start=1)}
+# c, k and n of the diffuse fraction c / (1 + (Kt / k)^n), for reflectance to 0.1, to 0.2, and above.
+_DIFFUSE = np.array(
+    [[0.9079, 0.4649, 3.2922], [0.9280, 0.5881, 4.9750], [0.9691, 0.6910, 3.3004]], np.float32
+)
+
+
+def aerosol_zones(lat: Any, lon: Any, elevation: Any) -> np.ndarray:
+    """The paper's optical depth at 500 nm over Taiwan. Elsewhere 0.30, or 0.10 above 1000 m."""
+    north = (lat >= 24.5) & (lat <= 26.5) & (lon >= 120) & (lon <= 122)
+    west = (lat >= 21.5) & (lat < 24.5) & (lon >= 120) & (lon <= 120.7)
+    return np.where(
+        np.asarray(elevation) > 1000, 0.10, np.where(north, 0.56, np.where(west, 0.69, 0.30))
+    )
+
+
+def sdem(
+    day: Any,
+    solar_zenith: Any,
+    reflectance: Any,
+    *,
+    optical_depth: Any,
+    ground_albedo: Any = TOWN_ALBEDO,
+    cloud_factor: str = "physical",
+) -> dict[str, np.ndarray]:
+    """Irradiance on open, level ground at an instant, with every intermediate.
+
+    The arguments are as for :func:`hsu`, with the aerosol's ``optical_depth`` at 500 nm.
+
+    Parameters
+    ----------
+    cloud_factor
+        "physical" is 1 - reflectance / mu, a modification. "published" is the paper's
+        1 - reflectance x mu, under which a thick cloud turns transparent as the sun sinks.
+
+    Returns
+    -------
+    dict
+        ``ghi``, ``direct`` and ``diffuse`` in W/m2, and more.
+    """
+    if cloud_factor not in CLOUD_FACTORS:
+        raise RadkitError(
+            f"--cloud-factor {cloud_factor} is not known; use {' or '.join(CLOUD_FACTORS)}"
+        )
+    reflectance = np.asarray(reflectance)
+    _, mu, up = risen_sun(np.asarray(solar_zenith))
+    alpha = 0.366 + mu * (0.811 - 0.431 * mu)
+    gamma = -0.0030 + mu * (-0.181 + 0.0527 * mu)
+    transmittance = np.maximum(alpha + gamma * optical_depth / mu, 0)
+    albedo = reflectance / mu
+    cloudy = albedo > ground_albedo
+    factor = np.maximum(
+        1 - cloudy * (albedo if cloud_factor == "physical" else reflectance * mu), 0
+    )
+    normal, clearness = normal_irradiance(day), transmittance * factor
+    ghi = np.where(up, normal * mu * clearness, 0)
+    # The margin keeps a reflectance of 0.1 in its class when it was stored in single precision.
+    c, k, n = np.moveaxis(
+        _DIFFUSE[(reflectance > 0.100001).astype(int) + (reflectance > 0.200001)], -1, 0
+    )
+    diffuse_fraction = np.where(up, c / (1 + (clearness / k) ** n), 1)
+    return {
+        "ghi": ghi,
+        "direct": ghi * (1 - diffuse_fraction),
+        "diffuse": ghi * diffuse_fraction,
+        "cloud_factor": factor,
+        "albedo": np.clip(albedo, 0, 1),
+        "cloudy": cloudy,
+        "normal": normal,
+        "alpha": alpha,
+        "gamma": gamma,
+        "transmittance": transmittance,
+        "clearness": clearness,
+        "diffuse_fraction": diffuse_fraction,
+    }
+
+
+def terrain_view(slope: Any, sky_view: Any) -> Any:
+    """The share of a slope's view that is other ground (Dozier and Frew 1990); slope in degrees."""
+    return np.maximum((1 + np.cos(np.radians(slope))) / 2 - sky_view, 0)
+
+
+def with_terrain(
+    direct: Any, diffuse: Any, *, lit: Any, sky_view: Any, ground_view: Any, ground_albedo: Any
+) -> dict[str, np.ndarray]:
+    """``direct``, ``diffuse``, ``reflected`` and ``ghi`` on a level surface among terrain, in W/m2.
+
+    ``lit`` is the share of the place that is out of shadow, and ``ground_view`` is
+    :func:`terrain_view`.
+    """
+    direct, diffuse = direct * lit, diffuse * sky_view
+    reflected = ground_view * ground_albedo * (direct + diffuse)
+    return {
+        "ghi": direct + diffuse + reflected,
+        "direct": direct,
+        "diffuse": diffuse,
+        "reflected": reflected,
+    }

@@ -1,0 +1,46 @@
+"""Retrievals against stations, as Hsiao et al. (2011) score them."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit import compare
+from radkit.cells import at_stations
+from radkit.localtime import by_day
+from radkit.retrieval.relief import CellMeans
+
+
+def sky_pairs(flagged: xr.Dataset, retrieved: xr.Dataset) -> pd.DataFrame:
+    """:func:`radkit.compare.pair` for the dry, sunlit hours. ``sky`` is the imagery's own verdict.
+
+    An hour is "clear" if none of its scenes was brighter than the ground, and else "cloudy".
+    """
+    dry = (
+        flagged.assign(ghi=flagged["ghi"].where(~(flagged["rain"] > 0)))
+        if "rain" in flagged
+        else flagged
+    )
+    pairs = compare.pair(dry, retrieved)
+    cloudy = by_day(at_stations(retrieved[["cloudy"]].rename(cloudy="ghi"), flagged)["ghi"])
+    share = cloudy.sel(
+        {name: xr.DataArray(np.asarray(pairs[name])) for name in ("station", "day", "hour")}
+    ).values
+    return pairs.assign(sky=np.where(share > 0, "cloudy", "clear"), cloud_share=share)[
+        np.isfinite(share)
+    ]
+
+
+def regression_table(
+    pairs: pd.DataFrame, network: xr.Dataset, terrain: xr.Dataset | None = None
+) -> pd.DataFrame:
+    """The paper's table 2: b of satellite = b x ground, r, and each station's elevation and slope."""
+    products = pairs.assign(xy=pairs["ground"] * pairs["satellite"], xx=pairs["ground"] ** 2)
+    sums = products.groupby("station", observed=True)[["xy", "xx"]].sum()
+    table = compare.scores(pairs, "station").set_index("station")[["n", "r", "rmse", "mbe"]]
+    table.insert(1, "b", sums["xy"] / sums["xx"])
+    site = pd.DataFrame(
+        {"name": network["name"].values, "elevation": network["elevation"].values},
+        network.indexes["station"],
+    )
+    site["slope"] = np.nan if terrain is None else CellMeans(terrain, network)(terrain["slope"])
+    return site.join(table, how="inner").sort_values("r", ascending=False).reset_index()
