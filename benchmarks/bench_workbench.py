@@ -18,7 +18,7 @@ from tests.test_workbench import free_port, serving
 PLOTS = """[...Bokeh.index.all_views()]
     .filter(v => v.frame && v.el.offsetWidth && !v.model.title.text.includes('click'))"""
 DRAWN = f"name => {PLOTS}.some(v => v.model.title.text.includes(name))"
-POINTS = f"""{PLOTS}.flatMap(v => v.model.renderers)
+POINTS = f"""name => {PLOTS}.filter(v => v.model.title.text.includes(name)).flatMap(v => v.model.renderers)
     .reduce((sum, r) => sum + (r.data_source?.get_length() ?? 0), 0)"""
 
 if __name__ == "__main__":
@@ -45,7 +45,7 @@ if __name__ == "__main__":
                     took.append(time.perf_counter() - start)
                     page.wait_for_timeout(400)
                 verdict(
-                    f"{view}, {page.evaluate(POINTS)} points, median redraw",
+                    f"{view}, {page.evaluate(POINTS, station)} points, median redraw",
                     statistics.median(took),
                     "<= 1",
                     " s",

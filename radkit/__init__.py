@@ -28,10 +28,29 @@ _HOMES = {
     "run_lab": "workflows.workspace",
     "run_terrain": "workflows.retrieve",
     "run_retrieve": "workflows.retrieve",
+    "run_limits": "workflows.realtime",
+    "run_check": "workflows.realtime",
+    "run_analyse": "workflows.analyse",
+    "make_analysis": "workflows.analyse",
+    "open_product": "workflows.analyse",
+    "run_correct": "workflows.correct",
+    "open_series": "workflows.correct",
+    "on_same_places": "workflows.correct",
     "run_qc": "workflows.quality",
     "run_report": "workflows.report",
 }
-_SUBPACKAGES = ("app", "compare", "demo", "io", "plots", "qc", "reporting", "retrieval", "solar")
+_SUBPACKAGES = (
+    "app",
+    "compare",
+    "demo",
+    "fields",
+    "io",
+    "plots",
+    "qc",
+    "reporting",
+    "retrieval",
+    "solar",
+)
 __all__ = sorted(_HOMES)
 
 

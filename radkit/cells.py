@@ -53,12 +53,19 @@ def cell_centres(data: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, np.ndarra
     return lat, lon
 
 
+def zone_of(data: xr.Dataset | xr.DataArray) -> float:
+    """One UTC offset for all places: the stations' middle one, or that of a grid's longitude."""
+    if "utc_offset" in data.coords:
+        return float(np.sort(data["utc_offset"].values, axis=None)[data["utc_offset"].size // 2])
+    return float(np.round(((data["lon"].values.mean() + 180) % 360 - 180) / 15))
+
+
 def as_places(field: xr.DataArray, utc_offset: float | None = None) -> xr.DataArray:
     """A field as (station, time), a cell to a station at sea level. A network stays as it is."""
     if "station" in field.dims:
         return field.transpose("station", "time")
     lat, lon = (axis.ravel() for axis in cell_centres(field))
-    offset = np.round(lon.mean() / 15) if utc_offset is None else utc_offset
+    offset = zone_of(field) if utc_offset is None else utc_offset
     about = {"lat": lat, "lon": lon, "elevation": 0 * lat, "utc_offset": 0 * lat + offset}
     coords = {
         "station": np.arange(lat.size),

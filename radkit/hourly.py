@@ -1,10 +1,13 @@
-"""Instants to hourly means."""
+"""Hourly means from instants and from running totals."""
 
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from radkit.localtime import by_day, to_hours
+from radkit.model import WATTS_PER_MJ, Missing, with_attributes
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 _HOUR = pd.Timedelta(hours=1)
@@ -42,3 +45,22 @@ def scene_means(instants: Data) -> Data:
         counted = layer.notnull() & xr.DataArray(nth < count, {"time": hours})
         total, present = layer.where(counted, 0) + total, counted.astype(np.float32) + present  # type: ignore[assignment]
     return total / present.where(present > 0)  # type: ignore[attr-defined]
+
+
+def from_running_totals(network: xr.Dataset) -> xr.Dataset:
+    """The network with ``ghi`` from ``running_total``, which restarts after each local midnight.
+
+    An hour whose predecessor has no total is missing. A total of 0 at midnight itself is taken as
+    an early restart, not as a loss.
+    """
+    total = network["running_total"]
+    folded = by_day(total)
+    steps = folded - folded.shift(hour=1, fill_value=0)
+    steps = steps.where(~((folded["hour"] == 24) & (folded == 0) & steps.notnull()), 0)
+    ghi = to_hours(steps.transpose(*folded.dims), total).values.round(9) * WATTS_PER_MJ
+    reason = np.where(
+        total.isnull(), network["missing_reason"], np.isnan(ghi) * Missing.NO_PREVIOUS_TOTAL
+    )
+    return with_attributes(
+        network.assign(ghi=(total.dims, ghi), missing_reason=(total.dims, reason.astype(np.int8)))
+    )

@@ -144,6 +144,11 @@ class Period:
         """Every day of a period with two ends, as text."""
         return list(pd.date_range(self.first, self.last).strftime("%Y-%m-%d"))
 
+    def last_months(self, count: int) -> "Period":
+        """At most the last so many calendar months of a period with two ends."""
+        first = (pd.Period(self.last, "M") - (count - 1)).start_time
+        return Period(max(first, self.first or first), self.last)
+
     def within(self, data: xr.Dataset | xr.DataArray) -> "Period":
         """The part of the period that the record spans. It is an error if there is none."""
         days = local_days(data)

@@ -29,6 +29,7 @@ class Missing(enum.IntEnum):
     LEFT_BLANK = 6
     UNREADABLE = 7
     INCOMPLETE_HOUR = 8
+    NO_PREVIOUS_TOTAL = 9
 
 
 def _cf(standard_name: str, units: str, long_name: str) -> dict[str, Any]:
@@ -51,6 +52,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
         "flag_values": np.array(list(Missing), np.int8),
         "flag_meanings": " ".join(reason.name.lower() for reason in Missing),
     },
+    "running_total": {"long_name": "the local day's total so far", "units": "MJ m-2"},
     **WEATHER,
     "station": {"long_name": "station id", "cf_role": "timeseries_id"},
     "time": {"standard_name": "time", "long_name": "end of the hour, UTC", "axis": "T"},

@@ -16,6 +16,8 @@ sections:
   - notebook: satellite
     title: Satellite against ground
     needs: satellite
+  - notebook: resource
+    title: The solar resource
   - notebook: network
     title: The network
   - notebook: long_term

@@ -174,9 +174,14 @@ def test_every_view_and_a_change_of_thresholds(page, site):
         ("Gain", "sky taken out"),
         ("Neighbour", "neighbour minus station"),
         ("Satellite", "satellite minus ground"),
+        ("Map", "kriged on a coarse grid"),
     ):
         press(page, view)
         expect(page.get_by_text(note)).to_be_visible()
+    pixel(page, "2020-12-01 12:00", 121, 24)
+    page.locator(".noUi-handle").last.press("ArrowRight")
+    pixel(page, "2020-12-01 13:00", 121, 24)
+    press(page, "Gain")
     press(page, "Health")
     press(page, "Thresholds")
     type_in(page, "rare_factor", "0.5")

@@ -12,13 +12,14 @@ from radkit import qc
 from radkit.app.parts import WIDE, button, text
 from radkit.app.session import Inputs, Session
 from radkit.errors import RadkitError, RadkitWarning
-from radkit.io.fields import ProductOptions
+from radkit.io.fields import ProductOptions, is_field
 from radkit.io.ledger import Ledger
 from radkit.io.options import LABELS, Paths
 from radkit.io.stamps import DATE_ORDERS
 from radkit.io.units import IRRADIANCE, IRRADIATION
 from radkit.model import is_synthetic
 from radkit.qc.overrides import stored_overrides
+from radkit.workflows.analyse import open_product
 from radkit.workflows.compare import load_satellite
 from radkit.workflows.inputs import OVERRIDES_FILE, FlagOptions, flag_input, given
 
@@ -42,7 +43,12 @@ def open_inputs(
         if satellite or not paths
         else None
     )
-    return Inputs(flagged, Ledger(marks, stored_overrides(flagged)), series)
+    field = (
+        open_product(satellite, flagged, satellite_options)
+        if satellite and is_field(satellite)
+        else None
+    )
+    return Inputs(flagged, Ledger(marks, stored_overrides(flagged)), series, field)
 
 
 def file_picker(session: Session, on_open: Callable[[Inputs, str], None]) -> pn.Card:

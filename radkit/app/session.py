@@ -9,7 +9,7 @@ import pandas as pd
 import param
 import xarray as xr
 
-from radkit import compare, qc
+from radkit import compare, fields, qc
 from radkit.errors import RadkitError
 from radkit.io.ledger import Ledger
 from radkit.io.logs import with_written_times
@@ -17,6 +17,9 @@ from radkit.localtime import WHOLE_RECORD, Period
 from radkit.plots.interactive import hourly_table
 from radkit.qc.overrides import normalised, stored_overrides
 from radkit.qc.pipeline import give_flags
+from radkit.workflows.analyse import make_analysis
+
+_MAP_CELLS = 2500
 
 
 @dataclass(eq=False)
@@ -34,6 +37,10 @@ class Inputs:
         return compare.find_candidates(
             self.flagged.assign(tests_failed=self.flagged["tests_failed"] & ~int(qc.Check.OVERRIDE))
         )
+
+    @functools.cached_property
+    def analysis(self) -> fields.Analysis:
+        return make_analysis(self.flagged, self.field, cells=_MAP_CELLS)
 
     @functools.cached_property
     def neighbours(self) -> pd.Series:

@@ -11,6 +11,7 @@ from bokeh.embed import file_html
 from bokeh.resources import INLINE
 
 from radkit import compare, qc
+from radkit.app.field_view import FieldView
 from radkit.app.parts import WIDE, text
 from radkit.app.session import Session
 from radkit.compare.nearby import compared_hours
@@ -45,6 +46,7 @@ class Views:
         self.neighbour = pn.widgets.Select(width=260)
         self.neighbour.param.watch(self._neighbour_chosen, "value")
         self._neighbour_of = ""
+        self.field = FieldView(session, self.draw)
         self._makers: dict[str, Callable[[], View]] = {
             "Series": self._series,
             "Day by hour": lambda: self._simple(
@@ -58,6 +60,7 @@ class Views:
             ),
             "Neighbour": self._neighbour,
             "Satellite": self._satellite,
+            "Map": self.field.view,
         }
         self.tabs: Any = pn.Tabs(
             *((name, pn.Column(**WIDE)) for name in self._makers), min_height=470, **WIDE
@@ -80,6 +83,7 @@ class Views:
         return list(self._makers)[self.tabs.active]
 
     def draw(self, *_: Any) -> None:
+        self.tabs.loading = self._name == "Map"  # its first drawing checks the whole record
         try:
             plot, _data, note = self._makers[self._name]()
             panes = [pn.pane.HoloViews(one, linked_axes=False, **WIDE) for one in _as_list(plot)]
@@ -93,7 +97,10 @@ class Views:
             ]
         elif self._name == "Neighbour" and self.neighbour.options:
             content.insert(0, self.neighbour)
+        elif self._name == "Map":
+            content.insert(0, self.field.sliders)
         self.tabs[self.tabs.active].objects = content
+        self.tabs.loading = False
         synthetic = "synthetic_" * is_synthetic(self.session.flagged)
         stem = file_name(f"{synthetic}{self.session.station}_{self._name.split()[0].lower()}")
         for download, ending in zip(self.downloads, ("csv", "html"), strict=True):

@@ -7,11 +7,17 @@ import typer
 
 import radkit
 from radkit.cli.options import (
+    ANALYSIS,
+    CHECKING,
+    CORRECTION,
     FETCHING,
     FLAGGING,
     IMAGERY,
+    LIMITS,
+    MODEL,
     PERIOD,
     READING,
+    REFERENCE,
     RETRIEVAL,
     SATELLITE,
     TERRAIN,
@@ -185,4 +191,57 @@ def retrieve(
 ) -> None:
     """Turn geostationary imagery into surface irradiance."""
     radkit.run_retrieve(paths, output, model=model, **options)
+    print(f"Wrote {output}")
+
+
+@commands.command()
+@with_options(LIMITS, READING)
+def limits(paths: Inputs, output: File, **options: Any) -> None:
+    """Build each station's upper limits by month and hour, for radkit check."""
+    from radkit.cli.summaries import print_limits
+
+    print_limits(radkit.run_limits(paths, output, **options))
+    print(f"Wrote {output}")
+
+
+@commands.command()
+@with_options(CHECKING, READING)
+def check(
+    paths: Inputs,
+    limits: Annotated[Path, typer.Option(help="A file from radkit limits.")],
+    output: File,
+    **options: Any,
+) -> None:
+    """Give new hours a code. Run it as often as you like: it adds to the same output."""
+    from radkit.cli.summaries import print_codes
+
+    print_codes(radkit.run_check(paths, output, limits=limits, **options))
+    print(f"Wrote {output}")
+
+
+@commands.command()
+@with_options(ANALYSIS, SATELLITE, PERIOD, READING)
+def analyse(paths: Inputs, output: Folder, **options: Any) -> None:
+    """Blend the stations that pass the check into a satellite field, or into the clear sky."""
+    from radkit.cli.summaries import print_table
+
+    field, scores = radkit.run_analyse(paths, output, **options)
+    if scores is not None:
+        print("Each station left out in turn, where the first guess is above 100 W/m2:")
+        print_table(scores, scores, decimals=2)
+    print(f"Wrote {field or output}")
+
+
+@commands.command()
+@with_options(REFERENCE, CORRECTION, MODEL)
+def correct(
+    model: Annotated[list[Path], typer.Argument(help="A field or point series.")],
+    output: File,
+    **options: Any,
+) -> None:
+    """Correct a model's bias against a reference, by kernel density distribution mapping."""
+    from radkit.cli.summaries import print_skill
+
+    if (table := radkit.run_correct(model, output, **options)) is not None:
+        print_skill(table, cross_validated=bool(options.get("cross_validate")))
     print(f"Wrote {output}")

@@ -36,6 +36,7 @@ READING: Group = (
         "date_order": (str, "dmy, mdy, ymd, or roc for Republic of China years."),
         "decimal": (str, "The decimal mark: point or comma."),
         "column": (str, "The name of the radiation column."),
+        "running_totals": (bool, "The values are each day's total so far."),
     },
 )
 FLAGGING: Group = (
@@ -102,6 +103,53 @@ IMAGERY: Group = (
         **{name: READING[1][name] for name in ("stations", "station", "utc_offset")},
     },
 )
+_BLACKLIST = (list[str], "Stations never to pass: ids, names, or a file of them.")
+LIMITS: Group = (
+    "Limits",
+    {
+        "end": (str, "The last year, month or day to build them from."),
+        "lowland": (list[str], "The stations for the network's limit. Default: those below 100 m."),
+        "ozone": (float, "A fixed column in Dobson units, in place of the climatology."),
+    },
+)
+CHECKING: Group = (
+    "The check",
+    {
+        "blacklist": _BLACKLIST,
+        "fresh": (bool, "Forget the records of earlier runs on this output."),
+    },
+)
+ANALYSIS: Group = (
+    "The analysis",
+    {
+        "limits": (Path, "A file from radkit limits. Default: built from the input."),
+        "blacklist": _BLACKLIST,
+        "overrides": FLAGGING[1]["overrides"],
+        "variogram": (str, "fitted (the default), or paper for a radius of 0.5 degrees."),
+        "area": _AREA,
+        "resolution": (float, "The cells' size in degrees."),
+        "terrain": (Path, "A file from radkit terrain, for the cells' elevations."),
+        "output_units": (str, "W/m2 (the default) or MJ/m2."),
+        "format": (str, "nc, zarr, or none for no field. Default: by size."),
+        "cross_validate": (bool, "Also analyse each station without itself."),
+    },
+)
+CORRECTION: Group = (
+    "The correction",
+    {
+        "cross_validate": (bool, "Correct each training year without itself."),
+        "pool_days": (int, "Also train a month on so many days before and after it."),
+        "start": (str, "The first year, month or day to train on."),
+        "end": (str, "The last."),
+        "save_fit": (Path, "A file to store the fitted maps in."),
+        "fit": (Path, "Stored maps to apply, in place of --reference."),
+        "scheduler": (str, "The address of a Dask cluster."),
+        "stations": READING[1]["stations"],
+        "utc_offset": (float, "The zone of the local months and hours."),
+    },
+)
+MODEL = product("model", "A model that does not say", "")
+REFERENCE = product("reference", "The reference", "A field or point series. May be repeated.")
 FETCHING: Group = (
     "What to fetch, and how",
     {
@@ -133,7 +181,7 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
             options: dict[str, Any] = {}
             for name, value in arguments.items():
                 owner, _, key = name.partition("_")
-                if value is not None and key in _PRODUCT_KEYS:
+                if value is not None and key in _PRODUCT_KEYS and owner != "output":
                     options.setdefault(f"{owner}_options", {})[key] = value
                 elif value is not None:
                     options[name] = value

@@ -78,3 +78,49 @@ def print_audit(tables: Mapping[str, pd.DataFrame]) -> None:
     )
     for advice, rows in state[state["advice"] != "none"].groupby("advice"):
         print(f"{advice.capitalize()}: {', '.join(rows['station'])}")
+
+
+def print_limits(limits: xr.Dataset) -> None:
+    clear = int(limits["clear_hours"].sum())
+    print(
+        f"Limits for {count_text(limits.sizes['station'], 'station')}{', SYNTHETIC' * is_synthetic(limits)}."
+    )
+    if limits["network_limit"].notnull().any():
+        print(
+            f"The network's limit rests on {clear:,} clear hours at "
+            f"{count_text(int(limits['lowland'].sum()), 'lowland station')}."
+        )
+    else:
+        print(
+            "Too few observed clear hours: the limit is the clear-sky model's, plus 20 % and 30 W/m2."
+        )
+    measured, borrowed, usual = (
+        int(limits[f"weather_{name}"].sum()) for name in ("measured", "neighbours", "climatology")
+    )
+    print(
+        f"Weather values: {measured:,} measured, {borrowed:,} from neighbours, {usual:,} from climatology."
+    )
+
+
+def print_codes(codes: xr.DataArray) -> None:
+    for code in qc.Code:
+        if count := int((codes == code).sum()):
+            print(
+                f"{code.value:4} {code.name.lower().replace('_', ' ')}: {count_text(count, 'hour')}"
+            )
+
+
+def print_skill(table: pd.DataFrame, *, cross_validated: bool) -> None:
+    which = (
+        "each year corrected without itself"
+        if cross_validated
+        else "on the training years, which flatters it"
+    )
+    print(f"In W/m2, {which}:")
+    print_table(table[table["by"] != "hour"], table)
+    hours = table[(table["by"] == "hour") & table["worse"].str.contains("rmse")]
+    print(
+        f"RMSE is worse at {table.attrs['places_worse']:,} of {count_text(table.attrs['places'], 'place')}",
+        end="",
+    )
+    print(f", and in hours {', '.join(hours['group'])}." if len(hours) else ".")

@@ -17,6 +17,7 @@ _CLEARLY_BETTER = 0.85  # of the unexplained variance
 _FACTORS = {
     WATTS_PER_MJ: "MJ/m2 and W/m2",
     3.6: "kJ/m2 and W/m2",
+    1e6 / 86400: "daily MJ/m2 and W/m2",
     3600.0: "J/m2 and W/m2",
     1000.0: "kW/m2 and W/m2",
     1e6: "J/m2 and MJ/m2",
@@ -79,11 +80,20 @@ def misalignments(
         f"at {some(stations)}: {cause}"
         for (shift, cause), stations in shifted.items()
     ]
-    ratio = float(np.median([r for r in ratios if r > 0] or [1]))
-    if (size := max(ratio, 1 / ratio)) > 2:
-        units = [text for factor, text in _FACTORS.items() if 0.75 < size / factor < 1.3]
-        hint = f"as if {units[0]} were mixed up" if units else "check the units"
-        found.append(
-            f"{name} is {size:.3g} times {'larger' if ratio > 1 else 'smaller'} than the records: {hint}"
-        )
-    return found
+    wrong_unit = unit_mismatch(
+        float(np.median([r for r in ratios if r > 0] or [1])), name, "the records"
+    )
+    return found + [wrong_unit] * bool(wrong_unit)
+
+
+def unit_mismatch(ratio: float, name: str, other: str) -> str:
+    """A sentence if two sources' means differ by more than a factor of 2; else empty."""
+    if not ratio > 0 or (size := max(ratio, 1 / ratio)) <= 2:
+        return ""
+    units = [text for factor, text in _FACTORS.items() if 0.75 < size / factor < 1.3]
+    hint = (
+        f"as if {units[0]} were mixed up"
+        if units
+        else "check the units, and whether one is accumulated"
+    )
+    return f"{name} is {size:.3g} times {'larger' if ratio > 1 else 'smaller'} than {other}: {hint}"

@@ -45,10 +45,13 @@ def scores(
     by: str | Sequence[str] = (),
     reference: str = "ground",
     estimate: str = "satellite",
+    *,
+    intervals: bool = True,
 ) -> pd.DataFrame:
     """:func:`agreement` of two columns for each group of rows, or for all of them.
 
-    ``mbe_low`` and ``mbe_high`` are the 95 % interval of the bias, from the column ``day``.
+    ``mbe_low`` and ``mbe_high`` are the 95 % interval of the bias, from the column ``day``,
+    unless ``intervals`` is off.
     ``difference_pct`` is the bias in percent of the reference's mean.
     """
     keys = [by] if isinstance(by, str) else list(by)
@@ -56,8 +59,12 @@ def scores(
     rows = []
     for key, group in pairs.groupby(keys, observed=True) if keys else [((), pairs)]:
         row = agreement(group[reference], group[estimate])
-        interval = bias_interval(
-            (group[estimate] - group[reference]).to_numpy(float), group["day"].to_numpy()
+        interval = (
+            bias_interval(
+                (group[estimate] - group[reference]).to_numpy(float), group["day"].to_numpy()
+            )
+            if intervals
+            else (np.nan, np.nan)
         )
         mean = group[reference].mean()
         rows.append((*key, *row.values(), *interval, 100 * row["mbe"] / mean if mean else np.nan))

@@ -3,7 +3,7 @@
 from radkit.demo.experiments import logged_hours, with_gain
 from radkit.demo.imagery import make_dem, make_imagery
 from radkit.demo.network import Demo, make_demo
-from radkit.demo.products import make_satellite
+from radkit.demo.products import make_reanalysis, make_reference, make_satellite
 
 __all__ = [
     "Demo",
@@ -11,6 +11,8 @@ __all__ = [
     "make_dem",
     "make_demo",
     "make_imagery",
+    "make_reanalysis",
+    "make_reference",
     "make_satellite",
     "with_gain",
 ]

@@ -1,6 +1,7 @@
 """The synthetic network: Taiwan's 30 stations under a made-up sky, with known faults."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,6 +50,28 @@ class Demo:
         return pd.DataFrame(rows, columns=["station", "date", "note"])
 
 
+def _weather(
+    network: xr.Dataset, sky: Sky, cloudiness: np.ndarray, lit: np.ndarray
+) -> dict[str, Any]:
+    """What observers and the other instruments would report."""
+    hour = np.arange(cloudiness.shape[1]) % 24 + 1
+    warmth = np.cos(2 * np.pi * (hour - 14) / 24) - 0.4 * cloudiness
+    values = {
+        "temp_air": 23
+        + 6 * sky.season(network, 200)
+        + 2.5 * warmth
+        - 0.006 * network["elevation"].values[:, None],
+        "relative_humidity": np.clip(77 - 9 * warmth, 20, 100).round(),
+        "sunshine": np.clip(0.8 - cloudiness, 0, 1) * lit,
+        "cloud_amount": np.where(
+            np.isin(hour, (8, 11, 14, 17)), np.clip(5 + 4.5 * cloudiness, 0, 10).round(), np.nan
+        ),
+    }
+    return {
+        name: (("station", "time"), one.round(1).astype(np.float32)) for name, one in values.items()
+    }
+
+
 def make_demo(
     seed: int = 0,
     first_year: int = 2002,
@@ -84,6 +107,7 @@ def make_demo(
     ghi[:] = np.round(ghi / WATTS_PER_MJ, 2) * WATTS_PER_MJ
     reason = np.where(np.isnan(ghi), Missing.NO_RECORD, Missing.PRESENT).astype(np.int8)
     network["missing_reason"] = (("station", "time"), reason)
+    network = network.assign(_weather(network, sky, cloudiness, true > 5))
     parameters = {"seed": seed, "years": [first_year, last_year], "faults": faults, "trend": trend}
     network.attrs = provenance(["synthetic"], parameters) | {"synthetic": 1}
     return Demo(with_attributes(network), network["ghi"].copy(data=true), planted, sky)

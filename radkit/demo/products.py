@@ -6,7 +6,7 @@ import xarray as xr
 
 from radkit.cells import nearest_cells, regular_grid
 from radkit.demo.network import Demo
-from radkit.demo.sky import transmittance
+from radkit.demo.sky import red_noise, transmittance
 from radkit.model import distance_km, make_network, with_attributes
 
 SATELLITE_CEILING = 900.0  # W/m2
@@ -61,3 +61,27 @@ def make_satellite(demo: Demo, days: int = 366, step: float = 0.125) -> xr.Datas
         * (1 + bias[away.argmin(axis=1), None])
     )
     return as_field(grid, time, ghi=np.minimum(ghi, SATELLITE_CEILING).round())
+
+
+def make_reanalysis(demo: Demo, step: float = 0.4) -> xr.Dataset:
+    """A SYNTHETIC coarse model of all the demo's years: 5 % too bright, with too little cloud, mistimed."""
+    grid = regular_grid((119.6, 122.4, 21.6, 25.6), step)
+    places = grid_places(demo, grid, demo.sky.time)
+    cloudiness = 0.9 * demo.sky.cloudiness(places) - 0.35
+    cloudiness += 0.45 * red_noise(np.random.default_rng(5), cloudiness.shape, 5)
+    return as_field(
+        grid,
+        demo.sky.time,
+        ghi=(1.05 * demo.sky.cloudless(places) * transmittance(cloudiness)).round(),
+    )
+
+
+def make_reference(demo: Demo, years: int = 7, step: float = 0.25) -> xr.Dataset:
+    """A SYNTHETIC satellite record of the demo's last years, without any error."""
+    grid, time = regular_grid((120.0, 122.0, 22.0, 25.25), step), demo.sky.time[-8766 * years :]
+    places = grid_places(demo, grid, time)
+    return as_field(
+        grid,
+        time,
+        ghi=(demo.sky.cloudless(places) * transmittance(demo.sky.cloudiness(places))).round(),
+    )

@@ -1,8 +1,9 @@
 """The only package that knows file forms."""
 
 from radkit.io.fields import open_field, read_at_stations
+from radkit.io.imagery import read_imagery
 from radkit.io.logs import read_maintenance, read_overrides
-from radkit.io.netcdf import open_network, write_network
+from radkit.io.netcdf import open_fit, open_limits, open_network, write_network
 from radkit.io.network import from_pvlib, read_network
 from radkit.io.rasters import open_terrain, read_raster
 from radkit.io.stations import read_stations
@@ -10,9 +11,12 @@ from radkit.io.stations import read_stations
 __all__ = [
     "from_pvlib",
     "open_field",
+    "open_fit",
+    "open_limits",
     "open_network",
     "open_terrain",
     "read_at_stations",
+    "read_imagery",
     "read_maintenance",
     "read_network",
     "read_overrides",

@@ -19,6 +19,7 @@ from radkit.io.output import provenance
 from radkit.io.records import DAILY_TOTALS
 from radkit.io.sheets import naming
 from radkit.io.sources import is_gridded_form, list_files
+from radkit.io.tccip import is_tccip, read_tccip
 from radkit.io.text import NotData
 from radkit.io.units import IRRADIANCE, to_watts, unit_in
 from radkit.model import station_table, with_attributes
@@ -79,7 +80,7 @@ def _irradiance_name(dataset: xr.Dataset, wanted: str | None) -> str:
         listed = ", ".join(map(str, grids or dataset.data_vars))
         raise NotData(
             f"it is not clear which of {listed} is the irradiance; name it with the column "
-            f"option, such as --satellite-column"
+            "option: --satellite-column, --model-column or --reference-column"
         )
     return name or str(grids[0])
 
@@ -218,6 +219,15 @@ def gridded_files(paths: Paths) -> list[Path]:
         return files
 
 
+def _tccip_files(paths: Paths) -> list[Path]:
+    return [file for path in as_paths(paths) for file in list_files(path) if is_tccip(file)]
+
+
+def is_field(paths: Paths) -> bool:
+    """Whether the paths hold a grid, rather than point series."""
+    return bool(gridded_files(paths) or _tccip_files(paths))
+
+
 def lazily(values: xr.DataArray) -> xr.DataArray:
     """Dask chunks of a few million values, which keep whole the chunks of the file."""
     stored = values.encoding.get("preferred_chunks", {})
@@ -243,14 +253,21 @@ def open_field(
     units, label, utc_offset, column
         For files that do not say: as for :func:`radkit.read_network`. ``column`` names the variable.
     """
-    files = gridded_files(paths)
-    if not files:
+    files, options, parts = gridded_files(paths), checked(options), []  # type: ignore[arg-type]
+    if files:
+        parts = list(_parts(files, options, lazily))
+        if not all(same_grid(part.values, parts[0].values) for part in parts):
+            raise RadkitError("the gridded files are on different grids; read one grid at a time")
+        ghi = _joined(parts, daily=daily)
+    elif tables := _tccip_files(paths):
+        if not daily:
+            raise RadkitError(f"{tables[0]}: {DAILY_TOTALS}")
+        ghi = read_tccip(tables, options.get("units"))
+    else:
         raise RadkitError(f"{as_paths(paths)[0]}: it holds no gridded NetCDF or Zarr")
-    parts = list(_parts(files, checked(options), lazily))  # type: ignore[arg-type]
-    if not all(same_grid(part.values, parts[0].values) for part in parts):
-        raise RadkitError("the gridded files are on different grids; read one grid at a time")
-    ghi = _joined(parts, daily=daily)
-    attributes = provenance(as_paths(paths), options) | {"synthetic": int(parts[0].synthetic)}
+    attributes = provenance(as_paths(paths), options) | {
+        "synthetic": int(any(part.synthetic for part in parts))
+    }
     attributes |= {"radkit_step": "day"} if ghi.attrs.get("step") == "day" else {}
     return with_attributes(
         tidy_axes(xr.Dataset({"ghi": ghi.drop_attrs().astype(np.float32)}, attrs=attributes))

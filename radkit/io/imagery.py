@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -284,3 +284,21 @@ def read_point_scenes(paths: Paths, options: ImageryOptions) -> xr.Dataset:
     )
     with naming(files[0]):
         return _standardised(network, scale, divided)
+
+
+def read_imagery(paths: Paths, **options: Unpack[ImageryOptions]) -> xr.Dataset:
+    """All scenes in memory, as :func:`radkit.retrieval.retrieve` takes them.
+
+    The options are those of :func:`radkit.run_retrieve`, which suits long runs better.
+    """
+    if is_point_series(paths):
+        return read_point_scenes(paths, options)
+    loaded = []
+    for scene in list_scenes(paths, options)[1]:
+        try:
+            loaded.append(scene.load())
+        except RadkitError as error:
+            warn(f"skipped {error}")
+    if not loaded:
+        raise RadkitError("no scene could be read")
+    return xr.concat(loaded, "time")

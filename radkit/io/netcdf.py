@@ -34,8 +34,12 @@ def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
         "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} written by radkit",
     }
     if "time" in stored.dims and "ghi" in stored:
-        time = stored["time"].values
-        stored["time_bounds"] = (("time", "bounds"), np.column_stack([time - HOUR, time]))
+        time, daily = stored["time"].values, stored.attrs.get("radkit_step") == "day"
+        stored["time"].attrs |= {"long_name": "local day"} if daily else {}
+        stored["time_bounds"] = (
+            ("time", "bounds"),
+            np.column_stack([time, time + 24 * HOUR] if daily else [time - HOUR, time]),
+        )
         stored["time"].attrs["bounds"] = "time_bounds"
     for name, variable in list(stored.variables.items()):
         if variable.dtype.kind == "M":
@@ -58,8 +62,8 @@ def write_netcdf(
     stored = with_cf_metadata(dataset, title)
     if {"station", "time"} <= set(stored.dims):
         stored.attrs["featureType"] = "timeSeries"
-    if "station" in stored.dims:
-        stored["station"].encoding["dtype"] = "S1"  # CF allows ids as labels, not as coordinates
+    for label in stored.coords.keys() & {"station", "season"}:
+        stored[label].encoding["dtype"] = "S1"  # CF allows ids as labels, not as coordinates
     for name, variable in stored.data_vars.items():
         if variable.dtype.kind in "fi" and variable.size > 1000:
             # Readings repeat a few hundred values, which shuffling would hide from the compressor.
@@ -135,3 +139,23 @@ def holds_flags(path: Path) -> bool:
             )
     except (RadkitError, OSError):
         return False
+
+
+def open_limits(path: PathLike) -> xr.Dataset:
+    """Load what ``radkit limits`` wrote."""
+    with naming(path), open_dataset(Path(path).expanduser()) as dataset:
+        if not {"limit", "model_mean"} <= set(dataset):
+            raise RadkitError("it holds no limits; make them with radkit limits")
+        return load_stored(dataset)
+
+
+def open_fit(path: PathLike) -> xr.Dataset:
+    """Open what ``radkit correct --save-fit`` wrote. A grid's maps are read as they are needed."""
+    with naming(path):
+        dataset = open_dataset(Path(path).expanduser(), chunks={})
+        if not {"map", "rule"} <= set(dataset):
+            raise RadkitError("it holds no fitted maps; make them with radkit correct --save-fit")
+        if "station" not in dataset.dims:
+            return dataset
+        with dataset:
+            return load_stored(dataset)

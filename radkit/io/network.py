@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError, warn
+from radkit.hourly import from_running_totals
 from radkit.io.merge import merge
 from radkit.io.netcdf import is_network, load_stored, open_dataset
 from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
@@ -27,7 +28,7 @@ from radkit.io.stations import Directory, read_stations
 from radkit.io.table import decoded
 from radkit.io.tabular import read_tables
 from radkit.io.text import NotData
-from radkit.model import WEATHER, Missing, is_synthetic, some, station_table
+from radkit.model import WATTS_PER_MJ, WEATHER, Missing, is_synthetic, some, station_table
 from radkit.progress import track
 
 STATION_TABLE = "stations.csv"
@@ -156,6 +157,14 @@ class _Reading:
                     f"the station table has no {column} for {some(lacking)}; using {fallback}"
                 )
         network, conflicts = merge(found, table)
+        if self.options.get("running_totals"):
+            if finer := [records.source for records in found if records.averaged]:
+                raise RadkitError(
+                    f"{finer[0]}: running totals must be hourly; keep only the rows on the hour"
+                )
+            network = from_running_totals(
+                network.assign(running_total=(network["ghi"] / WATTS_PER_MJ).round(9).drop_attrs())
+            )
         account = {
             "files": len({records.source for records in found}),
             "skipped": self.skipped,
@@ -273,6 +282,8 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
         For files that do not say: the station; the unit, such as "MJ/m2"; the clock's hours from
         UTC; whether a stamp marks the "end", "middle" or "start" of its interval; "dmy", "mdy",
         "ymd" or "roc"; "point" or "comma"; and the name of the radiation column.
+    running_totals
+        The values are each day's total so far, which are differenced.
     """
     network = read_quietly(paths, options)
     warn_about(reading_problems(network))

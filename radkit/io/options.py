@@ -30,6 +30,7 @@ class ReadOptions(TypedDict, total=False):
     date_order: str | None
     decimal: str | None
     column: str | None
+    running_totals: bool | None
 
 
 def as_paths(paths: Paths) -> list[Path]:

@@ -136,11 +136,15 @@ def new_file(path: str | os.PathLike[str], inputs: Iterable[object] = ()) -> Ite
 
 @contextmanager
 def new_folder(
-    path: str | os.PathLike[str], attributes: Mapping[str, Any], command: str
+    path: str | os.PathLike[str],
+    attributes: Mapping[str, Any],
+    command: str,
+    also: Iterable[Path] = (),
 ) -> Iterator[Path]:
     """A folder to write in, whose files move into ``path`` if the block succeeds.
 
     What the same command wrote there before is replaced. Anything else is left as it is.
+    ``also`` are results of this run that are in place already.
     """
     target = Path(path).expanduser()
     if target.is_file():
@@ -155,19 +159,24 @@ def new_folder(
         ]
         inputs = json.loads(attributes["radkit_inputs"])
         _refuse_inputs([target / name for name in names], inputs)
-        earlier = listed_outputs(target) - {target / name for name in [*names, Path(MANIFEST)]}
+        placed = [Path(file.name) for file in also]
+        earlier = listed_outputs(target) - {
+            target / name for name in [*names, *placed, Path(MANIFEST)]
+        }
         stale = {file for file in earlier if _written_by(target) == command}
         stale -= {
             file for file in stale for read in inputs if file.resolve() == Path(read).resolve()
         }
-        listed = [*names, *(file.relative_to(target) for file in earlier - stale)]
+        listed = [*names, *placed, *(file.relative_to(target) for file in earlier - stale)]
         record = provenance_json({**attributes, "command": command}, (n.as_posix() for n in listed))
         (scratch / MANIFEST).write_text(record, encoding="utf-8")
         # The index goes last, so that it never points at a figure that is not there yet.
         for name in sorted([*names, Path(MANIFEST)], key=lambda name: name.name == "index.html"):
             _move(scratch / name, target / name)
         for file in stale:
-            if file.is_file():
+            if is_zarr(file):
+                shutil.rmtree(file)
+            elif file.is_file():
                 file.unlink()
 
 

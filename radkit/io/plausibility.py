@@ -23,7 +23,7 @@ def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str 
     counts = {shift: int(dark[lit + shift].sum()) for shift in sorted(range(-12, 13), key=abs)}
     shift = min(counts, key=counts.__getitem__)
     if counts[shift] > at_night / 5:
-        return "check for a sensor offset, a wrong position, or running daily totals"
+        return "check for a sensor offset, a wrong position, or --running-totals"
     fit = f"the readings fit the sun {abs(shift)} h {'later' if shift > 0 else 'earlier'}"
     if abs(shift) == 1:
         return f"{fit}, so the stamps may mark the other end of the hour (--label) or summer time"
@@ -34,7 +34,10 @@ def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str 
 
 def _peak_cause(ghi: np.ndarray, high_sun: np.ndarray) -> str | None:
     if np.count_nonzero(ghi > _TOO_BRIGHT) > 0.01 * np.count_nonzero(ghi > 0):
-        return "above any sunlight; the unit may be wrong (--units), such as W/m2 read as MJ/m2"
+        return (
+            "above any sunlight; the unit may be wrong (--units), such as W/m2 read as MJ/m2, "
+            "or these are --running-totals"
+        )
     midday = ghi[high_sun & ~np.isnan(ghi)]
     if len(midday) >= 3 and 0 < midday.max() < _TOO_DIM:
         return "too low for daylight; the unit may be wrong (--units), such as MJ/m2 read as W/m2"

@@ -35,6 +35,7 @@ class Records:
     reason: np.ndarray
     source: str = ""
     utc_offset: float | None = None  # of the file's clock, where that is a local one
+    averaged: bool = False  # from finer rows
     conflicts: int = 0  # repeated rows that differ
     notes: list[str] = field(default_factory=list)
 
@@ -118,7 +119,8 @@ def hourly_records(
         seconds, reason = seconds[kept], reason[kept]
         values = {name: samples[kept] for name, samples in values.items()}
     gaps = np.diff(seconds)
-    if (gaps % 3600 == 0).all():
+    finer = bool((gaps % 3600).any())
+    if not finer:
         _refuse_coarse(seconds)
         if label is None and seconds[0] % 3600 and standard:
             raise RadkitError(
@@ -141,4 +143,6 @@ def hourly_records(
     if label is None:
         notes.append("stamps were taken as the end of their interval; --label says otherwise")
     time = (seconds - standard).astype("datetime64[s]")
-    return Records(station, time, values, reason, "", standard / 3600 or None, conflicts, notes)
+    return Records(
+        station, time, values, reason, "", standard / 3600 or None, finer, conflicts, notes
+    )

@@ -4,7 +4,7 @@ import hashlib
 import json
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +28,7 @@ class Work:
     """A run's unfinished store. Blocks may be written by any process that sees its folder."""
 
     folder: Path
+    is_new: bool = False
 
     @property
     def store(self) -> Path:
@@ -39,6 +40,33 @@ class Work:
 
     def read(self) -> xr.Dataset:
         return open_dataset(self.store, chunks={})
+
+    def scratch(self, name: str, shape: Any = None, chunks: Any = None) -> Any:
+        """An array that only this run needs. It is made if it is not there and a shape is given."""
+        path = self.folder / "scratch" / name
+        if shape and not (path / ".zarray").exists():
+            return zarr.open_array(
+                path,
+                mode="w",
+                shape=shape,
+                chunks=chunks,
+                dtype="f4",
+                fill_value=np.nan,
+                zarr_format=2,
+            )
+        return zarr.open_array(path, mode="r+")
+
+    def keep_arrays(self, key: object, arrays: Mapping[str, Any]) -> None:
+        """Keep a block's share of some sums."""
+        np.savez_compressed(self.folder / "scratch" / f"{key}.npz", **arrays)
+
+    def summed_arrays(self) -> dict[str, np.ndarray] | None:
+        """The sums over all blocks, or None if none kept any."""
+        sums: dict[str, np.ndarray] = {}
+        for path in sorted((self.folder / "scratch").glob("*.npz")):
+            with np.load(path) as arrays:
+                sums = {name: sums.get(name, 0) + values for name, values in arrays.items()}
+        return sums or None
 
     def is_done(self, key: object) -> bool:
         return (self.folder / "done" / str(key)).exists()
@@ -84,15 +112,18 @@ def _create(work: Work, template: xr.Dataset, title: str) -> None:
         }
     with warnings.catch_warnings(action="ignore"):
         stored.to_zarr(work.store, compute=False, consolidated=False, zarr_format=2)
-    (work.folder / "done").mkdir()
+    for name in ("done", "scratch"):
+        (work.folder / name).mkdir()
 
 
 @contextmanager
-def resumable(output: PathLike, template: xr.Dataset, title: str) -> Iterator[Work]:
+def resumable(
+    output: PathLike, template: xr.Dataset, title: str, *, restart: bool = False
+) -> Iterator[Work]:
     """The work towards a ``.zarr`` or NetCDF ``output``, which appears once the block succeeds.
 
     ``template`` has the provenance, and unread Dask arrays with the chunks to store. An earlier
-    run's work is taken up if its settings and inputs were the same.
+    run's work is taken up if its settings and inputs were the same, unless ``restart``.
     """
     target, inputs = (
         Path(output).expanduser().absolute(),
@@ -110,14 +141,20 @@ def resumable(output: PathLike, template: xr.Dataset, title: str) -> Iterator[Wo
             ) from None
         with lock:
             stamp = work.folder / "identity"
-            if stamp.exists() and stamp.read_text() == identity and work.store.exists():
+            if (
+                stamp.exists()
+                and stamp.read_text() == identity
+                and work.store.exists()
+                and not restart
+            ):
                 log.info("Taking up the unfinished work in %s", work.folder)
             else:
                 stamp.unlink(missing_ok=True)
-                for old in (work.store, work.folder / "done"):
+                for old in (work.store, work.folder / "done", work.folder / "scratch"):
                     shutil.rmtree(old, ignore_errors=True)
                 _create(work, template, title)
                 stamp.write_text(identity)
+                work = Work(work.folder, is_new=True)
             try:
                 yield work
             except RadkitError:

@@ -12,7 +12,7 @@ from radkit.errors import RadkitError, warn
 from radkit.io.numbers import parse_numbers
 from radkit.io.options import PathLike
 from radkit.io.table import WORKBOOK_MARKS, Column, Row, decoded, find_tables, tidy
-from radkit.io.text import is_unicode
+from radkit.io.text import is_unicode, to_utf8
 from radkit.model import Missing
 
 _FORMULA = r"\s*[=+@-]|[\t\r]"
@@ -122,3 +122,11 @@ def rounded(table: pd.DataFrame, decimals: int | Mapping[str, int]) -> pd.DataFr
         places = decimals if isinstance(decimals, int) else decimals.get(name, 1)
         table[name] = table[name].astype(float).round(places) + 0.0  # no -0.0
     return table
+
+
+def read_names(path: PathLike) -> list[str]:
+    """The first cell of each line of a list, without remarks or a heading."""
+    with naming(path):
+        lines = to_utf8(Path(path).expanduser().read_bytes()).decode().splitlines()
+    cells = (tidy(re.split("[,;\t#]", line)[0]) for line in lines)
+    return [cell for cell in cells if cell and cell.lower() != "station"]

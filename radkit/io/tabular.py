@@ -256,7 +256,7 @@ class _Reader:
 
     def _unstated_unit(self, heading: Heading, ghi: np.ndarray) -> str:
         given = self.options.get("units")
-        if heading.bare == "ghi":
+        if heading.bare == "ghi" and not self.options.get("running_totals"):
             # The plain layout is in W/m2, and --units may be meant for the file beside it.
             peak = np.nanquantile(ghi, 0.99) if given and not np.isnan(ghi).all() else 0
             return given if given and peak * to_watts(given, 3600) < _HIGHEST_CREDIBLE else "W/m2"

@@ -1,5 +1,12 @@
 """Each figure, defined once. Every function returns a Matplotlib figure."""
 
+from radkit.plots.analysis import (
+    analysis_columns,
+    analysis_flow,
+    check_flow,
+    kriging_line,
+    station_limits,
+)
 from radkit.plots.calibration import annual_series, gain_history, gain_map
 from radkit.plots.comparison import (
     bias_breakdown,
@@ -10,42 +17,56 @@ from radkit.plots.comparison import (
     neighbour_pair,
     satellite_scatter,
 )
+from radkit.plots.correction import area_series, correction_flow, map_rows, transfer_function
 from radkit.plots.fields import field_maps
 from radkit.plots.maps import station_map
 from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
 from radkit.plots.retrievals import (
     cloud_hours,
     day_curves,
+    day_scenes,
     horizon_paths,
     light_budget,
     shadow_map,
     sky_scatter,
 )
+from radkit.plots.style import marked_as
 from radkit.plots.teaching import day_limits, value_counts
 
 __all__ = [
+    "analysis_columns",
+    "analysis_flow",
     "annual_series",
+    "area_series",
     "availability_bars",
     "bias_breakdown",
     "bias_map",
+    "check_flow",
     "cloud_hours",
+    "correction_flow",
     "correlations",
     "day_curves",
     "day_limits",
+    "day_scenes",
     "field_maps",
     "flag_flow",
     "gain_history",
     "gain_map",
     "horizon_paths",
     "hourly_pair",
+    "kriging_line",
     "light_budget",
     "long_term",
+    "map_rows",
+    "marked_as",
     "monthly_scatter",
     "neighbour_pair",
     "record_lengths",
     "satellite_scatter",
     "shadow_map",
     "sky_scatter",
+    "station_limits",
     "station_map",
+    "transfer_function",
     "value_counts",
 ]

@@ -55,13 +55,13 @@ def field_maps(
     legend: str,
     columns: int = 6,
     *,
-    centred: bool = False,
     cmap: str | None = None,
+    stations: xr.Dataset | None = None,
 ) -> Figure:
-    """Titled layers on one colour scale, in rows of ``columns``. ``centred`` puts 0 in the middle."""
+    """Titled layers on one colour scale, in rows of ``columns``."""
     columns = min(columns, len(layers))
     rows, first = -(-len(layers) // columns), next(iter(layers.values()))
-    width = min(8.0 / columns, 3.4)
+    width = min(8.0 / columns, 4.6 if panel_height(first, 1) < 1.3 else 3.2)
     figure, grid = new_figure(
         rows * (panel_height(first, width - 0.1) + 0.3) + 0.3,
         rows,
@@ -69,15 +69,21 @@ def field_maps(
         width=columns * width + 1.2,
         squeeze=False,
     )
-    colours = colour_scale(list(layers.values()), centred=centred) | (
-        {"cmap": cmap} if cmap else {}
-    )
+    colours = colour_scale(list(layers.values())) | ({"cmap": cmap} if cmap else {})
     for axes, (title, layer) in zip(grid.flat, layers.items(), strict=False):
         mesh = draw_field(axes, layer, ticks=columns <= 2, **colours)
+        if stations is not None:
+            axes.plot(
+                stations["lon"],
+                stations["lat"],
+                "o",
+                color="white",
+                markeredgecolor="black",
+                markersize=3,
+                markeredgewidth=0.5,
+            )
         axes.set_title(style.plain(title), size=9)
     for axes in grid.flat[len(layers) :]:
         axes.set_axis_off()
     figure.colorbar(mesh, ax=grid, label=legend, shrink=0.8, aspect=30)
-    if any(layer.attrs.get("synthetic") for layer in layers.values()):
-        style.mark_synthetic(figure)
     return figure

@@ -10,6 +10,7 @@ import xarray as xr
 from bokeh.models import HoverTool
 
 from radkit import compare, qc
+from radkit.fields import Method
 from radkit.io.coast import land_polygons
 from radkit.localtime import DAY, Period, by_day, local_time
 from radkit.model import is_synthetic, station_label
@@ -261,3 +262,41 @@ def two_sources(pairs: pd.DataFrame, names: tuple[str, str], data: xr.Dataset) -
     ]
     title = f"{'monthly' if monthly else 'daily'} means of the shared hours"
     return [framed(cloud, scores, data, 350), framed(hv.Overlay(lines), title, data, 350)]
+
+
+def analysis_maps(hour: xr.Dataset, stations: xr.Dataset, when: str) -> list[hv.Overlay]:
+    """One hour of :meth:`radkit.fields.Analysis.hours`: the field with the readings, and its uncertainty."""
+    lon, lat = hour["lon"].values, hour["lat"].values
+    extent, top = (lon.min(), lon.max(), lat.min(), lat.max()), max(float(hour["ghi"].max()), 100)
+    made = Method(int(hour["method"].max())).name.lower().replace("_", " ")
+    readings = hv.Points(
+        (stations["lon"], stations["lat"], stations["ghi"], stations["name"]),
+        ["lon", "lat"],
+        [GHI, "name"],
+    )
+    plots = []
+    for name, title, colours in (
+        ("ghi", f"{when}, {made}", {"cmap": "cividis", "clim": (0, top)}),
+        ("uncertainty", "uncertainty (1 s.d.)", {"cmap": "Purples"}),
+    ):
+        plot = hv.Image((lon, lat, hour[name].values), ["lon", "lat"], name).opts(
+            colorbar=True, clabel="W/m²", tools=["hover"], **colours
+        )
+        plot *= coastline(extent).opts(fill_alpha=0, line_color="black")
+        if name == "ghi":
+            plot *= readings.opts(
+                color="ghi", size=8, line_color="white", tools=["hover"], **colours
+            )
+        plots.append(
+            framed(
+                plot,
+                title,
+                hour,
+                350,
+                xlim=extent[:2],
+                ylim=extent[2:],
+                xlabel="Longitude",
+                ylabel="Latitude",
+            )
+        )
+    return plots

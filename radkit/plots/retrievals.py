@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from radkit import retrieval
-from radkit.cells import OUTSIDE, cell_centres, grid_dims, nearest_cells
+from radkit.cells import OUTSIDE, cell_centres, grid_dims, nearest_cells, zone_of
 from radkit.errors import RadkitError
 from radkit.localtime import by_day
 from radkit.plots import style
 from radkit.plots.comparison import scale_top
-from radkit.plots.fields import draw_field, panel_height
+from radkit.plots.fields import draw_field, field_maps, panel_height
 from radkit.plots.style import WATTS, figure_function, new_figure
 from radkit.retrieval.hsu_model import beam_under_cloud
 from radkit.solar.position import sun_angles
@@ -251,3 +251,20 @@ def light_budget(
         title=f"{top:.0f} {WATTS} enter the air; {ground['ghi']:.0f} reach the ground",
     )
     return figure
+
+
+@figure_function
+def day_scenes(scenes: xr.Dataset, day: object) -> Figure:
+    """Six visible images through a local day (Hsu 2015, figure 8)."""
+    local = scenes.indexes["time"] + pd.Timedelta(hours=zone_of(scenes))
+    own = np.flatnonzero(
+        (local.floor("D") == pd.Timestamp(str(day))) & (local.hour >= 7) & (local.hour <= 17)
+    )
+    if not len(own):
+        raise RadkitError(f"there is no daytime scene on {day}")
+    picks = own[np.linspace(0, len(own) - 1, 6).astype(int)]
+    return field_maps(
+        {f"{local[at]:%H:%M}": scenes["reflectance"].isel(time=at) for at in picks},
+        "Reflectance",
+        cmap="gray",
+    )

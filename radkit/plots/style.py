@@ -19,7 +19,7 @@ from radkit.model import is_synthetic, station_label
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#777777"
 FLAG_COLOURS = (BLUE, ORANGE, SKY, YELLOW, PURPLE, GREEN, VERMILION, "#222222")
-WATTS = "W m$^{-2}$"
+WATTS, MJ = "W m$^{-2}$", "MJ m$^{-2}$"
 WIDTH = 9.0  # inches
 SYNTHETIC = "SYNTHETIC DATA"
 
@@ -47,9 +47,9 @@ def figure_function(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Fi
             figure = draw(*args, **kwargs)
             for axes in figure.axes:  # ticks are made late, when the settings no longer hold
                 axes.tick_params(labelsize=8)
-        if is_synthetic(*(a for a in (*args, *kwargs.values()) if hasattr(a, "attrs"))):
-            mark_synthetic(figure)
-        return figure
+        given = [*args, *kwargs.values()]
+        given += [value for one in given if isinstance(one, dict) for value in one.values()]
+        return marked_as(figure, *given)
 
     return styled
 
@@ -132,3 +132,10 @@ def band(axes: Axes, months: pd.DataFrame, colour: str, alpha: float) -> None:
     """Shade ``mean`` ± ``std``."""
     low, high = months["mean"] - months["std"], months["mean"] + months["std"]
     axes.fill_between(months.index, low, high, color=colour, alpha=alpha, linewidth=0)
+
+
+def marked_as(figure: Figure, *data: Any) -> Figure:
+    """The figure, marked as synthetic if any of the data that it was drawn from are."""
+    if is_synthetic(*(one for one in data if hasattr(one, "attrs"))):
+        mark_synthetic(figure)
+    return figure

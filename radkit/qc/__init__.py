@@ -1,4 +1,4 @@
-"""Quality control: flags 0-7, overrides and the calibration audit."""
+"""Quality control: flags 0-7, overrides, the calibration audit and the real-time check."""
 
 from radkit.qc.barriers import check_barriers
 from radkit.qc.calibration.gain import (
@@ -17,23 +17,30 @@ from radkit.qc.flags import FLAG_MEANINGS, Check, usable
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
 from radkit.qc.pipeline import quality_control, stored_thresholds
 from radkit.qc.profiles import Thresholds, profile_thresholds
+from radkit.qc.realtime.codes import Code, check_hours, code_counts
+from radkit.qc.realtime.upper import build_limits, clear_hours
 from radkit.qc.tables import availability, flag_counts, flagged_periods, monthly_means
 from radkit.solar.totals import daily_means
 
 __all__ = [
     "FLAG_MEANINGS",
     "Check",
+    "Code",
     "Thresholds",
     "annual_means",
     "audit",
     "availability",
+    "build_limits",
     "check_barriers",
     "check_climate_maximum",
     "check_day_count",
     "check_gain",
+    "check_hours",
     "check_month_count",
     "check_physical_limits",
     "check_rare_limits",
+    "clear_hours",
+    "code_counts",
     "daily_means",
     "flag_counts",
     "flagged_periods",

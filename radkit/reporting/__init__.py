@@ -9,7 +9,7 @@ from radkit.reporting.findings import (
     satellite_findings,
 )
 from radkit.reporting.page import Page, chosen_stations
-from radkit.reporting.paper import beside_wang2022
+from radkit.reporting.paper import beside_wang2022, code_table, limit_tables
 
 __all__ = [
     "Finding",
@@ -18,7 +18,9 @@ __all__ = [
     "beside_wang2022",
     "candidate_findings",
     "chosen_stations",
+    "code_table",
     "flag_findings",
+    "limit_tables",
     "published",
     "satellite_findings",
 ]

@@ -55,6 +55,12 @@ def read_definition(definition: PathLike) -> tuple[str, list[Section]]:
             raise RadkitError(f"it is not valid YAML ({' '.join(str(error).split())})") from None
         if not isinstance(content, dict) or not isinstance(content.get("sections"), list):
             raise RadkitError("it needs a list called 'sections'")
-        taken: list[str] = []
-        sections = [_section(entry, path.resolve().parent, taken) for entry in content["sections"]]
-    return str(content.get("title", "Solar radiation report")), sections
+        title = "Solar radiation report"
+        sections: list[Section] = []
+        if content.get("include"):
+            if content["include"] != "annual" or path == bundled("reports", "annual.yml"):
+                raise RadkitError("only 'annual', radkit's own report, can be included")
+            title, sections = read_definition(bundled("reports", "annual.yml"))
+        taken = [section.name for section in sections]
+        sections += [_section(entry, path.resolve().parent, taken) for entry in content["sections"]]
+    return str(content.get("title", title)), sections

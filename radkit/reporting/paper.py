@@ -1,4 +1,4 @@
-"""radkit's results beside those that Wang et al. (2022) print."""
+"""radkit's results beside those that the papers print."""
 
 import pandas as pd
 import xarray as xr
@@ -7,8 +7,9 @@ from radkit import qc
 from radkit.compare.satellite import MONTHS
 from radkit.io.bundled import published
 from radkit.localtime import Period
-from radkit.model import is_synthetic
+from radkit.model import WATTS_PER_MJ, is_synthetic
 
+_TAIPEI = "466920"
 _YEAR = Period.of(2020)
 
 
@@ -38,3 +39,46 @@ def beside_wang2022(
         shares[["region", "station", "name", "radkit_pct", "paper_pct"]],
         means[["region", "station", "month", "radkit", "paper", "difference"]],
     )
+
+
+def _beside(ours: pd.DataFrame, name: str, printed: bool) -> pd.DataFrame:
+    """A table by hour 7-18, with the paper's rows and the differences under each of ours."""
+    ours = ours.loc[:, 7:18].rename(columns=str).rename_axis(columns=None)
+    parts = {"radkit": ours}
+    if printed:
+        parts["paper"] = published(name).iloc[:, 1:].set_axis(ours.index)
+        parts["difference"] = ours - parts["paper"]
+    table = pd.concat(parts, names=["source"]).swaplevel()
+    return table.loc[ours.index].reset_index()
+
+
+def limit_tables(limits: xr.Dataset, station: str) -> list[pd.DataFrame]:
+    """Tables 1-3 of Hung et al.: clear hours, and the network's and a station's limits in MJ/m2.
+
+    Where the records are real and hold Taipei, the printed values stand beside radkit's.
+    """
+    taiwan = (
+        not is_synthetic(limits) and _TAIPEI in limits["station"] and limits.sizes["season"] == 4
+    )
+    return [
+        _beside(limits["clear_hours"].to_pandas(), "hung_table1", taiwan),
+        _beside((limits["network_limit"] / WATTS_PER_MJ).to_pandas(), "hung_table2", taiwan),
+        _beside(
+            (limits["model_limit"].sel(station=station) / WATTS_PER_MJ).to_pandas(),
+            "hung_table3",
+            taiwan and station == _TAIPEI,
+        ),
+    ]
+
+
+def code_table(codes: xr.DataArray) -> pd.DataFrame:
+    """The stations with any hour that failed. For the paper's week, its counts stand beside radkit's."""
+    table = qc.code_counts(codes)
+    if (
+        not is_synthetic(codes)
+        and _TAIPEI in codes["station"]
+        and Period().within(codes) == Period.of(start="2019-08-01", end="2019-08-08")
+    ):
+        printed = published("hung_table4").set_index("station").add_prefix("paper_")
+        table = table.join(printed.reindex(table["station"], fill_value=0), on="station")
+    return table[table.iloc[:, 1:].any(axis=1)]

@@ -24,7 +24,8 @@ class Ground:
     """
 
     def __init__(self, places: xr.Dataset, terrain: xr.Dataset | None = None):
-        self.lat, self.lon = (axis.ravel() for axis in cell_centres(places))
+        self.lat_lon = cell_centres(places)
+        self.lat, self.lon = (axis.ravel() for axis in self.lat_lon)
         flat = np.zeros(self.lat.size, np.float32)
         self.elevation, self.sky_view, self.ground_view, self.land = (
             flat,

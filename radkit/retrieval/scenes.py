@@ -221,6 +221,7 @@ def retrieve(
     }
     instants = xr.Dataset(described, like.coords, {"synthetic": scenes.attrs.get("synthetic", 0)})
     instants["ghi"].attrs = OUTPUTS["ghi"] | {"cell_methods": "time: point"}
+    instants["ghi"].attrs["synthetic"] = instants.attrs["synthetic"]
     return instants
 
 
@@ -236,5 +237,8 @@ def to_hours(instants: xr.Dataset) -> xr.Dataset:
         np.add.reduceat(instants["ghi"].notnull().values, first, axis, dtype=np.int16),
     )
     return hours.assign(
-        {name: hours[name].assign_attrs(about) for name, about in OUTPUTS.items()}
+        {
+            name: hours[name].drop_attrs(deep=False).assign_attrs(about)
+            for name, about in OUTPUTS.items()
+        }
     ).assign_attrs(instants.attrs)

@@ -3,5 +3,16 @@
 from radkit.solar.clearsky import clear_sky
 from radkit.solar.position import extraterrestrial, solar_zenith
 from radkit.solar.totals import daily_totals, monthly_totals
+from radkit.solar.weather import fill_weather
+from radkit.solar.yang import weather_clear_sky, yang_koike
 
-__all__ = ["clear_sky", "daily_totals", "extraterrestrial", "monthly_totals", "solar_zenith"]
+__all__ = [
+    "clear_sky",
+    "daily_totals",
+    "extraterrestrial",
+    "fill_weather",
+    "monthly_totals",
+    "solar_zenith",
+    "weather_clear_sky",
+    "yang_koike",
+]

@@ -25,7 +25,6 @@ def unwritten(
 
 
 def _run(block: Block, work: Work, key: Any) -> None:
-    # Blocks are what runs side by side, so each reads its own input in one thread.
     if not work.is_done(key):
         work.mark_done(key, block(work, key) or [])
 

@@ -152,7 +152,7 @@ def flag_for_folder(
     return flag_input(paths, options, *others, earlier=earlier)
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, *data: xr.Dataset) -> None:
+def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, *data: Any) -> None:
     """Write each table as CSV. Those from synthetic ``data`` are marked so in their ``attrs``."""
     for name, table in tables.items():
         table.attrs["synthetic"] = is_synthetic(*data)

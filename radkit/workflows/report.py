@@ -6,9 +6,9 @@ from typing import Any, Unpack
 import xarray as xr
 
 from radkit import compare, io
-from radkit.io.fields import ProductOptions
+from radkit.io.fields import ProductOptions, is_field
 from radkit.io.netcdf import write_netcdf
-from radkit.io.options import PathLike, Paths
+from radkit.io.options import PathLike, Paths, as_paths
 from radkit.io.output import new_folder
 from radkit.localtime import Period
 from radkit.reporting.definition import Section, read_definition
@@ -92,5 +92,10 @@ def run_report(
                 "A satellite product at the stations",
             )
             inputs["satellite"] = "../satellite.nc"
+        if satellite and is_field(satellite):
+            inputs |= {
+                "field": [path.resolve() for path in as_paths(satellite)],
+                "field_options": satellite_options,
+            }
         render(flagged.assign_attrs(record), period, folder, plan, inputs)
     return Path(output) / INDEX

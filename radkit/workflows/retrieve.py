@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit import io, retrieval
-from radkit.cells import Area, cell_centres, grid_dims, regular_grid
+from radkit.cells import Area, cell_centres, grid_dims, regular_grid, zone_of
 from radkit.errors import RadkitError, warn
 from radkit.hourly import hour_ends
 from radkit.io.imagery import ImageryOptions, Scene, is_point_series, list_scenes, read_point_scenes
@@ -350,7 +350,7 @@ def run_retrieve(
     ):
         warn("the default aerosol is the papers' for Taiwan; give this place's with --aerosol")
     offset = options.get("utc_offset")
-    offset = round(((ground.lon.mean() + 180) % 360 - 180) / 15) if offset is None else offset
+    offset = zone_of(places) if offset is None else offset
     job = _Job(
         settings,
         ground,

@@ -1,0 +1,136 @@
+"""``radkit limits`` and ``radkit check``."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Unpack
+
+import pandas as pd
+import xarray as xr
+from filelock import FileLock
+
+from radkit import io, qc
+from radkit.errors import RadkitError
+from radkit.hourly import from_running_totals
+from radkit.io.export import write_rows_csv
+from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
+from radkit.io.output import explaining, new_file
+from radkit.io.sheets import read_names
+from radkit.localtime import Period
+from radkit.model import HOUR, Missing, make_network, station_table
+from radkit.workflows.inputs import read_input, run_record
+
+
+def run_limits(
+    paths: Paths,
+    output: PathLike,
+    *,
+    end: str | None = None,
+    lowland: Iterable[str] | None = None,
+    ozone: float | None = None,
+    **options: Unpack[ReadOptions],
+) -> xr.Dataset:
+    """Build the upper limits from the records up to ``end``, and store them as NetCDF.
+
+    Run it again each year to renew them. See :func:`radkit.qc.build_limits` for the options.
+    """
+    names = None if lowland is None else [name for part in lowland for name in part.split(",")]
+    with new_file(output, as_paths(paths)) as target:
+        network = Period.of(end=end).select(read_input(paths, options))
+        record = run_record(network, {**options, "end": end, "lowland": names, "ozone": ozone})
+        limits = qc.build_limits(network, lowland=names, ozone=ozone).assign_attrs(record)
+        write_netcdf(limits, target, "Upper limits of hourly solar radiation")
+    return limits
+
+
+def blacklisted(blacklist: str | PathLike | Iterable[str] | None) -> list[str]:
+    """The stations of a list, whose entries are ids, names, several with commas, or files of them."""
+    entries = [blacklist] if isinstance(blacklist, str | Path) else list(blacklist or [])  # type: ignore[arg-type]
+    is_file = [Path(entry).is_file() or Path(entry).suffix in (".csv", ".txt") for entry in entries]
+    return [
+        name
+        for entry, file in zip(entries, is_file, strict=True)
+        for name in (read_names(entry) if file else str(entry).split(","))
+    ]
+
+
+def _with_earlier(new: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
+    """Both runs' records. Where both have a value, the new one is taken as a correction."""
+    if ("running_total" in new) != ("running_total" in earlier):
+        raise RadkitError(
+            "this output was begun with the other kind of record (--running-totals); give "
+            "--fresh, or another -o"
+        )
+    stations = station_table(new).combine_first(station_table(earlier)).sort_index()
+    times = new.indexes["time"].union(earlier.indexes["time"])
+    if ((times - times[0]) % HOUR).values.any() or times[-1] - times[0] > pd.Timedelta(days=3653):
+        raise RadkitError(
+            "these hours are ten years from the earlier ones, or end at other minutes; check the "
+            "dates, or give --fresh"
+        )
+    both = make_network(stations, pd.date_range(times[0], times[-1], freq="h"))
+    for name in {*new, *earlier} & {"ghi", "running_total", "sunshine"}:
+        layers = [
+            one[name].reset_coords(drop=True).reindex_like(both)
+            for one in (new, earlier)
+            if name in one
+        ]
+        both[name] = layers[0].fillna(layers[-1])
+    both["missing_reason"] = both["ghi"].isnull().astype("int8") * int(Missing.NO_RECORD)
+    return (from_running_totals(both) if "running_total" in both else both).assign_attrs(
+        earlier.attrs | new.attrs
+    )
+
+
+def run_check(
+    paths: Paths,
+    output: PathLike,
+    *,
+    limits: PathLike,
+    blacklist: str | PathLike | Iterable[str] | None = None,
+    fresh: bool = False,
+    **options: Unpack[ReadOptions],
+) -> xr.DataArray:
+    """Check hours against the limits, write ``station,time,ghi,code``, and return the codes.
+
+    The records are kept beside the output, and a later run adds to them and checks all anew. So
+    late, repeated and unordered records end with the codes of one batch. ``fresh`` starts over.
+    """
+    table, listed = io.open_limits(limits), blacklisted(blacklist)
+    target = Path(output).expanduser()
+    kept = target.with_name(f".{target.name}.records.nc")
+    network = read_input(
+        paths,
+        options,
+        limits,
+        *(p for p in (target, target.with_name(f"{target.name}.json")) if p.exists()),
+    )
+    with explaining(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+    with explaining(target), FileLock(target.with_name(f".{target.name}.lock")):
+        if kept.exists() and target.exists() and not fresh:
+            network = _with_earlier(network, io.open_network(kept))
+        codes = qc.check_hours(network, table, listed)
+        record = run_record(network, {**options, "blacklist": listed}, limits)
+        named = [
+            path
+            for path in json.loads(record["radkit_inputs"])
+            if not (kept.exists() and Path(path).is_dir())
+        ]
+        rows = (
+            pd.DataFrame(
+                {
+                    "station": station,
+                    "time": own["time"],
+                    "utc_offset": own["utc_offset"].item(),
+                    "ghi": network["ghi"].values[row].round(3),
+                    "code": own,
+                }
+            )
+            for row, (station, own) in enumerate(zip(codes["station"].values, codes, strict=True))
+        )
+        with new_file(target, named) as scratch:
+            write_rows_csv(rows, scratch, record)
+            write_netcdf(network, scratch.with_name(kept.name), NETWORK_TITLE)
+    return codes
