@@ -140,7 +140,7 @@ def grid_position(grid: xr.Dataset | xr.DataArray, lat: np.ndarray, lon: np.ndar
     inside = ((position >= -0.501) & (position <= np.array(shape) - 0.499)).all(
         axis=1, keepdims=True
     )
-    return np.where(inside, np.clip(position, 0, np.array(shape) - 1), np.nan)
+    return np.where(inside, np.clip(position, -0.4999, np.array(shape) - 0.5001), np.nan)
 
 
 def nearest_cells(grid: xr.Dataset | xr.DataArray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:

@@ -58,6 +58,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "time": {"standard_name": "time", "long_name": "end of the hour, UTC", "axis": "T"},
     "day": {"long_name": "local day"},
     "month": {"long_name": "local month"},
+    "hour": {"long_name": "end of the hour, local standard time"},
     "name": {"long_name": "station name"},
     "name_zh": {"long_name": "station name in Chinese"},
     "lat": _cf("latitude", "degrees_north", "latitude"),

@@ -14,7 +14,7 @@ class Bilinear:
     def __init__(self, position: np.ndarray, shape: tuple[int, ...]):
         """``position`` is from :func:`radkit.cells.grid_position`, on a grid of this shape."""
         inside = np.flatnonzero(np.isfinite(position[:, 0]))
-        low = np.floor(position[inside]).astype(int)
+        low = np.floor(position[inside]).clip(0, np.maximum(np.array(shape) - 2, 0)).astype(int)
         high, part = np.minimum(low + 1, np.array(shape) - 1), position[inside] - low
         start, stop = (
             (low.min(axis=0), high.max(axis=0) + 1)
@@ -49,9 +49,10 @@ class Bilinear:
 
 
 def regrid(values: xr.DataArray, target: xr.Dataset | xr.DataArray) -> xr.DataArray:
-    """Interpolate bilinearly to another grid, or to stations. Beyond the outer cells it is NaN.
+    """Interpolate bilinearly to another grid, or to stations.
 
-    It is lazy with Dask, a chunk of time at a time.
+    The outer cells keep their slope to their edges, beyond which it is NaN. It is lazy with
+    Dask, a chunk of time at a time.
     """
     source, lat, lon = grid_dims(values), *cell_centres(target)
     shape = tuple(values.sizes[dim] for dim in source)

@@ -52,6 +52,8 @@ def execute(notebook: Path, target: Path, parameters: dict[str, Any]) -> list[It
             progress_bar=False,
             request_save_on_cell_execute=False,
             start_timeout=300,
+            # A kernel is interrupted before it is shut down, and would log that as an error.
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
             kernel_manager_class=_ThisPython,
             resources={"metadata": {"path": str(target.parent)}},
         )

@@ -43,7 +43,7 @@ from radkit.workflows.inputs import (
 from radkit.workflows.realtime import blacklisted
 
 _TITLE = "Analysis of hourly solar radiation"
-_BLOCK_VALUES = 4_000_000
+_BLOCK_VALUES = 2_000_000
 _MOST_FOR_NETCDF = 500_000_000  # values; beyond, packing one file takes longer than the analysis
 _UNITS: dict[str, tuple[float, dict[str, str]]] = {
     "W/m2": (1.0, {}),

@@ -155,7 +155,7 @@ class _Job:
             work.write(
                 "ghi", (times, *window), np.floor(np.moveaxis(corrected.values, -1, 0) * 16) / 16
             )
-        work.write("rule", window, state["rule"].values)
+        work.write("rule", (..., *window), state["rule"].transpose("month", "hour", ...).values)
         if self.fit_work:
             for name in ("map", "rule"):
                 self.fit_work.write(name, window, state[name].values)
@@ -200,6 +200,7 @@ def correct_grid(
     ghi = unwritten((len(model), *lat.shape), (_DEPTH, TILE, TILE))
     template = (
         fit_template.drop_vars("map")
+        .transpose("month", "hour", ...)
         .assign(ghi=(("time", *dims), ghi, ATTRIBUTES["ghi"]))
         .assign_coords(time=calendar.time)
     )
@@ -229,4 +230,4 @@ def correct_grid(
             source.prepare(work, plan.scheduler)
         run_blocks(job, work, keys, "Correcting tiles", plan.scheduler)
         with work.read() as stored:
-            return stored["rule"].values, work.summed_arrays()
+            return stored["rule"].transpose(*dims, ...).values, work.summed_arrays()

@@ -147,11 +147,7 @@ def build_limits(
     coords = {name: c for name, c in network.coords.items() if c.dims == ("station",)}
     coords |= {
         "month": xr.DataArray(np.arange(1, 13, dtype=np.int32), dims="month"),
-        "hour": xr.DataArray(
-            np.arange(1, 25, dtype=np.int32),
-            dims="hour",
-            attrs={"long_name": "hour's end, local standard time"},
-        ),
+        "hour": xr.DataArray(np.arange(1, 25, dtype=np.int32), dims="hour"),
         "season": xr.DataArray(
             np.array(list(seasons), object), dims="season", attrs={"long_name": "season"}
         ),
