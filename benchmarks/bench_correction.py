@@ -34,7 +34,7 @@ def rate() -> None:
 
     def labelled(array: np.ndarray) -> xr.DataArray:
         time = pd.date_range("2000-01-01", periods=array.shape[1])
-        return xr.DataArray(array, {"time": time}, ("group", "time"), attrs={"units": "W m-2"})
+        return xr.DataArray(array, {"time": time}, ("cell", "time"), attrs={"units": "W m-2"})
 
     def peer() -> None:
         mapping = xsdba.EmpiricalQuantileMapping.train(labelled(reference), labelled(model))

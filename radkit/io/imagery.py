@@ -4,7 +4,7 @@ import re
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -38,6 +38,7 @@ _CHANNELS = {
     ),
 }
 _SCALES = {"fraction": 1.0, "percent": 0.01}
+_VALUES_AT_ONCE = 1_000_000
 _ONE_READER = threading.Lock()  # the NetCDF library is not safe in threads
 
 
@@ -153,18 +154,34 @@ def _gridded(
     )
 
 
-def _load_gridded(path: Path, index: int, options: ImageryOptions) -> xr.Dataset:
-    with _ONE_READER, naming(path), open_dataset(path) as dataset:
-        scenes, scale, divided = _gridded(dataset, path, options)
-        try:
-            scene = (
-                scenes.isel(time=[index]).load()
-                if "time" in scenes.dims
-                else scenes.load().expand_dims("time")
+class _File:
+    """A file's scenes. Those that are stored in one chunk are read together."""
+
+    def __init__(self, path: Path, options: ImageryOptions, visible: xr.DataArray):
+        self.path, self.options = path, options
+        stored = visible.encoding.get("preferred_chunks", {}).get("time", 1)
+        layer = visible.size // max(visible.sizes.get("time", 1), 1)
+        self.depth = int(np.clip(_VALUES_AT_ONCE // layer, 1, stored))
+
+    def _read(self, first: int) -> tuple[xr.Dataset, float, bool]:
+        with open_dataset(self.path) as dataset:
+            scenes, scale, divided = _gridded(dataset, self.path, self.options)
+            try:
+                scenes = scenes if "time" in scenes.dims else scenes.expand_dims("time")
+                return scenes.isel(time=slice(first, first + self.depth)).load(), scale, divided
+            except RuntimeError as error:
+                raise RadkitError(f"it is damaged ({error})") from None
+
+    def load(self, index: int) -> xr.Dataset:
+        within = index % self.depth
+        with _ONE_READER, naming(self.path):
+            scenes, scale, divided = (_recent if self.depth > 1 else _File._read)(
+                self, index - within
             )
-        except RuntimeError as error:
-            raise RadkitError(f"it is damaged ({error})") from None
-        return _standardised(scene, scale, divided)
+            return _standardised(scenes.isel(time=[within]), scale, divided)
+
+
+_recent = lru_cache(maxsize=4)(_File._read)
 
 
 def list_scenes(paths: Paths, options: ImageryOptions) -> tuple[xr.Dataset, list[Scene]]:
@@ -194,10 +211,8 @@ def list_scenes(paths: Paths, options: ImageryOptions) -> tuple[xr.Dataset, list
             problems.append(str(error))
             continue
         times = pd.DatetimeIndex(np.atleast_1d(own["time"].values))
-        scenes += [
-            Scene(time, str(path), partial(_load_gridded, path, at, options))
-            for at, time in enumerate(times)
-        ]
+        file = _File(path, options, own["reflectance"])
+        scenes += [Scene(time, str(path), partial(file.load, at)) for at, time in enumerate(times)]
     if grid is None or not scenes:
         raise RadkitError(problems[0] if problems else f"{as_paths(paths)[0]}: it holds no imagery")
     for problem in problems:

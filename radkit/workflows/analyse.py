@@ -107,6 +107,12 @@ def make_analysis(
         own_grid = satellite is not None and not (area or resolution or cells)
         grid = satellite if own_grid else fields.default_grid(network, area, resolution, cells)
         places = xr.Dataset(coords={axis: grid[axis].variable for axis in ("lat", "lon")})  # type: ignore[index]
+        if satellite is not None and cells and not area:  # or the image's edge would show as a seam
+            seen = {
+                a: slice(satellite[a].min().item(), satellite[a].max().item())
+                for a in ("lat", "lon")
+            }
+            places = cut if min((cut := places.sel(seen)).sizes.values()) > 1 else places
         lat, lon = cell_centres(places)
         height = coarse_elevation(lat, lon)
         if terrain is not None:
