@@ -1,0 +1,42 @@
+name: radkit
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - bokeh>=3.7
+  - dask>=2025.1
+  - distributed>=2025.1
+  - filelock>=3.16
+  - h5py>=3.12
+  - holoviews>=1.21
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - jupyterlab>=4.3
+  - matplotlib>=3.10
+  - nbformat>=5.10
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=3.0
+  - panel>=1.8
+  - papermill>=2.6
+  - pvlib>=0.13
+  - pyarrow>=18
+  - pyproj>=3.7
+  - pyyaml>=6.0
+  - requests>=2.32
+  - rich>=13.9
+  - rioxarray>=0.19
+  - scipy>=1.15
+  - tenacity>=9.0
+  - threadpoolctl>=3.5
+  - typer>=0.16
+  - xarray>=2026.1
+  - xlrd>=2.0
+  - zarr>=3.0
+  - pip
+  - pip:
+      - basemap-data>=2.0
+      - -e .

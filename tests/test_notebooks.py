@@ -1,0 +1,63 @@
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from radkit.reporting.runner import execute
+from tests.builders import clear_network, plain_csv
+from tests.conftest import ROOT
+
+NOTEBOOKS = sorted(
+    path for path in (ROOT / "notebooks").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts
+)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_has_parameters_and_no_outputs(path):
+    cells = nbformat.read(path, 4).cells
+    assert sum("parameters" in cell.metadata.get("tags", []) for cell in cells) == 1
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
+
+
+def test_every_notebook_runs_with_its_defaults(tmp_path):
+    """In one kernel, so that the demo is made and flagged once. Names are cleared between them."""
+    cells = [
+        "import functools, radkit, radkit.demo\n"
+        "radkit.load_flagged = functools.cache(radkit.load_flagged)\n"
+        "radkit.demo.make_demo = functools.cache(radkit.demo.make_demo)\n"
+        # A slider shows its error in place of raising it.
+        "import ipywidgets\n"
+        "ipywidgets.Output.__enter__ = ipywidgets.Output.__exit__ = lambda *_: None"
+    ]
+    for path in NOTEBOOKS:
+        cells += [
+            "%reset -f",
+            *(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"),
+        ]
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells))),
+        tmp_path / "all.ipynb",
+    )
+    assert len(execute(tmp_path / "all.ipynb", tmp_path / "out.ipynb", {})) > 50
+    outputs = [
+        output for cell in nbformat.read(tmp_path / "out.ipynb", 4).cells for output in cell.outputs
+    ]
+    assert [output for output in outputs if output.output_type == "error"] == []
+
+
+def test_papermill_by_hand(tmp_path):
+    records = plain_csv(clear_network(days=40), tmp_path / "a.csv")
+    options = ["-p", "paths", records, "-p", "station", "466920", "-p", "output", tmp_path]
+    subprocess.run(
+        [
+            sys.executable,
+            "-m",
+            "papermill",
+            ROOT / "notebooks/long_term.ipynb",
+            tmp_path / "out.ipynb",
+            *options,
+        ],
+        check=True,
+    )
+    assert (tmp_path / "figures/long_term_466920.png").stat().st_size > 10_000
