@@ -112,10 +112,11 @@ def drifts(rounds: int) -> None:
 if __name__ == "__main__":
     sound = make_demo(SEED, faults=False).network
     short = Period.of(start=2018).select(sound)
-    for name, network, years in (("19 years", sound, 19), ("3 years", short, 3)):
+    pieces = [Period.of(start=year, end=year + 2).select(sound) for year in range(2003, 2019, 3)]
+    for name, networks, years in (("19 years", [sound], 19), ("six records of 3", pieces, 18)):
         verdict(
             f"false changes per 20 synthetic station-years, {name}",
-            20 * len(changes(network)) / 30 / years,
+            20 * sum(len(changes(network)) for network in networks) / 30 / years,
             "<= 1",
         )
     demo = make_demo().network

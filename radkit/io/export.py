@@ -1,5 +1,7 @@
 """Hourly rows for other programs: CSV, Parquet and Excel."""
 
+import contextlib
+import io
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -73,13 +75,22 @@ def _write_excel(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str,
 
     hours, about = book.create_sheet("hours"), book.create_sheet("provenance")
     hours.freeze_panes = "A2"
-    hours.append(list(tables[0].columns))
-    for table in tables:
-        for row in table.itertuples(index=False):
-            hours.append(list(cells(hours, row)))
-    for pair in record.items():
-        about.append(list(cells(about, pair)))
-    book.save(path)
+    try:
+        hours.append(list(tables[0].columns))
+        for table in tables:
+            for row in table.itertuples(index=False):
+                hours.append(list(cells(hours, row)))
+        for pair in record.items():
+            about.append(list(cells(about, pair)))
+        book.save(packed := io.BytesIO())
+        path.write_bytes(packed.getbuffer())
+    except Exception as error:
+        for sheet in (hours, about):
+            with contextlib.suppress(Exception):  # or it fails again, aloud, when it is collected
+                sheet.close()
+        if str(error).startswith("IO_"):  # how lxml, if it is installed, reports a failed write
+            raise OSError(str(error)) from None
+        raise
 
 
 def writer_for(path: Path) -> Writer:

@@ -99,7 +99,9 @@ def hsu(
     inputs = np.broadcast_arrays(*given, normal_irradiance(day))
     shape, flat = inputs[0].shape, [values.reshape(-1) for values in inputs]
     kinds = _pixels(*(values[:1].astype(np.float32) for values in flat))
-    results = {name: np.empty(flat[0].size, values.dtype) for name, values in kinds.items()}
+    # One block, as the system maps it far faster than many small ones.
+    results = dict(zip(kinds, np.empty((len(kinds), flat[0].size), np.float32), strict=True))
+    results["clear"] = np.empty(flat[0].size, bool)
 
     def fill(first: int) -> None:
         strip = slice(first, first + _STRIP)
