@@ -16,7 +16,8 @@ from radkit.plots import interactive
 from tests.test_workbench import free_port, serving
 
 PLOTS = """[...Bokeh.index.all_views()]
-    .filter(v => v.frame && v.el.offsetWidth && !v.model.title.text.includes('click'))"""
+    .filter(v => v.frame && v.el.checkVisibility({visibilityProperty: true}))
+    .filter(v => !v.model.title.text.includes('click'))"""
 DRAWN = f"name => {PLOTS}.some(v => v.model.title.text.includes(name))"
 POINTS = f"""name => {PLOTS}.filter(v => v.model.title.text.includes(name)).flatMap(v => v.model.renderers)
     .reduce((sum, r) => sum + (r.data_source?.get_length() ?? 0), 0)"""

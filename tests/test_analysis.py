@@ -185,3 +185,17 @@ def test_leaving_one_out_in_thailand(shared):
     table = analysis.cross_validation().query("method == 'satellite' and first_guess > 50")
     assert len(table) > 170_000
     assert np.sqrt(((table["analysis"] - table["observed"]) ** 2).mean()) <= 106
+
+
+def test_stations_without_elevations_stand_on_the_grids_ground():
+    table = pd.DataFrame(
+        {"lat": [30.0], "lon": [88.0], "elevation": [0.0], "utc_offset": [8.0]}, ["Tibet"]
+    )
+    network = clear_network("2020-06-01", 1, table=table)
+    analysis = radkit.make_analysis(
+        network.assign(ghi=network["ghi"] / 2), area=(88, 88.1, 30, 30.1), resolution=0.1
+    )
+    noon = utc("2020-06-01 14:00")
+    assert analysis.hours([noon])["ghi"][0, 0, 0].item() == pytest.approx(
+        network["ghi"].sel(time=noon).item() / 2, rel=0.04
+    )

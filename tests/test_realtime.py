@@ -7,6 +7,7 @@ import radkit
 from radkit import RadkitWarning, io, qc, solar
 from radkit.model import WATTS_PER_MJ
 from radkit.qc.realtime.upper import clear_hours
+from radkit.workflows.realtime import blacklisted
 from tests.builders import TAIPEI, clear_network, hours, plain_csv, put, utc, write
 from tests.references import assert_as_printed, reference_rows, reference_table, values
 from tests.test_storing import assert_cf
@@ -208,3 +209,17 @@ def test_tables_2_and_3_from_the_real_records(shared, real_limits):
     assert np.median(np.abs(ours / printed.to_numpy() - 1)) < 0.02
     printed = pd.read_csv(shared / "published/hung_table3_taipei_limits.csv")[["12", "13"]]
     ours = real_limits["model_limit"].sel(station=TAIPEI, hour=[12, 13]) / WATTS_PER_MJ
+
+
+@pytest.mark.parametrize(
+    "text", ["臺北  # dead\n\n", "reason,Station\ndead,466920\n", "Blacklist\nstation\n466920"]
+)
+def test_a_blacklist_file(tmp_path, limits, text):
+    listed = blacklisted(write(tmp_path, "list.txt", text, "utf-8-sig"))
+    assert len(listed) == 1
+    assert (qc.check_hours(clear_network(days=1), limits, listed) == 90).all()
+
+
+def test_a_misspelt_name_on_the_blacklist_is_reported(limits):
+    with pytest.warns(RadkitWarning, match="'Taipie' of the blacklist"):
+        qc.check_hours(clear_network(days=1), limits, ["Taipie"])

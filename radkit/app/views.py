@@ -86,7 +86,10 @@ class Views:
         self.tabs.loading = self._name == "Map"  # its first drawing checks the whole record
         try:
             plot, _data, note = self._makers[self._name]()
-            panes = [pn.pane.HoloViews(one, linked_axes=False, **WIDE) for one in _as_list(plot)]
+            size = WIDE | (
+                {"max_width": 480} if self._name == "Map" else {}
+            )  # a map keeps its shape
+            panes = [pn.pane.HoloViews(one, linked_axes=False, **size) for one in _as_list(plot)]
             content: list[Any] = [pn.Row(*panes, **WIDE), text(note, color="#555")]
         except RadkitError as error:
             content = [text(f"Nothing to show: {error}.", padding="40px 0")]

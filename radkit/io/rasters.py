@@ -156,13 +156,9 @@ def read_albedo_table(path: PathLike) -> dict[int, float]:
     """Read ``class,albedo``, with albedos from 0 to 1."""
     with naming(path):
         columns = read_sheet(path, {"class": "", "albedo": ""}, ("class", "albedo"))
-        return dict(
-            zip(
-                numbers(columns["class"], "class", 0, 65535),
-                numbers(columns["albedo"], "albedo", 0, 1),
-                strict=True,
-            )
-        )
+        classes = numbers(columns["class"], "class", 0, 65535)
+        rows = zip(classes, numbers(columns["albedo"], "albedo", 0, 1), strict=True)
+    return {int(number): albedo for number, albedo in rows if np.isfinite(number + albedo)}
 
 
 def write_terrain(terrain: xr.Dataset, path: Path) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +98,12 @@ def numbers(column: Column, name: str, low: float, high: float) -> np.ndarray:
 
 def guarded(value: object) -> object:
     """Text that a spreadsheet would run as a formula, behind an apostrophe."""
-    return f"'{value}" if isinstance(value, str) and re.match(f"'*({_FORMULA})", value) else value
+    risky = (
+        isinstance(value, str)
+        and re.match(f"'*({_FORMULA})", value)
+        and not re.fullmatch(r"-[0-9]+", value)
+    )
+    return f"'{value}" if risky else value
 
 
 def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
@@ -125,8 +130,16 @@ def rounded(table: pd.DataFrame, decimals: int | Mapping[str, int]) -> pd.DataFr
 
 
 def read_names(path: PathLike) -> list[str]:
-    """The first cell of each line of a list, without remarks or a heading."""
+    """A table's column ``station``, or else the first cell of each line of a list, without remarks."""
     with naming(path):
-        lines = to_utf8(Path(path).expanduser().read_bytes()).decode().splitlines()
+        if not (raw := Path(path).expanduser().read_bytes()).strip():
+            return []
+        with suppress(RadkitError):
+            return [
+                name
+                for name in texts(read_sheet(path, {"station": ""}, ["station"])["station"])
+                if name
+            ]
+        lines = to_utf8(raw).decode().splitlines()
     cells = (tidy(re.split("[,;\t#]", line)[0]) for line in lines)
     return [cell for cell in cells if cell and cell.lower() != "station"]

@@ -29,7 +29,7 @@ _TESTS = {
 def check_flow(codes: xr.DataArray) -> Figure:
     """The real-time tests in order, with the hours that fail each (figure 1)."""
     steps = [
-        (test, f"No: code {code.value}, {int((codes == code).sum()):,} hours")
+        (test, f"No: code {code.value} ({int((codes == code).sum()):,})")
         for code, test in _TESTS.items()
     ]
     return draw_flow(

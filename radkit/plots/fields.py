@@ -66,7 +66,7 @@ def field_maps(
         rows * (panel_height(first, width - 0.1) + 0.3) + 0.3,
         rows,
         columns,
-        width=columns * width + 1.2,
+        width=columns * width + (1.7 if columns == 1 else 1.2),
         squeeze=False,
     )
     colours = colour_scale(list(layers.values())) | ({"cmap": cmap} if cmap else {})

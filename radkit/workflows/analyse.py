@@ -119,6 +119,9 @@ def make_analysis(
             fine = CellMeans(terrain, places)(terrain["elevation"]).reshape(lat.shape)
             height = np.where(np.isnan(fine), height, fine)
         places["elevation"] = (grid_dims(places), height)
+        if not observed["elevation"].any():  # not given; as 0, every hill would tower over them
+            guessed = coarse_elevation(observed["lat"].values, observed["lon"].values)
+            observed = observed.assign_coords(elevation=("station", guessed))
     return fields.Analysis(
         observed.assign_attrs(synthetic=int(is_synthetic(network))), places, satellite, variogram
     )

@@ -108,7 +108,9 @@ def check_hours(
     limit, clear = (_hourly(own[name], ghi) for name in ("limit", "model_mean"))
     values = ghi.values.round(6)  # the same whether it came as it is, or as a difference of totals
     unlinked = np.asarray(network.get("missing_reason", 0) == Missing.NO_PREVIOUS_TOTAL)
-    listed = known_rows(pd.DataFrame({"station": list(blacklist)}, dtype=str), network)["station"]
+    names = pd.DataFrame({"station": list(blacklist)}, dtype=str)
+    listed = known_rows(names, network)["station"]
+    known_rows(names.drop(listed.index), limits, "blacklist")  # reports a name that neither has
     tests = {
         Code.NO_VALUE: np.isnan(values) & ~unlinked,
         Code.NO_PREVIOUS_RECORD: unlinked,
