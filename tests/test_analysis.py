@@ -199,3 +199,25 @@ def test_stations_without_elevations_stand_on_the_grids_ground():
     assert analysis.hours([noon])["ghi"][0, 0, 0].item() == pytest.approx(
         network["ghi"].sel(time=noon).item() / 2, rel=0.04
     )
+
+
+def test_the_radius_reaches_across_the_prime_meridian():
+    table = pd.DataFrame(
+        {"lat": [51.5], "lon": [0.0], "elevation": [10.0], "utc_offset": [0.0]}, ["Greenwich"]
+    )
+    network, grid = (
+        clear_network("2020-06-01", 1, table=table),
+        regular_grid((-0.2, 0.2, 51.4, 51.6), 0.1),
+    )
+    dark = (
+        (0 * network["ghi"].mean("station"))
+        .expand_dims(lat=grid["lat"], lon=grid["lon"])
+        .to_dataset()
+    )
+    row = (
+        radkit.make_analysis(network, dark, variogram="paper")
+        .hours(["2020-06-01 12:00"])["ghi"]
+        .values[0, 1]
+    )
+    assert row[0] == pytest.approx(row[-1])
+    assert row[0] > 100

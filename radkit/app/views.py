@@ -102,7 +102,8 @@ class Views:
             content.insert(0, self.neighbour)
         elif self._name == "Map":
             content.insert(0, self.field.sliders)
-        self.tabs[self.tabs.active].objects = content
+        for at, tab in enumerate(self.tabs):  # a hidden plot would still be laid out
+            tab.objects = content if at == self.tabs.active else []
         self.tabs.loading = False
         synthetic = "synthetic_" * is_synthetic(self.session.flagged)
         stem = file_name(f"{synthetic}{self.session.station}_{self._name.split()[0].lower()}")

@@ -48,11 +48,11 @@ OUTPUTS: dict[str, dict[str, Any]] = {
 }
 
 
-def _points(places: xr.Dataset | xr.DataArray, *, degrees: bool) -> np.ndarray:
-    """Degrees, as in the paper, or kilometres through the Earth and then kilometres of height."""
+def _points(places: xr.Dataset | xr.DataArray, degrees_from: float | None = None) -> np.ndarray:
+    """Kilometres through the Earth, and then of height; or, as in the paper, degrees from a meridian."""
     lat, lon = (axis.ravel() for axis in cell_centres(places))
-    if degrees:
-        return np.column_stack([lat, lon % 360])
+    if degrees_from is not None:
+        return np.column_stack([lat, (lon - degrees_from + 180) % 360])
     return np.column_stack(
         [EARTH_RADIUS_KM * up_vector(lat, lon), places["elevation"].values.ravel() / 1000]
     )
@@ -127,7 +127,7 @@ class Analysis:
 
     def variogram(self, method: Method, stations: Any = slice(None)) -> Variogram:
         """The model of the differences (as shares of the clear sky) or of the ratios."""
-        points = _points(self._stations, degrees=False)[stations]
+        points = _points(self._stations)[stations]
         fitted = fit_variogram(points, self._semivariances[method][stations][:, stations], _USUAL)
         if self._paper and method == Method.SATELLITE:
             return Variogram("spherical", _RADIUS_DEGREES, fitted.partial_sill + fitted.nugget)
@@ -135,7 +135,8 @@ class Analysis:
 
     def _kriging(self, method: Method, targets: xr.Dataset, stations: Any = slice(None)) -> Kriging:
         local = self._paper and method == Method.SATELLITE
-        points = (_points(self._stations, degrees=local)[stations], _points(targets, degrees=local))
+        meridian = self._stations["lon"].values[0] if local else None
+        points = (_points(self._stations, meridian)[stations], _points(targets, meridian))
         return Kriging(*points, self.variogram(method, stations), ordinary=not local)
 
     def _on_places(self, method: Method) -> Kriging:

@@ -51,7 +51,7 @@ def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
                 days.first, days.last + DAY, fill=False, edgecolor="black", label=str(days)
             )
         )
-    figure.colorbar(image, label="Gain against the reference period (%)", extend="both", aspect=35)
+    figure.colorbar(image, label="Gain error (%)", extend="both", aspect=35)
     axes.set_title("Gain history")
     style.legend_below(figure, handles=keys)
     return figure

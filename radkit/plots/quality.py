@@ -33,7 +33,7 @@ def record_lengths(network: xr.Dataset) -> Figure:
     )
     axes.hlines(edges, 0, 1, transform=axes.get_yaxis_transform(), color="white", linewidth=2.5)
     style.station_rows(axes, network)
-    figure.colorbar(mesh, label="Hours with a value (% of the month)", aspect=35)
+    figure.colorbar(mesh, label="Hours present (%)", aspect=35)
     axes.set_title("Length and completeness of the records")
     return figure
 

@@ -182,13 +182,16 @@ def audit_findings(
         qc.instruments(audited, period, thresholds),
         qc.gain_changes(audited, maintenance, period),
     )
-    overdue = int((state["advice"] == "recalibrate").sum())
+    overdue, unjudged = (
+        int((state["advice"] == one).sum()) for one in ("recalibrate", "not judged")
+    )
     found = [
         Finding(
             f"The calibration audit finds {count_text(len(changes), 'change')} of gain in {days}, and "
             f"{count_text(overdue, 'instrument')} off by more than "
-            f""
             f"{100 * thresholds.gain_tolerance:g} % at its end."
+            + f" It could not judge {count_text(unjudged, 'station')}."
+            * bool(unjudged)
         )
     ]
     for row in state.itertuples():

@@ -104,7 +104,7 @@ def flag_input(
         network = read_input(files, reading, overrides, *others)
         if earlier:
             network = with_audit(network, io.open_network(earlier))
-    log.info("Flagging %d stations", network.sizes["station"])
+    log.info("Flagging the hours")
     return qc.quality_control(network, profile or "standard", table, **(changes or {}))
 
 
