@@ -1,5 +1,6 @@
 import os
 import signal
+import socket
 import threading
 import time
 
@@ -163,6 +164,7 @@ def test_points_with_a_stored_fit(series, tmp_path):
     one, two = (io.open_network(tmp_path / name)["ghi"] for name in ("a.nc", "b.nc"))
     xr.testing.assert_equal(one, two)
     assert np.abs(one - truth["ghi"]).where(one > 100).max() < 0.5
+    assert radkit.open_series(model, stations="").sizes["time"] == 1096 * 24  # as notebooks call it
     for name in ("a.nc", "fit.nc"):
         assert_cf(tmp_path / name)
 
@@ -235,3 +237,20 @@ def test_tccip_days_are_corrected_by_month(series, tmp_path):
 def test_a_bad_tccip_file_is_refused(tmp_path, text, message):
     with pytest.raises(RadkitError, match=message):
         radkit.open_series(write(tmp_path, "a.csv", text), options={"units": "W/m2"})
+
+
+def test_a_scheduler_that_does_not_answer(files, tmp_path):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        port = silent.getsockname()[1]
+        for scheme in ("tcp", "misspelt"):
+            with pytest.raises(RadkitError, match="does not answer"):
+                correct(files, tmp_path / "a.nc", scheduler=f"{scheme}://127.0.0.1:{port}")
+    assert not list(tmp_path.iterdir())
+
+
+def test_era5_corrected_to_itself_is_nowhere_worse(shared, tmp_path):
+    era5 = shared / "formats/era5"
+    table = radkit.run_correct(era5, tmp_path / "a.nc", reference=era5)
+    assert (table.attrs["places_worse"], table.attrs["places"]) == (0, 6)
+    assert np.abs(stored(tmp_path / "a.nc") - stored(era5)).mean() < 0.1

@@ -7,6 +7,7 @@ import xarray as xr
 from radkit.fields.kddm import by_cell, calendar_of
 
 SCORED_ABOVE = 20.0  # W/m2 of the reference
+_NOTICEABLE = 0.05  # W/m2
 _BINS_PER_WATT, _BINS = 2, 3000
 
 
@@ -39,8 +40,10 @@ def skill_sums(
         both = sums.reshape(len(sums), 12, 24, -1)
         return np.concatenate([both.sum(axis=2), both.sum(axis=1) * (not calendar.daily)], axis=1)
 
-    by_place = [np.bincount(cell, error**2) for error in errors]
-    places = np.array([(by_place[1] > by_place[0]).sum(), scored.any(axis=1).sum()])
+    by_place = [
+        np.sqrt(np.bincount(cell, error**2) / np.bincount(cell).clip(1)) for error in errors
+    ]
+    places = np.array([(by_place[1] > by_place[0] + _NOTICEABLE).sum(), scored.any(axis=1).sum()])
     return {"moments": split(moments)[:, :, 0], "histograms": split(histograms), "places": places}
 
 
@@ -64,7 +67,7 @@ def skill_table(sums: dict[str, np.ndarray]) -> pd.DataFrame:
     names = ("mbe", "rmse", "w1")
     worse = pd.DataFrame(
         {
-            name: table[f"{name}_after"].abs() > table[f"{name}_before"].abs() + 0.05
+            name: table[f"{name}_after"].abs() > table[f"{name}_before"].abs() + _NOTICEABLE
             for name in names
         }
     )

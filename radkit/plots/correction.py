@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from radkit import fields
 from radkit.cells import grid_dims
+from radkit.fields.kddm import calendar_of
 from radkit.fields.verification import area_days
 from radkit.plots import style
 from radkit.plots.fields import colour_scale, draw_field, panel_height
@@ -16,7 +17,7 @@ from radkit.plots.style import WATTS, figure_function, new_figure
 
 
 def _years(data: xr.DataArray) -> str:
-    return "{}-{}".format(*data.indexes["time"][[len(data["time"]) // 1000, -1]].year)
+    return "{}-{}".format(*calendar_of(data).year[[0, -1]])
 
 
 @figure_function
@@ -26,7 +27,7 @@ def correction_flow(model: xr.DataArray, reference: xr.DataArray, state: xr.Data
     steps = [
         (
             "Interpolate it bilinearly to\nthe reference's places",
-            f"{state['rule'][..., 0, 0].size:,} places",
+            f"Places: {state['rule'][..., 0, 0].size:,}",
         ),
         (
             f"Fit a map for each place, month\nand hour, on {_years(reference)}",

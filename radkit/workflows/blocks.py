@@ -1,6 +1,7 @@
 """Running the blocks of a long job with Dask, here or on a cluster."""
 
 import os
+import socket
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -43,8 +44,11 @@ def _here(block: Block, work: Work, keys: list[Any]) -> Iterator[object]:
 
 def _on_cluster(block: Block, work: Work, keys: list[Any], scheduler: str) -> Iterator[object]:
     from distributed import Client, KilledWorker, as_completed
+    from distributed.comm import get_address_host_port
 
     try:
+        # A Client that fails to start hangs when the program ends, so knock first.
+        socket.create_connection(get_address_host_port(scheduler), timeout=15).close()
         client = Client(scheduler, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise RadkitError(f"--scheduler {scheduler} does not answer ({error})") from None

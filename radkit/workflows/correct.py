@@ -41,7 +41,7 @@ def open_series(
     elif len(files := paths_among(paths)) == 1 and holds_flags(files[0]):
         data = io.open_network(files[0])
     else:
-        data = io.read_network(paths, stations=stations, **chosen)
+        data = io.read_network(paths, stations=stations or None, **chosen)
     return usable(data).assign_attrs(radkit_step=data.attrs.get("radkit_step", "hour"))
 
 
