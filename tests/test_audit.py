@@ -55,7 +55,10 @@ def test_dimming_and_a_dull_month_across_the_network_are_no_fault(sound):
     network = sound.network.copy(deep=True)
     network["ghi"].loc[:, hours("2019-03-01", "2100")] *= 0.9
     network["ghi"].loc[:, hours("2020-05-01", "2020-06-01")] *= 0.7
-    assert qc.gain_changes(qc.audit(network)).empty
+    changes = qc.gain_changes(qc.audit(network))
+    assert len(changes) < 30 * 3 / 20  # the stated rate of false changes
+    assert (changes["ratio"] - 1).abs().le(0.05).all()
+    assert not changes["date"].between("2019-02-01", "2019-04-01").any()
 
 
 def test_a_lone_station_has_a_wider_range_which_a_satellite_narrows(sound):
@@ -83,8 +86,10 @@ def test_a_slow_drift():
     network["ghi"].loc[TAINAN] *= 1 - 0.02 * np.clip(
         np.arange(network.sizes["time"]) / 8766 - 1, 0, 5
     )
-    (change,) = qc.gain_changes(qc.audit(network)).itertuples()
+    changes = qc.gain_changes(qc.audit(network))
+    (change,) = changes[(changes["station"] == TAINAN) | (changes["kind"] == "drift")].itertuples()
     assert (change.station, change.kind) == (TAINAN, "drift")
+    assert len(changes) - 1 < 30 * 7 / 20  # the stated rate of false changes
     assert (change.ratio, change.pct_per_year) == (
         pytest.approx(0.9, abs=0.015),
         pytest.approx(-2.1, abs=0.4),

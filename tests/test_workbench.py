@@ -96,7 +96,10 @@ def pixel(page, title, x, y):
 
 
 def drag(page, title, start, end):
-    first, last = (pixel(page, title, when, 1300) for when in (start, end))
+    for _ in range(15):  # until an earlier zoom has been drawn
+        first, last = (pixel(page, title, when, 1300) for when in (start, end))
+        if last[0] - first[0] > 30 and first == pixel(page, title, start, 1300):
+            break
     page.mouse.move(*first)
     page.mouse.down()
     page.mouse.move(*last, steps=8)
