@@ -62,8 +62,21 @@ class Views:
             "Satellite": self._satellite,
             "Map": self.field.view,
         }
+        # The controls stay in place, or a click during a redraw would be lost.
+        key = pn.pane.HTML(_KEY, styles={"font-size": "11px"}, **WIDE)
+        controls: dict[str, list[Any]] = {
+            "Series": [pn.Row(self.drag, key, **WIDE)],
+            "Neighbour": [self.neighbour],
+            "Map": [self.field.sliders],
+        }
+        self._bodies = {name: pn.Column(**WIDE) for name in self._makers}
         self.tabs: Any = pn.Tabs(
-            *((name, pn.Column(**WIDE)) for name in self._makers), min_height=470, **WIDE
+            *(
+                (name, pn.Column(*controls.get(name, []), body, **WIDE))
+                for name, body in self._bodies.items()
+            ),
+            min_height=470,
+            **WIDE,
         )
         self.downloads = [
             pn.widgets.FileDownload(
@@ -86,24 +99,14 @@ class Views:
         self.tabs.loading = self._name == "Map"  # its first drawing checks the whole record
         try:
             plot, _data, note = self._makers[self._name]()
-            size = WIDE | (
-                {"max_width": 480} if self._name == "Map" else {}
-            )  # a map keeps its shape
+            size = WIDE | ({"max_width": 480} if self._name == "Map" else {})
             panes = [pn.pane.HoloViews(one, linked_axes=False, **size) for one in _as_list(plot)]
             content: list[Any] = [pn.Row(*panes, **WIDE), text(note, color="#555")]
         except RadkitError as error:
             content = [text(f"Nothing to show: {error}.", padding="40px 0")]
-        if self._name == "Series":
-            content = [
-                pn.Row(self.drag, pn.pane.HTML(_KEY, styles={"font-size": "11px"}, **WIDE)),
-                *content,
-            ]
-        elif self._name == "Neighbour" and self.neighbour.options:
-            content.insert(0, self.neighbour)
-        elif self._name == "Map":
-            content.insert(0, self.field.sliders)
-        for at, tab in enumerate(self.tabs):  # a hidden plot would still be laid out
-            tab.objects = content if at == self.tabs.active else []
+        self.neighbour.visible = bool(self.neighbour.options)
+        for name, body in self._bodies.items():  # a hidden plot would still be laid out
+            body.objects = content if name == self._name else []
         self.tabs.loading = False
         synthetic = "synthetic_" * is_synthetic(self.session.flagged)
         stem = file_name(f"{synthetic}{self.session.station}_{self._name.split()[0].lower()}")
