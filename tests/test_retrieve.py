@@ -375,3 +375,17 @@ def test_bondville_as_a_point_series(shared, tmp_path, command):
     measured = rows["ghi_ground"].resample("h", label="right").mean()
     retrieved = radkit.read_network(tmp_path / "r.nc")["ghi"][0].to_series()
     assert abs((retrieved - measured).mean()) < 15
+
+
+def test_scenes_that_share_a_stored_chunk_keep_their_order(tmp_path):
+    values = np.random.default_rng(0).random((7, 2, 2), np.float32)
+    axes = {
+        "time": pd.date_range("2020-06-01 03:00", periods=7, freq="10min"),
+        "lat": [24.0, 24.1],
+        "lon": [121.0, 121.1],
+    }
+    scenes = xr.DataArray(
+        values, axes, attrs={"units": "1", "sun_corrected": 1}, name="reflectance"
+    )
+    scenes.to_netcdf(tmp_path / "a.nc", encoding={"reflectance": {"chunksizes": (3, 2, 2)}})
+    np.testing.assert_array_equal(io.read_imagery(tmp_path / "a.nc")["reflectance"], values)
