@@ -1,6 +1,7 @@
 """Grids and their cells, and a field's values at stations."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -43,6 +44,17 @@ def grid_dims(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
     if "lat" not in data.coords:
         return ("y", "x")
     return tuple(str(dim) for dim in dict.fromkeys((*data["lat"].dims, *data["lon"].dims)))
+
+
+def place_coords(data: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.DataArray]:
+    """The coordinates that lie along :func:`grid_dims` alone."""
+    dims = set(grid_dims(data))
+    return {name: c for name, c in data.coords.items() if c.dims and set(c.dims) <= dims}
+
+
+def bare_grid(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """A field's ``lat`` and ``lon``, without its values."""
+    return xr.Dataset(coords={axis: data[axis].variable for axis in ("lat", "lon")})
 
 
 def cell_centres(data: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, np.ndarray]:

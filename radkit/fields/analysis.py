@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import at_stations, cell_centres, grid_dims
+from radkit.cells import at_stations, cell_centres, grid_dims, place_coords
 from radkit.compare.metrics import agreement
 from radkit.errors import RadkitError
 from radkit.fields.first_guess import ClearSky
@@ -224,11 +224,7 @@ class Analysis:
             name: (("time", *dims), values.reshape(-1, *shape), OUTPUTS[name])
             for name, values in out.items()
         }
-        coords = {
-            name: c
-            for name, c in self._places.coords.items()
-            if c.dims and set(c.dims) <= set(dims)
-        }
+        coords = place_coords(self._places)
         return xr.Dataset(variables, {**coords, "time": time}, {"synthetic": int(self.synthetic)})
 
     def monthly_means(self) -> xr.DataArray | None:

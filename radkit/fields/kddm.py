@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import cell_centres, grid_dims, zone_of
+from radkit.cells import cell_centres, grid_dims, place_coords, zone_of
 from radkit.errors import RadkitError
 from radkit.fields import kernel
 from radkit.localtime import DAY
@@ -145,9 +145,7 @@ def as_state(
 ) -> xr.Dataset:
     """Maps and rules, shaped (places..., month, hour[, term]), as the Dataset that is stored."""
     dims = (*grid_dims(places), "month", "hour")
-    coords = {
-        name: c for name, c in places.coords.items() if c.dims and set(c.dims) <= set(dims[:-2])
-    }
+    coords = place_coords(places)
     numbers = {
         "month": np.arange(1, 13, dtype=np.int32),
         "hour": np.arange(1, calendar.hours + 1, dtype=np.int32),

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from radkit.cells import cell_centres, grid_dims, grid_position
+from radkit.cells import cell_centres, grid_dims, grid_position, place_coords
 from radkit.errors import RadkitError
 
 
@@ -75,6 +75,4 @@ def regrid(values: xr.DataArray, target: xr.Dataset | xr.DataArray) -> xr.DataAr
         dask_gufunc_kwargs={"output_sizes": dict(zip(grid_dims(target), lat.shape, strict=True))},
         keep_attrs=True,
     )
-    return result.assign_coords(
-        {n: c for n, c in target.coords.items() if c.dims and set(c.dims) <= set(grid_dims(target))}
-    )
+    return result.assign_coords(place_coords(target))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import Area, regular_grid
+from radkit.cells import Area, bare_grid, regular_grid
 from radkit.errors import RadkitError, warn
 from radkit.io import satpy_scenes
 from radkit.io.grids import JAXA_NAME, find_variable, layers, same_grid, stamps_of, tidy_axes
@@ -201,10 +201,7 @@ def list_scenes(paths: Paths, options: ImageryOptions) -> tuple[xr.Dataset, list
             with naming(path), open_dataset(path) as dataset:
                 own = _gridded(dataset, path, options)[0]
                 if grid is None:
-                    grid = xr.Dataset(
-                        coords={axis: own[axis].variable for axis in ("lat", "lon")},
-                        attrs=own.attrs,
-                    )
+                    grid = bare_grid(own).assign_attrs(own.attrs)
                 if not same_grid(own, grid):
                     raise RadkitError("its grid is not that of the first scene")
         except RadkitError as error:

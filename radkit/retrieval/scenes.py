@@ -225,6 +225,11 @@ def retrieve(
     return instants
 
 
+def high_sun_albedo(instants: xr.Dataset) -> xr.DataArray:
+    """The ``albedo`` of :func:`retrieve`, NaN under a low sun."""
+    return instants["albedo"].where(instants["quality"] & int(Quality.LOW_SUN) == 0)
+
+
 def to_hours(instants: xr.Dataset) -> xr.Dataset:
     """The mean over each hour's scenes, however many, stamped by its end. Other hours are absent."""
     instants = instants.sortby("time")

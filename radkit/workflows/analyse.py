@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit import fields, io, qc
-from radkit.cells import Area, cell_centres, grid_dims
+from radkit.cells import Area, bare_grid, cell_centres, grid_dims
 from radkit.errors import RadkitError
 from radkit.io.altitude import coarse_elevation
 from radkit.io.export import with_iso_times
@@ -106,7 +106,7 @@ def make_analysis(
     else:
         own_grid = satellite is not None and not (area or resolution or cells)
         grid = satellite if own_grid else fields.default_grid(network, area, resolution, cells)
-        places = xr.Dataset(coords={axis: grid[axis].variable for axis in ("lat", "lon")})  # type: ignore[index]
+        places = bare_grid(grid)  # type: ignore[arg-type]
         if satellite is not None and cells and not area:  # or the image's edge would show as a seam
             seen = {
                 a: slice(satellite[a].min().item(), satellite[a].max().item())

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from radkit import fields
-from radkit.cells import cell_centres, grid_dims, grid_position
+from radkit.cells import bare_grid, cell_centres, grid_dims, grid_position
 from radkit.errors import RadkitError
 from radkit.fields.kddm import (
     TERMS,
@@ -166,7 +166,7 @@ def correct_grid(
 ) -> tuple[np.ndarray, dict[str, np.ndarray] | None]:
     """Write the corrected field, on the reference's grid. Return the rules, and the sums of its skill."""
     target: Any = state if reference is None else reference
-    grid = xr.Dataset(coords={axis: target[axis].variable for axis in ("lat", "lon")})
+    grid = bare_grid(target)
     dims, (lat, lon) = grid_dims(grid), cell_centres(grid)
     model = model.transpose("time", *grid_dims(model))
     position = grid_position(model, lat.ravel(), lon.ravel())

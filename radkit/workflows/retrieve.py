@@ -25,7 +25,7 @@ from radkit.io.resumable import Work, resumable
 from radkit.localtime import DAY, day_of
 from radkit.progress import dask_progress
 from radkit.retrieval.relief import CellMeans
-from radkit.retrieval.scenes import OUTPUTS
+from radkit.retrieval.scenes import OUTPUTS, high_sun_albedo
 from radkit.solar.totals import DAILY, MONTHLY, daily_totals, monthly_totals
 from radkit.workflows.blocks import run_blocks, unwritten
 from radkit.workflows.inputs import given
@@ -152,7 +152,7 @@ class _Job:
                 )
             except RadkitError:
                 continue  # it is reported in its own day's block
-            albedo = seen["albedo"].where(seen["quality"] & int(retrieval.Quality.LOW_SUN) == 0)
+            albedo = high_sun_albedo(seen)
             darkest = (
                 albedo
                 if darkest is None
@@ -251,7 +251,7 @@ def _over_grid(job: _Job, grid: xr.Dataset, scenes: list[Scene], output: PathLik
 def _at_points(job: _Job, scenes: xr.Dataset, output: PathLike, record: dict[str, Any]) -> None:
     days = job.local_day(hour_ends(scenes.indexes["time"]))
     plain = retrieval.retrieve(scenes, job.settings)
-    albedo = plain["albedo"].where(plain["quality"] & int(retrieval.Quality.LOW_SUN) == 0)
+    albedo = high_sun_albedo(plain)
     parts = []
     for day in days.unique():
         settings, first = job.settings_on(day), max(day - _RECENT_DAYS * DAY, days[0])
