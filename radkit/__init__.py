@@ -43,6 +43,7 @@ _SUBPACKAGES = (
     "app",
     "compare",
     "demo",
+    "diagnosis",
     "fields",
     "io",
     "plots",

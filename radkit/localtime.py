@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError
+from radkit.model import HOUR
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 DAY = pd.Timedelta(days=1)
@@ -48,6 +49,16 @@ def local_days(data: xr.Dataset | xr.DataArray) -> pd.DatetimeIndex:
     first, last = _hour_numbers(ends, offsets.min())[0], _hour_numbers(ends, offsets.max())[1]
     days = np.arange(first // 24, last // 24 + 1).astype("datetime64[D]")
     return pd.DatetimeIndex(days.astype("datetime64[ns]"), name="day")
+
+
+def with_whole_days(hourly: xr.DataArray) -> xr.DataArray:
+    """The same on an axis without gaps that holds every station's first and last day whole."""
+    days, offsets, first = local_days(hourly), hourly["utc_offset"].values, hourly["time"].values[0]
+    start, stop = (
+        np.floor((day - pd.Timedelta(hours=offset) - first) / HOUR) + 1
+        for day, offset in ((days[0], offsets.max()), (days[-1], offsets.min() - 24))
+    )
+    return hourly.reindex(time=first + HOUR * np.arange(start, stop).astype(int))
 
 
 def by_day(hourly: xr.DataArray) -> xr.DataArray:

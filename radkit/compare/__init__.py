@@ -2,7 +2,7 @@
 
 from radkit.cells import at_stations
 from radkit.compare.alignment import misalignments
-from radkit.compare.candidates import find_candidates
+from radkit.diagnosis.tables import find_candidates
 from radkit.compare.metrics import agreement, scores
 from radkit.compare.nearby import correlation_matrix, nearest, neighbours
 from radkit.compare.satellite import (

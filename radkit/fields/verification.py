@@ -7,7 +7,7 @@ import xarray as xr
 from radkit import compare
 from radkit.cells import grid_dims
 from radkit.fields.kddm import calendar_of, is_daily
-from radkit.qc.calibration.trends import linear_trend
+from radkit.diagnosis.trends import linear_trend
 from radkit.solar.totals import daily_means
 
 

@@ -15,8 +15,8 @@ from radkit.model import find_station
 from radkit.plots import style
 from radkit.plots.quality import mark_maintenance
 from radkit.plots.style import WATTS, figure_function, new_figure
-from radkit.qc.calibration.gain import daily
-from radkit.qc.pipeline import stored_thresholds
+from radkit.diagnosis.gain.tables import daily
+from radkit.qc.profiles import stored_thresholds
 from radkit.qc.tables import hours_present
 
 _UNJUDGED = "#999999"

@@ -18,7 +18,7 @@ from radkit.plots import style
 from radkit.plots.comparison import scale_top
 from radkit.plots.maps import extent_of
 from radkit.plots.thinning import telling_points
-from radkit.qc.calibration.gain import daily
+from radkit.diagnosis.gain.tables import daily
 from radkit.qc.explain import explained_hours
 from radkit.qc.limits import upper_limits
 from radkit.solar import clear_sky

@@ -13,7 +13,7 @@ from radkit.plots import style
 from radkit.plots.flow import draw_flow
 from radkit.plots.style import WATTS, figure_function, new_figure
 from radkit.qc.overrides import known_rows
-from radkit.qc.pipeline import stored_thresholds
+from radkit.qc.profiles import stored_thresholds
 from radkit.qc.tables import hours_present, monthly_spread, too_short
 
 

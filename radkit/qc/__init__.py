@@ -1,22 +1,22 @@
 """Quality control: flags 0-7, overrides, the calibration audit and the real-time check."""
 
 from radkit.qc.barriers import check_barriers
-from radkit.qc.calibration.gain import (
+from radkit.diagnosis.gain.tables import (
     check_gain,
     gain_changes,
     homogenise,
-    instruments,
     log_effects,
     unjudged_periods,
 )
-from radkit.qc.calibration.network import audit
-from radkit.qc.calibration.trends import annual_means, trends
+from radkit.diagnosis.verdict import instruments
+from radkit.diagnosis.pipeline import audit
+from radkit.diagnosis.trends import annual_means, trends
 from radkit.qc.climate_maximum import check_climate_maximum, noon_deficit
 from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flags import FLAG_MEANINGS, Check, usable
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
-from radkit.qc.pipeline import quality_control, stored_thresholds
-from radkit.qc.profiles import Thresholds, profile_thresholds
+from radkit.qc.pipeline import quality_control
+from radkit.qc.profiles import Thresholds, profile_thresholds, stored_thresholds
 from radkit.qc.realtime.codes import Code, check_hours, code_counts
 from radkit.qc.realtime.upper import build_limits, clear_hours
 from radkit.qc.tables import availability, flag_counts, flagged_periods, monthly_means

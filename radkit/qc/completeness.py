@@ -1,30 +1,33 @@
 """Flag 2: days and months with too few values to stand for them (Wang et al. 2022)."""
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.localtime import by_day, day_table, months_to_days, to_hours
+from radkit.localtime import by_day, day_table, months_to_days, to_hours, with_whole_days
 from radkit.qc.flags import outcome
 from radkit.qc.profiles import STANDARD, Thresholds
-from radkit.solar import solar_zenith
+from radkit.solar.position import sun_above
 
-_NIGHT_ZENITH = 80.0  # loggers that sleep at night wake somewhere below this sun
+_DAYLIGHT_HEIGHT = 10.0  # degrees at mid-hour; loggers that sleep at night wake below this sun
 
 
 def _full_days(ghi: xr.DataArray, passed: xr.DataArray, thresholds: Thresholds) -> pd.DataFrame:
     counted = by_day(passed)
-    if thresholds.excuse_daytime_records:
-        present = by_day(ghi.notnull())
-        by_hour = present.sum("day")
-        daytime_only = (
-            by_hour.sel(hour=[24, 1, 2]).sum("hour") < 0.03 * by_hour.sel(hour=12)
-        ).values
-        if daytime_only.any():
-            sunlit = by_day(solar_zenith(ghi[daytime_only], 30) < _NIGHT_ZENITH).reindex_like(
-                present[daytime_only], fill_value=False
-            )
-            counted.values[daytime_only] |= ~sunlit.values & ~present.values[daytime_only]
-    return day_table(counted.sum("hour")) >= thresholds.min_hours_per_day
+    if not thresholds.excuse_daytime_records:
+        return day_table(counted.sum("hour")) >= thresholds.min_hours_per_day
+    sunlit = (
+        by_day(sun_above(with_whole_days(ghi), _DAYLIGHT_HEIGHT)).sel(day=counted["day"]).values
+    )
+    hours, lost = sunlit.sum(axis=2), (sunlit & ~counted.values).sum(axis=2)
+    full = (24 - lost >= thresholds.min_hours_per_day) & (2 * lost < np.maximum(hours, 1))
+    # Under a sun that stays low, any value will do.
+    full &= counted.values.any(axis=2)
+    return pd.DataFrame(
+        (full | (thresholds.min_hours_per_day == 0)).T,
+        counted.indexes["day"],
+        ghi.indexes["station"],
+    )
 
 
 def check_day_count(
@@ -32,7 +35,8 @@ def check_day_count(
 ) -> xr.Dataset:
     """Days with fewer than ``min_hours_per_day`` hours that ``passed`` flags 3-7 (default: all).
 
-    With ``excuse_daytime_records``, a station that never records at night is not blamed for that.
+    With ``excuse_daytime_records`` only daylight can be lost, so that blank nights and a negative
+    offset at night cost nothing; but more than half of the daylight hours must pass.
     """
     full = _full_days(ghi, ghi.notnull() if passed is None else passed, thresholds)
     return outcome(to_hours(~full, ghi), ghi.notnull())

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from radkit.qc.barriers import check_barriers
-from radkit.qc.calibration.gain import check_gain
-from radkit.qc.calibration.network import audit
+from radkit.diagnosis.gain.tables import check_gain
+from radkit.diagnosis.pipeline import audit
 from radkit.qc.climate_maximum import check_climate_maximum
 from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flags import CONSEQUENCES, FLAG_ATTRIBUTES, MASK_ATTRIBUTES, Check
@@ -23,7 +23,7 @@ from radkit.qc.overrides import (
     stored_overrides,
     to_attribute,
 )
-from radkit.qc.profiles import Thresholds, profile_thresholds
+from radkit.qc.profiles import Thresholds, profile_thresholds, stored_thresholds
 
 _STATIONS_AT_ONCE = 30  # bounds the temporaries of a large network
 _FLAG_OF_MASK = np.array(
@@ -134,12 +134,6 @@ def give_flags(
         radkit_thresholds=json.dumps(dataclasses.asdict(thresholds)),
         radkit_overrides=to_attribute(overrides),
     )
-
-
-def stored_thresholds(flagged: xr.Dataset) -> Thresholds:
-    """The thresholds that a network's flags were made with."""
-    stored = json.loads(flagged.attrs["radkit_thresholds"])
-    return profile_thresholds(flagged.attrs["radkit_profile"], **stored)
 
 
 def reflagged(

@@ -1,9 +1,12 @@
 """Every threshold of the flags, and the two named sets of them."""
 
 import dataclasses
+import json
 import math
 from dataclasses import dataclass
 from typing import Any
+
+import xarray as xr
 
 from radkit.errors import RadkitError
 
@@ -35,6 +38,7 @@ class Thresholds:
     min_years: int = 5
     use_audit: bool = True
     gain_tolerance: float = 0.07
+    gain_confidence: float = 0.9  # the least chance of being out of tolerance, for flag 1
 
 
 STANDARD = Thresholds()
@@ -48,6 +52,7 @@ PROFILES = {
     ),
 }
 _RANGES = {
+    "gain_confidence": (0.5, 1),
     "noon_hour": (1, 24),
     "min_hours_per_day": (0, 24),
     "min_days_per_month": (0, 31),
@@ -85,3 +90,9 @@ def profile_thresholds(profile: str = "standard", **changes: Any) -> Thresholds:
         raise RadkitError(f"there is no threshold {unknown.pop()!r}; use one of {', '.join(names)}")
     converted: dict[str, Any] = {name: _converted(name, v) for name, v in changes.items()}
     return dataclasses.replace(PROFILES[profile], **converted)
+
+
+def stored_thresholds(flagged: xr.Dataset) -> Thresholds:
+    """The thresholds that a network's flags were made with."""
+    stored = json.loads(flagged.attrs["radkit_thresholds"])
+    return profile_thresholds(flagged.attrs["radkit_profile"], **stored)

@@ -11,7 +11,7 @@ from radkit import compare, qc
 from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time, runs
 from radkit.model import some
 from radkit.qc.flags import CONSEQUENCES, Check, has
-from radkit.qc.pipeline import stored_thresholds
+from radkit.qc.profiles import stored_thresholds
 from radkit.qc.tables import hours_present, too_short
 
 _NOTABLE_GAP_DAYS = 7

@@ -77,6 +77,13 @@ def solar_zenith(
     return _on_network(network, zenith)
 
 
+def sun_above(network: xr.Dataset | xr.DataArray, height: float) -> xr.DataArray:
+    """Whether the sun is more than ``height`` degrees up in the middle of each hour."""
+    sun = sun_vector(network["time"].values - np.timedelta64(30, "m"))[0].astype(np.float32)
+    up = up_vector(network["lat"].values, network["lon"].values).astype(np.float32)
+    return _on_network(network, up @ sun > np.sin(np.radians(height)))
+
+
 Flux = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 

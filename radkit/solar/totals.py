@@ -5,8 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.cells import as_places, cell_centres, grid_dims
-from radkit.localtime import by_day, local_days
-from radkit.model import HOUR
+from radkit.localtime import by_day, local_days, with_whole_days
 from radkit.solar.position import extraterrestrial
 
 MIN_DAY_COVERAGE = 0.6  # of a day's extraterrestrial radiation, for its mean to be estimated
@@ -25,16 +24,7 @@ def daily_means(ghi: xr.DataArray) -> pd.DataFrame:
     Missing hours are filled with the day's ratio to the extraterrestrial irradiance. A day whose
     hours hold less than 60 % of that is NaN.
     """
-    days, offsets = local_days(ghi), ghi["utc_offset"].values
-    first = ghi["time"].values[0]
-    start, stop = (
-        day - pd.Timedelta(hours=o)
-        for day, o in ((days[0], offsets.max()), (days[-1], offsets.min() - 24))
-    )
-    axis = first + HOUR * np.arange(
-        np.floor((start - first) / HOUR) + 1, np.floor((stop - first) / HOUR) + 1
-    ).astype(int)
-    whole_days = ghi.reindex(time=axis)
+    days, whole_days = local_days(ghi), with_whole_days(ghi)
     folded, top = (
         by_day(hourly).sel(day=days).values
         for hourly in (whole_days, extraterrestrial(whole_days).fillna(0))

@@ -20,7 +20,7 @@ from radkit.io.sheets import rounded, write_csv
 from radkit.localtime import Period
 from radkit.model import is_synthetic
 from radkit.progress import log
-from radkit.qc.calibration.network import with_audit
+from radkit.diagnosis.pipeline import with_audit
 from radkit.qc.overrides import stored_overrides
 from radkit.qc.pipeline import reflagged
 

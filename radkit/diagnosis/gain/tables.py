@@ -3,24 +3,32 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
-from radkit.errors import RadkitError
-from radkit.localtime import WHOLE_RECORD, Period, local_days, runs, to_hours
+from radkit.diagnosis.pipeline import current
+from radkit.localtime import DAY, WHOLE_RECORD, Period, local_days, runs, to_hours
 from radkit.model import ATTRIBUTES
 from radkit.qc.flags import outcome
 from radkit.qc.overrides import known_rows
-from radkit.qc.profiles import STANDARD, Thresholds
+from radkit.qc.profiles import STANDARD, Thresholds, stored_thresholds
 from radkit.qc.tables import hours_present
 
 LOG_SLACK = pd.Timedelta(days=14)  # between a log entry and a change's range of dates
 Z95 = 1.96
+_LOG_REACH, _LOG_CLEAR_DAYS = pd.Timedelta(days=60), 4
 
 
 def daily(audited: xr.Dataset, name: str = "gain") -> pd.DataFrame:
-    """The audit's ``gain``, ``judged``, ``observed`` or ``clear_sky_ratio`` by day and station."""
-    if "audit_gain" not in audited:
-        raise RadkitError("the network has not been audited; call radkit.qc.audit first")
-    return audited[f"audit_{name}"].transpose("audit_day", "station").to_pandas().rename_axis("day")
+    """The audit's ``gain``, or another of its daily variables, by day and station."""
+    values = current(audited)[f"audit_{name}"]
+    return values.transpose("audit_day", "station").to_pandas().rename_axis("day")
+
+
+def stored_rows(audited: xr.Dataset, dim: str, prefix: str) -> pd.DataFrame:
+    """One of the audit's lists, for the stations that the network still has."""
+    names = [str(name) for name, one in audited.variables.items() if one.dims == (dim,)]
+    table = pd.DataFrame({name.removeprefix(prefix): audited[name].values for name in names})
+    return table[table["station"].isin(audited["station"].values)].astype({"station": str})
 
 
 def gain_changes(
@@ -31,14 +39,11 @@ def gain_changes(
     ``ratio`` is the gain after over the gain before. For a drift, ``earliest`` and ``latest`` are
     its ends. With a ``maintenance`` log, ``log`` says whether an entry explains the change.
     """
-    stations = daily(audited).columns
-    names = [name for name, v in audited.variables.items() if v.dims == ("audit_change",)]
-    table = pd.DataFrame({str(name).removeprefix("audit_"): audited[name].values for name in names})
+    audited = current(audited)
+    table = stored_rows(audited, "audit_change", "audit_")
     days = period.within(audited)
     touches = (table["latest"] >= days.first) & (table["earliest"] <= days.last)
-    table = table[table["station"].isin(stations) & touches].sort_values(
-        ["station", "date"], ignore_index=True
-    )
+    table = table[touches].sort_values(["station", "date"], ignore_index=True)
     drift, spread = table["is_drift"] > 0, np.exp(Z95 * table["log_error"])
     years = (table["latest"] - table["earliest"]).dt.days.where(drift) / 365.25
     table = table.assign(
@@ -48,7 +53,8 @@ def gain_changes(
         pct_per_year=100 * (table["ratio"] ** (1 / years) - 1),
     )
     columns = "station date ratio ratio_low ratio_high kind earliest latest pct_per_year"
-    table = table[[*columns.split(), "by_clear_sky", "by_neighbours", "by_satellite", "clear_days"]]
+    evidence = "by_clear_sky by_neighbours by_satellite clear_days by_sunshine confidence"
+    table = table[[*columns.split(), *evidence.split()]]
     if maintenance is None:
         return table
     log = known_rows(maintenance, audited, "maintenance log")
@@ -69,9 +75,21 @@ def _explains(log: pd.DataFrame, change: pd.Series) -> pd.Series:
 
 def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
     """Each log entry's ``effect``: "gain changed" with its ``ratio``, "without effect" or "not judged"."""
+    audited = current(audited)
     log = known_rows(maintenance, audited).reset_index(drop=True)
-    judged = daily(audited, "judged")
-    seen = [judged[entry.station].get(entry.date, 0) for entry in log.itertuples()]
+    clear = daily(audited, "observed").notna() & (daily(audited, "judged") > 0)
+    # An entry is judged only by clear days on both sides of it.
+    seen = [
+        min(
+            clear[entry.station][side].sum()
+            for side in (
+                slice(entry.date - _LOG_REACH, entry.date - DAY),
+                slice(entry.date, entry.date + _LOG_REACH),
+            )
+        )
+        >= _LOG_CLEAR_DAYS
+        for entry in log.itertuples()
+    ]
     log = log.assign(effect=np.where(seen, "without effect", "not judged"), ratio=np.nan)
     for change in gain_changes(audited).itertuples():
         log.loc[_explains(log, change), ["effect", "ratio"]] = "gain changed", change.ratio
@@ -80,6 +98,7 @@ def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
 
 def unjudged_periods(audited: xr.Dataset) -> pd.DataFrame:
     """``station,first_day,last_day`` where there are values, but too few clear hours to judge."""
+    audited = current(audited)
     present = hours_present(audited) > 0
     blind = (daily(audited, "judged").reindex(present.index) == 0) & present
     rows = [
@@ -90,55 +109,52 @@ def unjudged_periods(audited: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["station", "first_day", "last_day"])
 
 
-def instruments(
-    audited: xr.Dataset, period: Period = WHOLE_RECORD, thresholds: Thresholds = STANDARD
-) -> pd.DataFrame:
-    """Each instrument's state on its last judged day of the period, the worst first.
+def gain_doubt(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> pd.DataFrame:
+    """The chance that the gain is off by more than the tolerance, by day. NaN where not judged."""
+    log_gain, error = np.log(daily(audited).astype(float)), daily(audited, "gain_error")
+    low, high = (np.log(max(1 + side * thresholds.gain_tolerance, 1e-9)) for side in (-1, 1))
+    chance = special.ndtr((low - log_gain) / error) + special.ndtr((log_gain - high) / error)
+    return chance.where(daily(audited, "judged") > 0)
 
-    ``gain`` is relative to the station's reference period, and ``against_network`` to the clear
-    hours of the other stations. ``advice`` is "recalibrate" if the first is off by more than
-    ``gain_tolerance``, "compare on site" if only the second is off, by twice that, and otherwise
-    "none" or "not judged".
-    """
-    gains = daily(audited).where(daily(audited, "judged") > 0).loc[period.within(audited).days]
-    gain, tolerance = gains.ffill().iloc[-1].astype(float), thresholds.gain_tolerance
-    table = pd.DataFrame({"name": audited["name"].values, "gain": gain})
-    table["against_network"] = gain * audited["audit_reference_level"].values
-    table["advice"] = np.select(
-        [
-            gain.isna(),
-            (gain - 1).abs() > tolerance,
-            (table["against_network"] - 1).abs() > 2 * tolerance,
-        ],
-        ["not judged", "recalibrate", "compare on site"],
-        "none",
-    )
-    changes = gain_changes(audited)
-    changes = changes[changes["date"] <= gains.index[-1]]
-    table["last_change"] = changes.groupby("station")["date"].max().reindex(table.index)
-    for end in ("start", "end"):
-        table[f"reference_{end}"] = audited[f"audit_reference_{end}"].values
-    return table.sort_values(
-        "gain", key=lambda values: -(values - 1).abs(), kind="stable"
-    ).reset_index()
+
+def thresholds_of(audited: xr.Dataset) -> Thresholds:
+    """Those of the network's flags, or the standard ones."""
+    return stored_thresholds(audited) if "radkit_thresholds" in audited.attrs else STANDARD
+
+
+def surely_off(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
+    """By day and station, where there is good evidence that the gain is out of tolerance."""
+    return gain_doubt(audited, thresholds) >= thresholds.gain_confidence
+
+
+def correction(audited: xr.Dataset) -> pd.DataFrame:
+    """The factor that undoes a gain that is surely out of tolerance, and else 1, by day and station."""
+    return (1 / daily(audited)).where(surely_off(audited, thresholds_of(audited)), 1)
 
 
 def check_gain(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dataset:
-    """Flag 1 in ``standard``: days whose gain is off its reference by more than ``gain_tolerance``."""
+    """Flag 1 in ``standard``: days whose gain is off by more than ``gain_tolerance``.
+
+    The chance of that must be at least ``gain_confidence``. Days that were not judged have neither
+    passed nor failed.
+    """
+    audited = current(audited)
     ghi, days = audited["ghi"], local_days(audited)
-    off = (daily(audited).reindex(days) - 1).abs() > thresholds.gain_tolerance
-    judged = off | (daily(audited, "judged").reindex(days) > 0)
-    return outcome(to_hours(off, ghi), to_hours(judged, ghi) & ghi.notnull())
+    off, judged = (
+        to_hours(one.reindex(days, fill_value=False), ghi)
+        for one in (surely_off(audited, thresholds), daily(audited, "judged") > 0)
+    )
+    return outcome(off, judged & ghi.notnull())
 
 
 def homogenise(audited: xr.Dataset) -> xr.Dataset:
     """The network with ``ghi_homogenised`` = ``ghi`` x ``factor`` beside the unchanged ``ghi``.
 
-    The factor is 1 in each station's reference period (``audit_reference_start`` to
-    ``audit_reference_end``), and at a station that could not be judged.
+    The factor is 1 / gain on the days that :func:`check_gain` fails, and 1 on all others.
     """
+    audited = current(audited)
     ghi = audited["ghi"]
-    factor = to_hours((1 / daily(audited).reindex(local_days(audited))).fillna(1), ghi).values
+    factor = to_hours(correction(audited).reindex(local_days(audited), fill_value=1), ghi).values
     adjusted = ATTRIBUTES["ghi"] | {"long_name": "global horizontal irradiance, homogenised"}
     return audited.assign(
         factor=(ghi.dims, factor, {"long_name": "ghi_homogenised / ghi", "units": "1"}),

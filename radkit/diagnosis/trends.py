@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from radkit.qc.calibration.gain import Z95, daily, gain_changes
+from radkit.diagnosis.gain.tables import Z95, correction, gain_changes
+from radkit.diagnosis.pipeline import current
 from radkit.qc.flags import usable
 from radkit.solar.totals import daily_means
 
@@ -16,7 +17,7 @@ _DAYS_FOR_A_MONTH, _MONTHS_FOR_A_YEAR, _MONTHS_FOR_A_TREND = 10, 10, 48
 
 def _series(audited: xr.Dataset) -> Iterator[tuple[str, str, pd.Series]]:
     raw = daily_means(usable(audited, 2))
-    adjusted = raw / daily(audited).reindex(raw.index).fillna(1)
+    adjusted = raw * correction(audited).reindex(raw.index, fill_value=1)
     for station in raw:
         yield station, "raw", raw[station]
         yield station, "homogenised", adjusted[station]
@@ -50,7 +51,7 @@ def annual_means(audited: xr.Dataset) -> pd.DataFrame:
     day-to-day scatter; it does not hold the error of the calibration.
     """
     rows = []
-    for station, series, days in _series(audited):
+    for station, series, days in _series(current(audited)):
         means, usual = _months(days)
         anomalies = days - means.reindex(days.index, method="ffill")
         for year, own in means.groupby(means.index.year):
@@ -106,6 +107,7 @@ def linear_trend(
 
 def trends(audited: xr.Dataset) -> pd.DataFrame:
     """:func:`linear_trend` of each station's raw and homogenised series. ``mean`` is in W/m2."""
+    audited = current(audited)
     changes, rows = gain_changes(audited), []
     for station, series, days in _series(audited):
         own = changes[changes["station"] == station] if series == "homogenised" else None

@@ -1,0 +1,130 @@
+"""Soiling, and then gain, for a whole network: each station is refined in turn against the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from radkit.diagnosis import haze, soiling
+from radkit.diagnosis.gain import anchor
+from radkit.diagnosis.gain.hearing import Court, Hearing
+from radkit.diagnosis.gain.history import Fitter, History
+from radkit.diagnosis.gain.visits import known_days
+from radkit.diagnosis.gain.witnesses import Witnesses, gather
+from radkit.diagnosis.station import Station
+from radkit.localtime import runs
+from radkit.progress import track
+
+FEWEST_CLEAR_DAYS = 15  # in a record
+JUDGING_DAYS, JUDGING_CLEAR_DAYS = 91, 4  # a day is judged if the days around it hold so many
+_CLOUDY_PER_CLEAR = 12  # days with another witness that stand in for one
+_BRIDGED_DAYS = 120  # between judged days with the same gain
+_PASSES = 3
+_MOVED = 0.025  # log ratio; the last pass is only for those with a neighbour that moved so much
+_DIP_ROUNDS = 3
+
+
+@dataclass
+class Gain:
+    """A station's result. The arrays are by day, and all but ``judged`` are log ratios."""
+
+    history: History
+    log_gain: np.ndarray
+    error: np.ndarray
+    judged: np.ndarray
+    observed: np.ndarray  # the clear days, with the sky and the seasons taken out
+    hearing: Hearing
+    witnesses: Witnesses
+
+
+@dataclass
+class _Solution:
+    hearing: Hearing
+    fitter: Fitter
+    history: History
+    used: np.ndarray
+    spells: list[soiling.Spell]
+
+
+def _solved(
+    own: Station, hearing: Hearing, heard: Witnesses, known: np.ndarray
+) -> _Solution | None:
+    """Take out the dips, and find the changes in what is left. None if that is too little."""
+    if "clear sky" not in hearing.testimonies:
+        return None
+    clear, low = hearing.testimonies["clear sky"].weight > 0, soiling.low_days(hearing)
+    used, spells = np.ones(len(own.days), bool), []
+    for rounds_left in range(_DIP_ROUNDS, -1, -1):
+        if not clear[used].any():
+            return None
+        fitter = Fitter(hearing, used, own.coarse, known, heard.best)
+        changes, dips = fitter.search(low & bool(rounds_left))
+        if not dips:
+            break
+        found = [soiling.spell_of(dip, hearing, used) for dip in dips]
+        for spell in found:
+            used[spell.days] = False
+        spells += found
+    return _Solution(hearing, fitter, fitter.refined(changes), used, spells)
+
+
+def _judged(own: Station, solution: _Solution) -> np.ndarray:
+    weekly = solution.fitter.weekly
+    clear = weekly.weights["clear sky"] > 0
+    shown = np.maximum(clear, (weekly.weight > 0) / _CLOUDY_PER_CLEAR)
+    judged = ndimage.convolve1d(shown, np.ones(JUDGING_DAYS), mode="constant") >= JUDGING_CLEAR_DAYS
+    steps = np.array([solution.history.changes[at].day for at in solution.history.steps], int)
+    for start, stop in runs(~judged):
+        inside = start > 0 and stop < len(judged) and stop - start <= _BRIDGED_DAYS
+        judged[start:stop] = inside and not ((steps >= start) & (steps <= stop)).any()
+    # A level that no clear day shows is told by cloud alone, which is not enough.
+    for days in np.split(np.arange(len(judged)), steps):
+        judged[days] &= clear[days].sum() >= 2
+    return judged & (clear.sum() >= FEWEST_CLEAR_DAYS)
+
+
+def find_gains(stations: list[Station], logged: dict[Station, np.ndarray]) -> dict[Station, Gain]:
+    """Add soiling and haze to the stations' faults, and give the gain of those that can be judged.
+
+    ``logged`` holds the days of each station's entries in a maintenance log.
+    """
+    witnesses = gather(stations)
+    court, solutions = Court(witnesses), {}
+    moved: dict[Station, bool] = {}
+    known = {own: known_days(own, logged[own]) for own in stations}
+    # One or two neighbours cannot outvote a station, so at first it answers to the clean sky.
+    jobs = [(turn, own) for turn in range(_PASSES) for own in stations]
+    for turn, own in track(jobs, "Diagnosing the gain", len(jobs)):
+        if turn == _PASSES - 1 and not any(moved.get(other) for other, _ in own.neighbours):
+            continue
+        hearing, before = court.hear(own, fewest=1 if turn else 3), court.gains[own]
+        if solution := _solved(own, hearing, witnesses[own], known[own]):
+            solutions[own] = solution
+            court.settle(
+                own, np.where(solution.used, solution.history.log_gain(len(own.days)), np.nan)
+            )
+            moved[own] = np.ptp(np.nan_to_num(court.gains[own] - before)) > _MOVED
+    anchored = {
+        own: anchor.to_clean_sky(own, witnesses[own], one.history, one.fitter.weekly.weight > 0)
+        for own, one in solutions.items()
+    }
+    site, gains = anchor.site_error(list(anchored.values())), {}
+    for own, one in solutions.items():
+        next_door = [anchored[other] for other, _ in own.neighbours if other in anchored]
+        log_gain, error = anchor.absolute(own, anchored[own], site, next_door)
+        fitted, judged = one.history.log_gain(len(own.days)), _judged(own, one)
+        seasons = one.fitter.weekly.baselines(fitted)["clear sky"]
+        observed = one.hearing.testimonies["clear sky"].value - seasons + log_gain - fitted
+        soiling.add_soiling(own, one.spells)
+        haze.add_haze(own, one.hearing, fitted, [spell.days for spell in one.spells if spell.hazy])
+        if judged.any():
+            gains[own] = Gain(
+                anchored[own].history,
+                log_gain,
+                error,
+                judged,
+                observed,
+                one.hearing,
+                witnesses[own],
+            )
+    return gains

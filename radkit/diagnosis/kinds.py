@@ -1,0 +1,62 @@
+"""The kinds of fault, what each calls for, and the record of one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Kind(NamedTuple):
+    """``flag`` is offered to a person: 7 where the values are useless, 1 where they are in doubt.
+
+    It is None for what radkit flags by itself, or leaves in the data.
+    """
+
+    reason: str
+    advice: str
+    flag: int | None
+
+
+# In the order in which they decide a station's advice: what spoils most comes first.
+KINDS = {
+    "outage": Kind("near-zero readings", "inspect the logger", 7),
+    "stuck": Kind("a stuck value", "inspect the logger", 7),
+    "copied": Kind("days that repeat other days", "inspect the logger", 7),
+    "clock": Kind("the clock is off", "set the clock", 7),
+    "gain": Kind("the gain is out of tolerance", "recalibrate", None),
+    "shade": Kind("shade at some hours", "clear the horizon", 1),
+    "soiling": Kind("a dirty dome", "clean", 1),
+    "night offset": Kind("an offset at night", "inspect the logger", 1),
+    "plateau": Kind("bright hours level off", "inspect the logger", 1),
+    "limits": Kind("hours outside the limits", "inspect the logger", None),
+    "barriers": Kind("values pile up at the logger's barriers", "inspect the logger", None),
+    "low noons": Kind("noons stay below the climate maximum", "clean", None),
+    "haze": Kind("dimming that may be smoke or haze", "none", None),
+}
+
+
+class Fault(NamedTuple):
+    """``first`` and ``stop`` count hours from the start of the record's first day."""
+
+    kind: str
+    first: int
+    stop: int
+    size: float
+    confidence: float
+    evidence: str
+    standing: int | None = None  # the hour up to which it is taken to last; by default ``stop``
+
+    @classmethod
+    def of_days(cls, kind: str, days: slice, size: float, sure: float, evidence: str) -> "Fault":
+        return cls(kind, 24 * int(days.start), 24 * int(days.stop), float(size), sure, evidence)
+
+    @property
+    def days(self) -> slice:
+        return slice(self.first // 24, -(-self.stop // 24))
+
+
+def confidence(evidence: float, least: float) -> float:
+    """0.6 for the ``least`` evidence that is reported, 0.9 for twice that, and at most 0.99.
+
+    It ranks findings. It is not a measured frequency, for want of confirmed faults.
+    """
+    return float(np.clip(1 - 0.4 * (least / max(evidence, 1e-9)) ** 2, 0.5, 0.99))

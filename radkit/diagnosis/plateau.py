@@ -1,0 +1,64 @@
+"""Bright hours that level off while the sun climbs, as in figure 3 of Wang et al. (2022)."""
+
+import itertools
+
+import numpy as np
+
+from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.station import Station
+from radkit.localtime import runs
+
+HALF_WIDTH = 15.0  # W/m2
+LOWEST_LEVEL = 500.0  # W/m2
+FEWEST_HOURS = 20  # of a month, under the highest sun and under a lower one
+_HIGHEST_SUN = 0.955  # these three are shares of the month's highest clean sky
+_LOWER_SUN_TOP = 0.945
+_LOWER_SUN_FLOORS = (0.86, 0.78)  # the hours next to noon are further down at some longitudes
+_FLAT = 0.2  # of the rise that the sun would give
+_SHARE_ON_LEVEL = 0.25
+
+
+def _level(ghi: np.ndarray, clean: np.ndarray) -> tuple[float, int]:
+    """The level that a month's bright hours share although the sun climbs on, and how many do."""
+    sun = np.where(np.isfinite(ghi), clean / max(clean.max(), 1), 0)
+    highest = sun > _HIGHEST_SUN
+    for floor in _LOWER_SUN_FLOORS:
+        lower = (sun > floor) & (sun < _LOWER_SUN_TOP)
+        if min(highest.sum(), lower.sum()) >= FEWEST_HOURS:
+            break
+    else:
+        return np.nan, 0
+    level, below = (
+        np.sort(ghi[hours])[int(q * hours.sum())] for hours, q in ((highest, 0.8), (lower, 0.85))
+    )
+    on = np.abs(ghi - level) <= HALF_WIDTH
+    rise = below * (clean[highest].mean() / clean[lower].mean() - 1)
+    shared = min(on[highest].mean(), on[lower].mean()) >= _SHARE_ON_LEVEL
+    flat = abs(level - below) < _FLAT * rise and shared and level > LOWEST_LEVEL
+    return (level, int(on.sum())) if flat else (np.nan, 0)
+
+
+def find_plateaus(own: Station) -> None:
+    """Add the station's plateaus to its faults, and take out the hours that reach them.
+
+    A pile-up at the logger's barriers is flag 7 already, and is not offered again.
+    """
+    edges = np.r_[0, np.flatnonzero(np.diff(own.days.month)) + 1, len(own.days)]
+    months = [slice(*pair) for pair in itertools.pairwise(edges)]
+    levels, counts = np.array([_level(own.ghi[month], own.clean[month]) for month in months]).T
+    for at in np.flatnonzero(counts):
+        on = np.abs(own.ghi[months[at]] - levels[at]) <= HALF_WIDTH
+        counts[at] *= not own.barrier[months[at]][on].any()
+    for start, stop in runs(counts > 0):
+        level, hours = np.median(levels[start:stop]), counts[start:stop].sum()
+        around = np.zeros(own.ghi.shape, bool)
+        around[edges[start] : edges[stop]] = True
+        reached = np.flatnonzero((around & (np.abs(own.ghi - level) <= HALF_WIDTH)).any(axis=1))
+        if len(reached):
+            evidence = (
+                f"{hours:.0f} hours lie within {HALF_WIDTH:.0f} of {level:.0f} W/m2, at noon and "
+                "under a lower sun alike"
+            )
+            days, sure = slice(reached[0], reached[-1] + 1), confidence(hours, 2 * FEWEST_HOURS)
+            own.faults.append(Fault.of_days("plateau", days, level, sure, evidence))
+            own.take_out("plateau", around & (own.clean > level - HALF_WIDTH))

@@ -1,0 +1,113 @@
+"""Soiling: a gradual decline, at all hours alike, that rain or a cleaning undoes."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from radkit.diagnosis.gain.hearing import Hearing
+from radkit.diagnosis.gain.history import Dip
+from radkit.diagnosis.haze import may_be_haze
+from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.series import smoothed
+from radkit.diagnosis.station import Station
+
+WASHING_RAIN = 3.0  # mm in a day
+LEAST_STRENGTH = 1.7  # a weaker dip is kept from the gain, and not reported
+NOTICEABLE = 0.03  # log ratio; a spell lasts while the level is down by this much
+_CANDIDATE = 0.035  # below the level around it, for a day to be tried as a dip's deepest
+_SMOOTHING_DAYS = 3.0
+_SUDDEN_DAYS = 16
+_LONGEST_TAIL = 60  # days by which a spell may outlast the fitted shape
+_CLEAN_DAYS = 60  # on either side, which show the level without the dirt
+
+
+class Spell(NamedTuple):
+    """A dip, with the days that it spoils and the log ratio on each."""
+
+    dip: Dip
+    days: slice
+    loss: np.ndarray
+    hazy: bool
+
+
+def low_days(hearing: Hearing) -> np.ndarray:
+    """Days well below those of the year before."""
+    level = smoothed(*hearing.level(), _SMOOTHING_DAYS)
+    before = pd.Series(level).rolling(365, min_periods=1).quantile(0.85).to_numpy()
+    return level < before - _CANDIDATE
+
+
+def _last_low_day(dip: Dip, below: np.ndarray, weight: np.ndarray) -> int:
+    """The day before a sudden recovery."""
+    days = np.arange(max(dip.deepest - 10, dip.first), min(dip.back + 10, len(below)))
+    for_dirt = np.nan_to_num(weight[days] * (below[days] - dip.depth / 2))
+    return int(days[np.cumsum(for_dirt).argmax()])
+
+
+def spell_of(dip: Dip, hearing: Hearing, used: np.ndarray) -> Spell:
+    """Follow a dip in the days themselves, since dirt keeps to no straight line."""
+    level, weight = hearing.level()
+    sides = [
+        side[(weight[side] > 0) & used[side]]
+        for side in (
+            np.arange(max(dip.first - _CLEAN_DAYS, 0), dip.first + 1),
+            np.arange(dip.back, min(dip.back + _CLEAN_DAYS, len(level))),
+        )
+    ]
+    levels = [np.average(level[side], weights=weight[side]) for side in sides if len(side)]
+    smooth = smoothed(level, weight, _SMOOTHING_DAYS)
+    # A side that is dirty too, or has another gain, lies further from what the dip's depth implies.
+    implied = smooth[dip.deepest] + dip.depth
+    clean = min([*levels, implied + NOTICEABLE], key=lambda one: abs(one - implied))
+    dirty = ~(smooth > clean - NOTICEABLE)
+    first, stop = dip.first, dip.back + 1
+    if dip.back == dip.deepest:
+        stop = int(np.flatnonzero(weight)[-1]) + 1
+    elif dip.back - dip.deepest <= _SUDDEN_DAYS:
+        stop = _last_low_day(dip, clean - level, weight) + 1
+    if dirty[stop : stop + _SUDDEN_DAYS].all() and not dirty[stop : stop + _LONGEST_TAIL].all():
+        stop += int(dirty[stop:].argmin())
+    days = slice(first, stop)
+    loss = smoothed(level[days], weight[days], _SMOOTHING_DAYS) - clean
+    gradual = dip.back - dip.deepest > _SUDDEN_DAYS
+    return Spell(
+        dip,
+        days,
+        np.minimum(np.nan_to_num(loss), 0),
+        may_be_haze(hearing, days, -loss, gradual=gradual),
+    )
+
+
+def _ending(own: Station, spell: Spell) -> str:
+    dip = spell.dip
+    if dip.back == dip.deepest:
+        return "and has not recovered"
+    rain = own.others.get("rain")
+    days = slice(min(dip.deepest, spell.days.stop - 3), spell.days.stop + 3)
+    washed = rain is not None and (np.nansum(rain[days], axis=1) >= WASHING_RAIN).any()
+    return "and recovers" + " with rain" * bool(washed)
+
+
+def add_soiling(own: Station, spells: list[Spell]) -> None:
+    """Add the spells that are no haze to the station's faults. Those that touch are one."""
+    groups: list[list[Spell]] = []
+    for spell in sorted(
+        (one for one in spells if not one.hazy and one.dip.strength >= LEAST_STRENGTH),
+        key=lambda one: one.days.start,
+    ):
+        own.dirt[spell.days] = np.minimum(own.dirt[spell.days], np.exp(spell.loss))
+        if groups and spell.days.start < max(one.days.stop for one in groups[-1]):
+            groups[-1].append(spell)
+        else:
+            groups.append([spell])
+    for group in groups:
+        last = max(group, key=lambda one: one.days.stop)
+        days = slice(group[0].days.start, last.days.stop)
+        lowest, falling = own.dirt[days].min(), int(own.dirt[days].argmin()) + 1
+        evidence = (
+            f"it sinks over {falling} days to {lowest:.0%} of its level, {_ending(own, last)}"
+        )
+        sure = confidence(max(one.dip.strength for one in group), LEAST_STRENGTH)
+        own.faults.append(Fault.of_days("soiling", days, lowest, sure, evidence))
+        own.take_out("soiling", days)

@@ -1,0 +1,42 @@
+"""A logger that repeats one value while the sun moves on."""
+
+import numpy as np
+
+from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.station import Station
+from radkit.localtime import runs
+
+FEWEST_HOURS = 6
+LOWEST_VALUE = 15.0  # W/m2; a coarse logger repeats lower ones under a dark sky
+CERTAIN_ABOVE = 60.0  # W/m2; below it six equal hours may be overcast, so it takes twice as many
+_SAME_SPELL_HOURS = 24
+
+
+def find_stuck(own: Station) -> None:
+    """Add the station's stuck spells to its faults, and take their hours out."""
+    ghi, clean, barrier = own.ghi.ravel(), own.clean.ravel(), own.barrier.ravel()
+    spells: list[list[int]] = []
+    for start, stop in runs((np.diff(ghi) == 0) & (ghi[1:] > LOWEST_VALUE)):
+        hours, lit = stop + 1 - start, clean[start : stop + 1] > 0
+        # An old logger repeats a barrier value for hours, but not into the night.
+        if hours < FEWEST_HOURS or not lit.any() or (barrier[start] and lit.all()):
+            continue
+        if (
+            spells
+            and start - spells[-1][1] < _SAME_SPELL_HOURS
+            and ghi[start] == ghi[spells[-1][0]]
+        ):
+            spells[-1][1:] = stop + 1, spells[-1][2] + hours
+        else:
+            spells.append([start, stop + 1, hours])
+    for start, stop, hours in spells:
+        value = float(ghi[start])
+        least = FEWEST_HOURS * (1 if value > CERTAIN_ABOVE else 2)
+        if hours >= least:
+            evidence = f"{value:.1f} W/m2 for {hours} hours"
+            own.faults.append(
+                Fault("stuck", start, stop, value, confidence(hours, least), evidence)
+            )
+            inside = np.zeros(len(ghi), bool)
+            inside[start:stop] = True
+            own.take_out("stuck", inside.reshape(-1, 24))

@@ -1,1 +1,0 @@
-"""The calibration audit: find, date and size the changes in each station's gain."""
