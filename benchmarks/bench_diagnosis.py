@@ -18,7 +18,7 @@ from radkit import Period, diagnosis, qc, read_network
 from radkit.localtime import local_days
 
 TUNING = "tuning" in sys.argv
-SEED, ROUNDS = (1, 30) if TUNING else (20261220, 60)
+SEED, ROUNDS = (3, 30) if TUNING else (20261220, 60)
 DAYS, WITHIN = 30, 0.03
 SOUND = 0.04  # how near 1 a station's gain must stay, as it is, to count as sound
 

@@ -6,7 +6,7 @@ import xarray as xr
 import radkit
 from radkit import Period, io, qc
 from radkit.demo import make_demo
-from radkit.qc.calibration import network as auditing
+from radkit.diagnosis import pipeline as auditing
 from radkit.diagnosis.trends import linear_trend
 from tests.builders import TAINAN, TAIPEI, clear_network, hours, write
 from tests.test_storing import assert_cf
@@ -153,7 +153,7 @@ def test_the_command_and_the_reuse_of_its_result(sound, tmp_path, command, monke
     assert_cf(tmp_path / "a/homogenised.nc")
 
     command("qc", tmp_path / "n.nc", "-o", tmp_path / "q")
-    monkeypatch.setattr(auditing, "gather", lambda *_: pytest.fail("audited again"))
+    monkeypatch.setattr(auditing, "stations_of", lambda *_: pytest.fail("audited again"))
     assert (
         radkit.run_qc(tmp_path / "n.nc", tmp_path / "q", thresholds={"gain_tolerance": 0.3})["flag"]
         != 1

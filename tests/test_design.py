@@ -8,7 +8,7 @@ import yaml
 
 from tests.conftest import ROOT
 
-SCIENCE = {"solar", "qc", "compare", "retrieval", "fields", "demo"}
+SCIENCE = {"solar", "qc", "diagnosis", "compare", "retrieval", "fields", "demo"}
 LAYERS = [{"io"} | SCIENCE, {"plots"}, {"reporting"}, {"workflows"}, {"app"}, {"cli"}]
 
 

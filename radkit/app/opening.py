@@ -20,7 +20,7 @@ from radkit.io.units import IRRADIANCE, IRRADIATION
 from radkit.model import is_synthetic
 from radkit.qc.overrides import stored_overrides
 from radkit.workflows.analyse import open_product
-from radkit.workflows.compare import load_satellite
+from radkit.workflows.compare import Witnesses, load_satellite
 from radkit.workflows.inputs import OVERRIDES_FILE, FlagOptions, flag_input, given
 
 
@@ -35,14 +35,11 @@ def open_inputs(
     marks = settings.pop("overrides", None)
     if marks is not None and Path(marks).expanduser().exists():
         settings["overrides"] = marks
-    flagged = qc.audit(flag_input(paths, settings, satellite, marks))
+    heard = Witnesses(satellite, satellite_options)
+    flagged = qc.audit(flag_input(paths, settings, satellite, marks, auditor=heard.auditor))
+    series = heard.series if satellite or paths else load_satellite(None, flagged)
     # The demo's stations have real ids, so its marks must stay out of the real file.
     marks = marks or f"{'synthetic-' * is_synthetic(flagged)}{OVERRIDES_FILE}"
-    series = (
-        load_satellite(satellite, flagged, **(satellite_options or {}))
-        if satellite or not paths
-        else None
-    )
     field = (
         open_product(satellite, flagged, satellite_options)
         if satellite and is_field(satellite)

@@ -128,11 +128,11 @@ def compare(paths: Inputs, output: Folder, **options: Any) -> None:
 @commands.command()
 @with_options(SATELLITE, FLAGGING, PERIOD, READING)
 def audit(paths: Inputs, output: Folder, maintenance: Maintenance = None, **options: Any) -> None:
-    """Find, date and size the changes in each instrument's gain."""
+    """Say what is wrong with each station, since when, and what to do."""
     from radkit.cli.summaries import print_audit
 
     print_audit(radkit.run_audit(paths, output, maintenance=maintenance, **options))
-    print(f"Wrote homogenised.nc, changes.csv and the other tables in {output}")
+    print(f"Wrote instruments.csv, faults.csv, homogenised.nc and the other tables in {output}")
 
 
 @commands.command()

@@ -70,14 +70,21 @@ def print_comparison(tables: Mapping[str, pd.DataFrame]) -> None:
 
 
 def print_audit(tables: Mapping[str, pd.DataFrame]) -> None:
-    changes, state = tables["changes"], tables["instruments"]
-    shown = changes[["station", "date", "kind", "ratio", "ratio_low", "ratio_high"]]
-    print_table(shown.assign(date=changes["date"].dt.strftime("%Y-%m-%d")), changes, decimals=2)
+    changes, state, faults = tables["changes"], tables["instruments"], tables["faults"]
+    shown = state.loc[
+        state["advice"] != "none",
+        ["station", "name", "verdict", "since", "until", "confidence", "gain", "also"],
+    ]
+    if len(shown):
+        dates = {name: shown[name].dt.strftime("%Y-%m-%d") for name in ("since", "until")}
+        print_table(shown.assign(**dates), changes, decimals=2)
     print(
-        f"{count_text(len(changes), 'change')} at {count_text(changes['station'].nunique(), 'station')}."
+        f"{count_text(len(faults), 'finding')} at {count_text(faults['station'].nunique(), 'station')}, and "
+        f"{count_text(len(changes), 'change')} of gain at {changes['station'].nunique()}."
     )
-    for advice, rows in state[state["advice"] != "none"].groupby("advice"):
+    for advice, rows in state[state["advice"] != "none"].groupby("advice", sort=False):
         print(f"{advice.capitalize()}: {', '.join(rows['station'])}")
+    print(f"Nothing to do at {count_text(len(state) - len(shown), 'station')}.")
 
 
 def print_limits(limits: xr.Dataset) -> None:

@@ -2,7 +2,6 @@
 
 from radkit.cells import at_stations
 from radkit.compare.alignment import misalignments
-from radkit.diagnosis.tables import find_candidates
 from radkit.compare.metrics import agreement, scores
 from radkit.compare.nearby import correlation_matrix, nearest, neighbours
 from radkit.compare.satellite import (
@@ -14,6 +13,7 @@ from radkit.compare.satellite import (
     regional,
     with_totals,
 )
+from radkit.diagnosis.tables import find_candidates
 
 __all__ = [
     "agreement",

@@ -7,7 +7,8 @@ import xarray as xr
 from radkit.compare.metrics import agreement, bias_interval
 from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time
 from radkit.model import find_station, station_distances
-from radkit.qc import usable
+from radkit.qc.flags import Check, has, usable
+from radkit.qc.profiles import thresholds_of
 from radkit.solar import solar_zenith
 
 MIN_SUN_ELEVATION = 15.0  # degrees at mid-hour; matches the paper's sample sizes
@@ -17,8 +18,16 @@ _MIN_SHARED_HOURS = 100
 def compared_hours(
     flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
 ) -> xr.DataArray:
-    """Flag 0 values with the sun high enough. The night would add about 0.1 to every r."""
-    ghi = period.select(usable(flagged))
+    """Usable values with the sun high enough. The night would add about 0.1 to every r.
+
+    Beside the audit, hours whose only trouble is their gain are kept: that changes no
+    correlation, and the bias is there to show it.
+    """
+    ghi = usable(flagged)
+    if "flag" in flagged and "tests_failed" in flagged and thresholds_of(flagged).use_audit:
+        by_gain = (flagged["flag"] == 1) & ~has(flagged["tests_failed"], Check.OVERRIDE)
+        ghi = ghi.where(~by_gain, flagged["ghi"])
+    ghi = period.select(ghi)
     return ghi.where(solar_zenith(ghi, 30) < 90 - min_elevation)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.demo.faults import plant_faults
+from radkit.demo.faults import add_smoke, plant_faults
 from radkit.demo.sky import Sky, red_noise, transmittance
 from radkit.errors import RadkitError
 from radkit.io import read_stations
@@ -51,7 +51,11 @@ class Demo:
 
 
 def _weather(
-    network: xr.Dataset, sky: Sky, cloudiness: np.ndarray, lit: np.ndarray
+    network: xr.Dataset,
+    sky: Sky,
+    cloudiness: np.ndarray,
+    lit: np.ndarray,
+    random: np.random.Generator,
 ) -> dict[str, Any]:
     """What observers and the other instruments would report."""
     hour = np.arange(cloudiness.shape[1]) % 24 + 1
@@ -62,7 +66,10 @@ def _weather(
         + 2.5 * warmth
         - 0.006 * network["elevation"].values[:, None],
         "relative_humidity": np.clip(77 - 9 * warmth, 20, 100).round(),
-        "sunshine": np.clip(0.8 - cloudiness, 0, 1) * lit,
+        "sunshine": np.clip(
+            0.8 - cloudiness + 0.2 * random.standard_normal(lit.shape, np.float32), 0, 1
+        )
+        * lit,
         "cloud_amount": np.where(
             np.isin(hour, (8, 11, 14, 17)), np.clip(5 + 4.5 * cloudiness, 0, 10).round(), np.nan
         ),
@@ -97,17 +104,19 @@ def make_demo(
     cloudiness = sky.cloudiness(network) + 0.3 * red_noise(random, shape, 1.5)
     decades = (np.arange(shape[1]) - shape[1] / 2) / 87660
     true = sky.cloudless(network) * transmittance(cloudiness) * (1 + trend / 100 * decades)
+    smoke = add_smoke(network, true) if faults else None
     network["ghi"] = (("station", "time"), true * (1 + 0.012 * random.standard_normal(shape)))
     ghi = network["ghi"].values
     planted = pd.DataFrame(columns=["station", "start", "end", "kind", "flag", "size"])
     if faults:
         planted = plant_faults(network, random)
+        planted.loc[len(planted)] = smoke
         for row, share in _LATE_STARTS.items():
             ghi[row, : int(share * (last_year - first_year + 1)) * 8760] = np.nan
     ghi[:] = np.round(ghi / WATTS_PER_MJ, 2) * WATTS_PER_MJ
     reason = np.where(np.isnan(ghi), Missing.NO_RECORD, Missing.PRESENT).astype(np.int8)
     network["missing_reason"] = (("station", "time"), reason)
-    network = network.assign(_weather(network, sky, cloudiness, true > 5))
+    network = network.assign(_weather(network, sky, cloudiness, true > 5, random))
     parameters = {"seed": seed, "years": [first_year, last_year], "faults": faults, "trend": trend}
     network.attrs = provenance(["synthetic"], parameters) | {"synthetic": 1}
     return Demo(with_attributes(network), network["ghi"].copy(data=true), planted, sky)

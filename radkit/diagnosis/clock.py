@@ -21,6 +21,7 @@ _FIRST_LIGHT_HOURS = 1.5
 _SHORTEST_DAY, _LONGEST_DAY = 4.0, 22.0  # hours
 _TWILIGHT_HOURS = 3
 _NOISE, _BRIGHTEST_NIGHT = 1.5, 10.0  # W/m2
+_LOW_SUN, _SURPLUS = 8.0, 1.25  # degrees; the light below them, over what the day's index gives
 _AGREEING_SHARE = 0.7
 _DIMMEST_PEAK = 30.0  # W/m2
 _NEW_SETTING = 0.5  # hours of difference that part one spell from the next
@@ -93,8 +94,8 @@ def dawn_and_dusk(own: Station, course: _Course) -> np.ndarray:
     sides = np.array([edge & (from_noon < 0), edge & (from_noon >= 0)])
     seen, weights = np.where(sides, roots, 0), sides.astype(np.float32)
     likeness = np.empty((len(_TRIED), *sides.shape[:2]), np.float32)
-    for at, late in enumerate(_TRIED):
-        model = np.cbrt(course.hours(late))
+    for at, shift in enumerate(_TRIED.tolist()):
+        model = np.cbrt(course.hours(shift))
         # The cosine between the cube roots: free of the gain, and led by the dim hours.
         likeness[at] = np.einsum("sdh,dh->sd", seen, model) ** 2 / (
             np.einsum("sdh,dh->sd", weights, model**2) + 1e-6
@@ -103,10 +104,13 @@ def dawn_and_dusk(own: Station, course: _Course) -> np.ndarray:
     before, top, after = (np.take_along_axis(likeness, best[None] + n, 0)[0] for n in (-1, 0, 1))
     between = np.clip((before - after) / np.minimum(before - 2 * top + after, -1e-9) / 2, -1, 1)
     late = whole + (_TRIED[best] + between * (_TRIED[1] - _TRIED[0])) / _PER_HOUR
-    # An edge needs its first lit hours, and the day most of its hours and a night.
+    # An edge needs its first lit hours unbroken, and the day most of its hours and a night.
     first_light = (sides & (inward < _FIRST_LIGHT_HOURS)).any(axis=2) & (
         (seen > 0).sum(axis=2) >= 1
     )
+    outermost = np.where(sides, inward, np.inf).min(axis=2, keepdims=True)
+    holes = np.isnan(roots) & (inward > outermost) & (inward < _EDGE_HOURS[1])
+    first_light &= ~(holes & np.array([from_noon < 0, from_noon >= 0])).any(axis=2)
     hours_of_sun = 2 * course.half_day[:, 0]
     full = (np.count_nonzero(ghi > 0, axis=1) >= 0.6 * hours_of_sun) & (peak[:, 0] > _DIMMEST_PEAK)
     full &= (hours_of_sun > _SHORTEST_DAY) & (hours_of_sun < _LONGEST_DAY)
@@ -140,6 +144,19 @@ def _settings(late: np.ndarray, start: int, stop: int) -> Iterator[slice]:
     yield slice(start, stop)
 
 
+def _lights_the_dark(own: Station, days: slice, sign: int) -> bool:
+    """Whether the day reaches beyond the sun's on that side. Shade can bend an edge, but adds no light."""
+    ghi, clean = np.maximum(own.ghi[days], 0), own.clean[days]
+    beyond = (
+        (own.height[days] < _LOW_SUN) & ((own.azimuth[days] > 180) == (sign > 0)) & np.isfinite(ghi)
+    )
+    night = own.height[days] < -_LOW_SUN
+    index = np.nansum(ghi) / clean[np.isfinite(ghi)].sum()
+    if np.nansum(ghi[night]) > 0.05 * np.nansum(ghi) or not beyond.any():
+        return True
+    return bool(ghi[beyond].sum() > _SURPLUS * max(index, 0.6) * clean[beyond].sum())
+
+
 def _amount(hours: float) -> str:
     return (
         f"{abs(hours):.1f} hours" if abs(hours) >= 1.45 else f"{5 * round(12 * abs(hours))} minutes"
@@ -159,7 +176,7 @@ def find_clock_errors(own: Station) -> None:
     applied = np.clip(applied, -SMALLEST_ERROR, SMALLEST_ERROR)
     for sign, word in ((1, "later"), (-1, "earlier")):
         both = sign * (late + agreed) / 2
-        score = np.clip((both - 0.8 * SMALLEST_ERROR) / 0.5, -1, 1.25)
+        score = np.clip((both - 0.8 * SMALLEST_ERROR) / 0.4, -1, 1.25)
         for start, stop in stretches(score, LEAST_EVIDENCE):
             for days in _settings(late, start, stop):
                 size = np.nanmedian(late[days])
@@ -171,6 +188,8 @@ def find_clock_errors(own: Station) -> None:
                 days = slice(days.start + inner[0][0], days.start + inner[-1][1])
                 count = np.count_nonzero(sign * agreed[days] > 0)
                 if count < max(_AGREEING_SHARE * np.isfinite(late[days]).sum(), LEAST_EVIDENCE - 1):
+                    continue
+                if not _lights_the_dark(own, days, sign):
                     continue
                 evidence = (
                     f"dawn and dusk both come {_amount(size)} {word} than the sun's, on {count} of "

@@ -1,55 +1,95 @@
 """Smoke and haze: dimming that may well be real, which is reported and left in the data."""
 
+import itertools
+
 import numpy as np
+from scipy import ndimage
 
 from radkit.diagnosis.gain.hearing import Hearing
+from radkit.diagnosis.gain.history import History
 from radkit.diagnosis.kinds import Fault, confidence
-from radkit.diagnosis.series import smoothed, stretches
+from radkit.diagnosis.series import smoothed, spread, stretches
 from radkit.diagnosis.station import Station
 
-# The share of a dip that the neighbours or the low sun must show, if it ends gradually or at once.
+# The share of a dip that the neighbours must show, if it ends gradually or at once.
 SHARED_IF_GRADUAL, SHARED_IF_SUDDEN = 0.27, 0.5
-NOTABLE = 0.11  # log ratio below the station's clean weeks
-LEAST_DAYS = 20.0  # at twice that
+BY_THE_LOW_SUN = 0.35  # the murk that marks smoke, as a share of the dip
+LONGEST_DAYS = 200  # of a low spell between two steps that may be smoke
+DEEPEST = 0.45  # log ratio
+NOTABLE = 0.10  # log ratio below the station's clean weeks
+LEAST_EVIDENCE = 8.0  # days at twice that
 _CLEAN = 0.8  # the quantile of the weeks that counts as clean
 _SMOOTHING_DAYS = 4.0
+_AROUND_DAYS, _FEWEST_MURKY_DAYS = 120, 5
+_MOST_CONFIDENT = 0.8  # nothing here measures the air
 
 
-def may_be_haze(hearing: Hearing, days: slice, depth: np.ndarray, *, gradual: bool) -> bool:
-    """Whether the air may be to blame for a dip of this ``depth``, beyond what the neighbours saw.
+def _murkier(hearing: Hearing, days: np.ndarray) -> float:
+    """How much more the low sun surely loses on these days than around them and than next door."""
+    murk = hearing.witnesses.murk - hearing.haze
+    around = np.r_[
+        max(days[0] - _AROUND_DAYS, 0) : days[0],
+        days[-1] + 1 : min(days[-1] + _AROUND_DAYS, len(murk)),
+    ]
+    inside, outside = (one[np.isfinite(one)] for one in (murk[days], murk[around]))
+    if min(len(inside), len(outside)) < _FEWEST_MURKY_DAYS:
+        return np.nan
+    error = np.hypot(
+        *(spread(one - np.median(one)) / np.sqrt(len(one)) for one in (inside, outside))
+    )
+    return float(np.median(inside) - np.median(outside) - error)
+
+
+def may_be_haze(hearing: Hearing, days: np.ndarray, depth: float, *, gradual: bool) -> bool:
+    """Whether the air may be to blame for days that lie ``depth`` below what the neighbours saw.
 
     Smoke is uneven, so it is enough that the neighbours dim at the same time, if by less.
     """
-    deep = depth >= np.nanmax(depth, initial=0) / 2
-    regional, murk = (np.nanmean(one[days][deep]) for one in (hearing.haze, hearing.murk))
-    whole = regional + np.nanmean(depth[deep])
+    regional, murk = hearing.haze[days].mean(), _murkier(hearing, days)
     if gradual and np.isnan(murk) and not hearing.sky.support[days].any():
         return True  # nothing to tell it by
-    return bool(
-        np.fmax(regional, murk) > whole * (SHARED_IF_GRADUAL if gradual else SHARED_IF_SUDDEN)
+    shared = regional / (regional + depth) > (SHARED_IF_GRADUAL if gradual else SHARED_IF_SUDDEN)
+    return bool(depth < DEEPEST and (shared or murk > BY_THE_LOW_SUN * depth))
+
+
+def hazy_spans(hearing: Hearing, history: History, last_day: int) -> list[slice]:
+    """The low spells after a step down that are no change of gain: the low sun shows smoke."""
+    days = [*(history.changes[at].day for at in history.steps), last_day + 1]
+    sizes = [*(history.sizes[at + 1] for at in history.steps), np.inf]
+    return [
+        slice(start, stop)
+        for (start, down), (stop, up) in itertools.pairwise(zip(days, sizes, strict=True))
+        if down < 0 < up
+        and 0 < stop - start <= LONGEST_DAYS
+        and -down < DEEPEST
+        and _murkier(hearing, np.arange(start, stop)) > BY_THE_LOW_SUN * max(-down, NOTABLE)
+    ]
+
+
+def add_haze(own: Station, hearing: Hearing, log_gain: np.ndarray, spans: list[slice]) -> None:
+    """Add the ``spans`` that were taken for haze, and the long spells that dim the whole region."""
+    clear, sky = hearing.testimonies["clear sky"], hearing.sky
+    level = smoothed(
+        clear.value + sky.value - log_gain, (clear.weight > 0) * (own.dirt == 1), _SMOOTHING_DAYS
     )
-
-
-def add_haze(own: Station, hearing: Hearing, log_gain: np.ndarray, dips: list[slice]) -> None:
-    """Add the long spells in which the station's clear days are dim, and not by its own fault."""
-    clear = hearing.testimonies["clear sky"]
-    level = clear.value + hearing.sky.value - log_gain
-    level = smoothed(level, (clear.weight > 0) * (own.dirt == 1), _SMOOTHING_DAYS)
     depth = np.nanquantile(level, _CLEAN) - level
-    score = np.minimum(depth / NOTABLE - 0.7, 1.3)
-    for days in dips:
-        score[days] = np.fmax(score[days], 2 * LEAST_DAYS / (days.stop - days.start))
-    for start, stop in stretches(score, LEAST_DAYS, blank=-0.3):
+    regional = np.quantile(sky.value, _CLEAN) - ndimage.gaussian_filter1d(
+        sky.value, _SMOOTHING_DAYS
+    )
+    witnessed = np.fmax(regional, hearing.murk) > SHARED_IF_GRADUAL * depth
+    score = np.minimum(depth / NOTABLE - 1, witnessed)
+    for days in spans:
+        score[days] = np.fmax(score[days], 1.01 * LEAST_EVIDENCE / (days.stop - days.start))
+    for start, stop in stretches(score, LEAST_EVIDENCE, blank=-0.3):
         days = slice(start, stop)
         if np.isnan(depth[days]).all():
             continue
-        lowest, regional = np.exp(-np.nanmax(depth[days])), np.nanmin(hearing.sky.value[days])
-        regional = np.exp(regional - np.quantile(hearing.sky.value, _CLEAN))
+        lowest = np.exp(-np.nanmax(depth[days]))
         evidence = f"clear days sink to {lowest:.0%} of their usual light"
-        evidence += f", and next door to {regional:.0%}" * bool(hearing.sky.support[days].any())
-        evidence += "; the low sun loses most" * bool(
-            np.nanmedian(hearing.murk[days]) > NOTABLE / 3
-        )
+        if sky.support[days].any():
+            evidence += f", and next door to {np.exp(-regional[days].max()):.0%}"
+        if np.nanmedian(hearing.murk[days]) > BY_THE_LOW_SUN * NOTABLE:
+            evidence += "; the low sun loses most"
         evidence += "; this may be smoke or haze, and is left in the data"
-        sure = min(confidence(np.nansum(score[days]), LEAST_DAYS), 0.8)
+        sure = min(confidence(np.nansum(score[days]), LEAST_EVIDENCE), _MOST_CONFIDENT)
         own.faults.append(Fault.of_days("haze", days, lowest, sure, evidence))

@@ -13,7 +13,7 @@ from radkit.localtime import runs
 # Indices are a day's total over the clean sky's.
 DARK_INDEX = 0.22  # brighter days are never an outage
 BRIGHT_INDICES = (0.3, 0.55)  # next door, for a dark day to count by half and in full
-OUTAGE_RATIO = 0.22  # to the days next door
+OUTAGE_RATIO = 0.22  # to the days next door; above half of it a day counts by half
 FEWEST_DAYS = 3
 DEAD_INDEX, DEAD_DAYS = 0.005, 6  # a wet pyranometer can read nothing for a few days
 DIM_INDEX, DIM_DAYS = 0.06, 14  # no overcast is this dark for this long
@@ -61,9 +61,8 @@ def _outages(own: Station, indices: dict[Station, np.ndarray]) -> Iterator[Fault
     index, (around, names) = indices[own], _next_door(own, indices)
     ratio, dead = index / np.maximum(around, 0.02), index < DEAD_INDEX
     rainy = np.nansum(own.others.get("rain", 0) * (own.clean > 0), axis=1) >= RAINY_MM
-    against = (
-        (ratio < OUTAGE_RATIO) * ~rainy * np.digitize(np.nan_to_num(around), BRIGHT_INDICES) / 2
-    )
+    darkness = (ratio < OUTAGE_RATIO) / 2 + (ratio < OUTAGE_RATIO / 2) / 2
+    against = darkness * ~rainy * np.digitize(np.nan_to_num(around), BRIGHT_INDICES) / 2
 
     def strength(days: slice) -> float:
         """The evidence, as a multiple of the least that is reported."""

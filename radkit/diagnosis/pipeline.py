@@ -52,6 +52,11 @@ def is_outdated(network: xr.Dataset) -> bool:
     return "audit_gain" in network and not _is_current(network)
 
 
+def rests_on_the_records_alone(network: xr.Dataset) -> bool:
+    """Whether the network holds an audit that was given no satellite and no log."""
+    return _is_current(network) and not network["audit_gain"].attrs["other_witnesses"]
+
+
 def _audit_names(network: xr.Dataset) -> list[str]:
     return [name for name in map(str, network.variables) if name.startswith("audit_")]
 
@@ -138,7 +143,11 @@ def audit(
     # Days without values are many; and on matrices this small, threads only wait for each other.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning), threadpool_limits(1):
         result = _diagnosed(network, series, rejected, log)
-    result["audit_gain"].attrs |= {"fingerprint": fingerprint, "method": METHOD_VERSION}
+    result["audit_gain"].attrs |= {
+        "fingerprint": fingerprint,
+        "method": METHOD_VERSION,
+        "other_witnesses": int(news),
+    }
     return with_audit(network, result)
 
 

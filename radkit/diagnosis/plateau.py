@@ -22,6 +22,8 @@ def _level(ghi: np.ndarray, clean: np.ndarray) -> tuple[float, int]:
     """The level that a month's bright hours share although the sun climbs on, and how many do."""
     sun = np.where(np.isfinite(ghi), clean / max(clean.max(), 1), 0)
     highest = sun > _HIGHEST_SUN
+    if not (ghi[highest] > LOWEST_LEVEL).any():
+        return np.nan, 0
     for floor in _LOWER_SUN_FLOORS:
         lower = (sun > floor) & (sun < _LOWER_SUN_TOP)
         if min(highest.sum(), lower.sum()) >= FEWEST_HOURS:

@@ -66,3 +66,16 @@ def smoothed(values: np.ndarray, weight: np.ndarray, days: float) -> np.ndarray:
     near, far = (ndimage.gaussian_filter1d(sums, n * days, axis=1, mode="constant") for n in (1, 3))
     total, mass = near + 0.05 * far
     return total / np.where(mass > 0, mass, np.nan)
+
+
+def monthly_median(values: np.ndarray, fewest: int = 1) -> np.ndarray:
+    """By day, the median of the weekly medians of five weeks, along the last axis. It is quick.
+
+    It is NaN unless ``fewest`` of those weeks have a value.
+    """
+    days, rest = values.shape[-1], [(0, 0)] * (values.ndim - 1)
+    weeks = np.pad(values, [*rest, (14, 14 + -days % 7)], constant_values=np.nan)
+    weeks = median_of_rows(np.moveaxis(weeks.reshape(*values.shape[:-1], -1, 7), -1, 0))
+    around = np.moveaxis(np.lib.stride_tricks.sliding_window_view(weeks, 5, axis=-1), -1, 0)
+    medians = np.where(np.isfinite(around).sum(axis=0) >= fewest, median_of_rows(around), np.nan)
+    return medians.repeat(7, axis=-1)[..., :days]

@@ -118,7 +118,7 @@ def _spells(sunny: np.ndarray, any_sky: np.ndarray, relative: np.ndarray) -> lis
                 days = slice(start, stop)
                 seen = shares[days][np.isfinite(shares[days])]
                 if stop - start >= FEWEST_DAYS and np.median(np.abs(np.diff(seen))) < steady:
-                    found.append(_Spell(hour, days, np.median(seen), np.nansum(score[days])))
+                    found.append(_Spell(int(hour), days, np.median(seen), np.nansum(score[days])))
     return found
 
 
@@ -161,7 +161,16 @@ def _cleared(own: Station, shaded: np.ndarray, lit: np.ndarray, after: int) -> i
 
 
 def _direction(azimuth: np.ndarray) -> str:
-    points = "north north-east east south-east south south-west west north-west".split()
+    points = [
+        "north",
+        "north-east",
+        "east",
+        "south-east",
+        "south",
+        "south-west",
+        "west",
+        "north-west",
+    ]
     counts = np.bincount((azimuth / 45).round().astype(int) % 8, minlength=8)
     return (
         " and ".join(points[at] for at in np.argsort(-counts)[:2] if counts[at] > counts.sum() / 4)
@@ -187,9 +196,10 @@ def _shade(own: Station, relative: np.ndarray, around: np.ndarray) -> None:
                 f"{hour + 1:02}"
                 for hour in np.flatnonzero(shaded.sum(axis=0) > shaded.sum(axis=0).max() / 4)
             )
+            top = np.quantile(own.height[shaded], 0.95)
             evidence = (
                 f"the hours to {hours} h get {size:.0%} of their light, with the sun in the "
-                f"{_direction(own.azimuth[shaded])} at up to {np.quantile(own.height[shaded], 0.95):.0f} degrees; "
+                f"{_direction(own.azimuth[shaded])} at up to {top:.0f} degrees; "
                 f"a sunny day loses up to {loss:.0%}"
             )
             sure = confidence(max(one.evidence for one in group), 0.8 * LEAST_EVIDENCE)
@@ -205,7 +215,8 @@ def find_shade(stations: list[Station]) -> None:
     relative = {own: _against_the_best(own, own.ghi) for own in stations}
     for own in stations:
         witnesses = [relative[other] for other, _ in own.neighbours[:_WITNESSES]]
-        if "satellite" in own.others:
-            witnesses = [_against_the_best(own, own.others["satellite"])]
         around = median_of_rows(np.array(witnesses)) if witnesses else relative[own] * np.nan
+        if "satellite" in own.others:
+            above = _against_the_best(own, own.others["satellite"])
+            around = np.where(np.isnan(above), around, above)
         _shade(own, relative[own], around)

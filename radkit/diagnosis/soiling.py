@@ -13,11 +13,14 @@ from radkit.diagnosis.series import smoothed
 from radkit.diagnosis.station import Station
 
 WASHING_RAIN = 3.0  # mm in a day
-LEAST_STRENGTH = 1.7  # a weaker dip is kept from the gain, and not reported
+LEAST_STRENGTH = 1.55  # a weaker dip is kept from the gain, and not reported
 NOTICEABLE = 0.03  # log ratio; a spell lasts while the level is down by this much
+_FEWEST_CLEAR_DAYS = 2  # in its deeper half
+_CLOSE_WITNESS = 0.15  # a cloudy day's scatter, as a log ratio
+_BROKEN = 0.4  # log gain; an instrument so far off wanders by itself
 _CANDIDATE = 0.035  # below the level around it, for a day to be tried as a dip's deepest
 _SMOOTHING_DAYS = 3.0
-_SUDDEN_DAYS = 16
+_SHORTEST_TAIL = 16
 _LONGEST_TAIL = 60  # days by which a spell may outlast the fitted shape
 _CLEAN_DAYS = 60  # on either side, which show the level without the dirt
 
@@ -29,6 +32,7 @@ class Spell(NamedTuple):
     days: slice
     loss: np.ndarray
     hazy: bool
+    shown: bool  # whether it is more than a run of cloudy weeks
 
 
 def low_days(hearing: Hearing) -> np.ndarray:
@@ -64,19 +68,25 @@ def spell_of(dip: Dip, hearing: Hearing, used: np.ndarray) -> Spell:
     first, stop = dip.first, dip.back + 1
     if dip.back == dip.deepest:
         stop = int(np.flatnonzero(weight)[-1]) + 1
-    elif dip.back - dip.deepest <= _SUDDEN_DAYS:
+    elif dip.sudden:
         stop = _last_low_day(dip, clean - level, weight) + 1
-    if dirty[stop : stop + _SUDDEN_DAYS].all() and not dirty[stop : stop + _LONGEST_TAIL].all():
+    if dirty[stop : stop + _SHORTEST_TAIL].all() and not dirty[stop : stop + _LONGEST_TAIL].all():
         stop += int(dirty[stop:].argmin())
     days = slice(first, stop)
     loss = smoothed(level[days], weight[days], _SMOOTHING_DAYS) - clean
-    gradual = dip.back - dip.deepest > _SUDDEN_DAYS
-    return Spell(
-        dip,
-        days,
-        np.minimum(np.nan_to_num(loss), 0),
-        may_be_haze(hearing, days, -loss, gradual=gradual),
-    )
+    loss = np.minimum(np.nan_to_num(loss), 0)
+    deep = np.flatnonzero(loss <= loss.min() / 2)
+    hazy = may_be_haze(hearing, first + deep, -loss[deep].mean(), gradual=not dip.sudden)
+    clear = hearing.testimonies["clear sky"].value[first + deep] - clean
+    clear = clear[np.isfinite(clear)]
+    if len(clear) >= _FEWEST_CLEAR_DAYS:
+        shown = np.median(clear) < loss[deep].mean() / 2 and dip.strength >= LEAST_STRENGTH
+    else:
+        # Under cloud alone, only neighbours who share the station's weather can tell.
+        shown = (
+            np.median(weight[first + deep]) > _CLOSE_WITNESS**-2 and dip.strength >= LEAST_STRENGTH
+        )
+    return Spell(dip, days, loss, hazy, bool(shown))
 
 
 def _ending(own: Station, spell: Spell) -> str:
@@ -89,11 +99,15 @@ def _ending(own: Station, spell: Spell) -> str:
     return "and recovers" + " with rain" * bool(washed)
 
 
-def add_soiling(own: Station, spells: list[Spell]) -> None:
+def add_soiling(own: Station, spells: list[Spell], log_gain: np.ndarray) -> None:
     """Add the spells that are no haze to the station's faults. Those that touch are one."""
     groups: list[list[Spell]] = []
     for spell in sorted(
-        (one for one in spells if not one.hazy and one.dip.strength >= LEAST_STRENGTH),
+        (
+            one
+            for one in spells
+            if one.shown and not one.hazy and abs(log_gain[one.dip.first]) < _BROKEN
+        ),
         key=lambda one: one.days.start,
     ):
         own.dirt[spell.days] = np.minimum(own.dirt[spell.days], np.exp(spell.loss))

@@ -17,6 +17,7 @@ MOST_NEIGHBOURS = 12
 _REACH_KM = 500.0
 _KM_PER_METRE = 0.1  # a kilometre of height parts two stations' skies as 100 km of distance do
 _LIT = 20.0  # W/m2 of clean sky; below it, a ratio says more of the horizon than of the sky
+_PLAUSIBLE_PRODUCT = (0.15, 1.3)  # of the clean sky; beyond, its unit is wrong and it is not heard
 CODES = {kind: code for code, kind in enumerate(KINDS, start=1)}
 
 
@@ -41,9 +42,11 @@ class Station:
     def __post_init__(self) -> None:
         self.spoilt = np.zeros(self.ghi.shape, np.int8)  # CODES of what was found in each hour
         self.late = np.zeros(len(self.days), np.float32)  # hours by which the clock is late
-        self.dirt = np.ones(
-            len(self.days), np.float32
-        )  # the share of the light that soiling lets in
+        self.dirt = np.ones(len(self.days), np.float32)  # the share of light that dirt lets in
+        if (satellite := self.others.get("satellite")) is not None:
+            low, high = _PLAUSIBLE_PRODUCT
+            if not low < np.nansum(satellite) / self.clean[np.isfinite(satellite)].sum() < high:
+                del self.others["satellite"]
         # A logger that piles values on barriers also rounds dim light down to nothing.
         months = pd.Series(self.barrier.any(axis=1)).groupby(self.days.to_period("M"))
         self.coarse = months.transform("any").to_numpy()

@@ -72,7 +72,7 @@ def _plain_ratios(change: Change, gain: Gain) -> list[float]:
     start = max([first - _EVIDENCE_DAYS, 0, *(day for day in steps if day <= first + inward)])
     stop = min([last + _EVIDENCE_DAYS, *(day for day in steps if day > last - inward)])
     sides = slice(start, first + inward), slice(last - inward, stop)
-    alone = {name: one.value for name, one in gain.witnesses.readings.items()}
+    alone = {name: one.value for name, one in gain.hearing.witnesses.readings.items()}
     clear, nothing = alone["clear sky"], np.full(len(gain.judged), np.nan)
     against = np.where(gain.hearing.sky.support > 0, clear - gain.hearing.sky.value, np.nan)
     ratios = [
@@ -153,7 +153,7 @@ def as_dataset(
     for row, own in enumerate(stations):
         daily["clock"][row], daily["soiling"][row] = own.late, own.dirt
         if gain := gains.get(own):
-            clear = gain.witnesses.readings["clear sky"].value
+            clear = gain.hearing.witnesses.readings["clear sky"].value
             ratios = np.exp([gain.log_gain, gain.observed, clear])
             daily["gain"][row], daily["observed"][row], daily["clear_sky_ratio"][row] = ratios
             daily["gain_error"][row], daily["judged"][row] = gain.error, gain.judged

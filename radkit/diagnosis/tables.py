@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows, thresholds_of
+from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows
 from radkit.diagnosis.kinds import KINDS, confidence
 from radkit.diagnosis.pipeline import audit, current
 from radkit.diagnosis.series import stretches
 from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, day_table, local_time, runs
 from radkit.qc.flags import Check, has
 from radkit.qc.overrides import OVERRIDE_COLUMNS
-from radkit.qc.profiles import Thresholds
+from radkit.qc.profiles import Thresholds, thresholds_of
 
 LISTED = 0.5  # the chance of being out of tolerance from which a gain is listed
 _ONE_HOUR = pd.Timedelta(hours=1)
@@ -52,10 +52,14 @@ def _gain_rows(audited: xr.Dataset, thresholds: Thresholds) -> Iterator[Row]:
                 if len(days := doubt.index[piece[present[station].to_numpy()[piece]]]):
                     gain, chance = gains[station][days].median(), doubt[station][days].median()
                     half = Z95 * errors[station][days].median() * gain
-                    evidence = f"it reads {100 * abs(gain - 1):.0f} ± {100 * half:.0f} % {'high' if gain > 1 else 'low'}, by {witnesses}"
+                    off = f"{100 * abs(gain - 1):.0f} ± {100 * half:.0f} %"
+                    evidence = f"it reads {off} {'high' if gain > 1 else 'low'}, by {witnesses}"
                     if doubt[station][days].max() < thresholds.gain_confidence:
                         evidence += "; too uncertain to flag or correct"
-                    yield _row(station, days, "gain", gain, min(chance, 0.99), evidence)
+                    row = _row(station, days, "gain", gain, min(chance, 0.99), evidence)
+                    # It stands for as long as no later day is judged.
+                    later = doubt[station].iloc[piece[-1] + 1 :].first_valid_index()
+                    yield *row[:-1], doubt.index[-1] + DAY if later is None else later
 
 
 def _flag_rows(flagged: xr.Dataset) -> Iterator[Row]:
@@ -132,6 +136,19 @@ def all_faults(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
         ["station", "kind", "evidence", "status"], "str"
     )
     table = pd.concat([part.astype(types) for part in parts])
+    table = table.reset_index(drop=True)
+    # Low noons are a symptom, and are listed only where no cause was found.
+    causes = table[~table["kind"].isin(["low noons", "barriers", "limits"])]
+    explained = [
+        one.Index
+        for one in table[table["kind"] == "low noons"].itertuples()
+        if (
+            (causes["station"] == one.station)
+            & (causes["start"] < one.end)
+            & (causes["end"] > one.start)
+        ).any()
+    ]
+    table = table.drop(explained)
     table["advice"] = (
         table["kind"].map({name: kind.advice for name, kind in KINDS.items()}).astype(str)
     )

@@ -18,7 +18,17 @@ RECALIBRATE = 0.7  # the chance of being out of tolerance that is worth a calibr
 _STILL_DAYS = 14  # a fault that lasts to within so many days of the last value has not ended
 _SETTLED_DAYS = 365  # after which a fault that is flagged in the data calls for nothing more
 _STALE_DAYS = 180  # after which the last judged day says nothing of the instrument
+_BY_THE_FLAGS = ("limits", "barriers", "low noons")
 _RANK = {kind: at for at, kind in enumerate(KINDS)}
+_VERDICT = {
+    "advice": "str",
+    "verdict": "str",
+    "confidence": "float",
+    "since": "datetime64[ns]",
+    "until": "datetime64[ns]",
+    "evidence": "str",
+    "also": "str",
+}
 _URGENCY = [
     "recalibrate",
     "set the clock",
@@ -30,52 +40,61 @@ _URGENCY = [
 ]
 
 
-def _verdict(found: pd.DataFrame, last: pd.Timestamp, doubt: float) -> dict[str, Any]:
-    """From a station's faults in the period, its ``last`` day with values, and the doubt in its gain."""
-    found = found[(found["status"] != "dismissed") & (found["kind"] != "haze")]
-    gain = found["kind"] == "gain"
-    lasts = (found["standing"] > last - np.where(gain, 0, _STILL_DAYS) * DAY).astype(bool)
+def _lasts(faults: pd.DataFrame, day: pd.Timestamp) -> pd.Series:
+    slack = np.where(faults["kind"] == "gain", 0, _STILL_DAYS) * DAY
+    return (faults["standing"] > day - slack).astype(bool)
+
+
+def _deciding(
+    found: pd.DataFrame, last: pd.Timestamp, doubt: float
+) -> tuple[pd.DataFrame, str, str, float]:
+    """The faults behind a station's verdict, the deciding one first; the verdict, advice and confidence.
+
+    ``last`` is its last day with values in the period, and ``doubt`` the chance that its gain was
+    then out of tolerance.
+    """
+    found = found.assign(lasts=_lasts(found, last)).sort_values("end", ascending=False)
+    sure = np.where(found["lasts"], doubt >= RECALIBRATE, found["status"] == "flagged")
+    weak = (found["kind"] == "gain") & ~sure
     settled = (found["status"] != "candidate") & (found["end"] < last - _SETTLED_DAYS * DAY)
-    weak = gain & ~np.where(lasts, doubt >= RECALIBRATE, found["status"] == "flagged")
-    found = found.assign(lasts=lasts, rank=found["kind"].map(_RANK))
-    open_ones = found[(lasts | ~settled) & ~weak].sort_values(
-        ["lasts", "rank", "end"], ascending=[False, True, False]
-    )
+    # First what lasts, by its gravity; then what has ended, the latest first; and then what the
+    # flags already deal with, hour by hour.
+    rank = found["kind"].map(_RANK).where(found["lasts"], len(_RANK))
+    rank = rank.mask(found["kind"].isin(_BY_THE_FLAGS), len(_RANK) + 1)
+    open_ones = found.loc[
+        rank[(found["lasts"] | ~settled) & ~weak].sort_values(kind="stable").index
+    ]
     if len(open_ones):
         fault = open_ones.iloc[0]
+        if fault.kind != "gain":
+            return open_ones, fault.kind, fault.advice, fault.confidence
+        if fault.lasts:
+            return open_ones, "gain", fault.advice, doubt
         # A gain that has come right needs no calibration; what moved it is still worth knowing.
-        advice = "inspect the logger" if fault.kind == "gain" and not fault.lasts else fault.advice
-        verdict, sure = (
-            fault.kind,
-            min(doubt, 0.99) if advice == "recalibrate" else fault.confidence,
-        )
-    elif np.isnan(doubt):
-        return {"verdict": "cannot tell", "advice": "not judged"}
-    elif (found["lasts"] & weak).any():
-        fault, verdict, advice, sure = (
-            found[found["lasts"] & weak].iloc[-1],
-            "gain in doubt",
-            "not judged",
-            doubt,
-        )
-    elif len(found):
-        fault, verdict, advice, sure = (
-            found.loc[found["end"].idxmax()],
-            "sound again",
-            "none",
-            1 - doubt,
-        )
-    else:
-        return {"verdict": "sound", "advice": "none", "confidence": min(1 - doubt, 0.99)}
-    return {
-        "verdict": verdict,
-        "advice": advice,
-        "confidence": min(sure, 0.99),
+        return open_ones, "gain", "inspect the logger", fault.confidence
+    if np.isnan(doubt):
+        return open_ones, "cannot tell", "not judged", np.nan
+    if (found["lasts"] & weak).any():
+        return found[found["lasts"] & weak], "gain in doubt", "not judged", doubt
+    return found, "sound again" if len(found) else "sound", "none", 1 - doubt
+
+
+def _verdict(
+    found: pd.DataFrame, last: pd.Timestamp, last_ever: pd.Timestamp, doubt: float
+) -> dict[str, Any]:
+    if pd.isna(last):
+        return {"advice": "not judged", "verdict": "cannot tell", "evidence": "no values"}
+    found = found[(found["status"] != "dismissed") & (found["kind"] != "haze")]
+    faults, verdict, advice, sure = _deciding(found, last, doubt)
+    row = {"advice": advice, "verdict": verdict, "confidence": min(sure, 0.99)}
+    if faults.empty:
+        return row | {"evidence": "too few clear days" * (advice == "not judged")}
+    fault = faults.iloc[0]
+    return row | {
         "since": day_of(fault.start),
-        "until": day_of(fault.end),
-        "standing": fault.standing,
+        "until": pd.NaT if _lasts(faults, last_ever).iloc[0] else day_of(fault.end),
         "evidence": fault.evidence,
-        "also": ", ".join(open_ones["kind"][open_ones["kind"] != verdict].unique()),
+        "also": ", ".join(faults["kind"][faults["kind"] != fault.kind].unique()),
     }
 
 
@@ -112,23 +131,15 @@ def instruments(
     spread = np.exp(Z95 * at_the_end(daily(audited, "gain_error")))
     found = all_faults(audited, thresholds)
     found = found[(found["standing"] > days.first) & (found["start"] <= days.last + DAY)]
-    verdicts = [
-        _verdict(
-            found[(found["station"] == name) & pd.notna(last[name])],
-            last[name] if pd.notna(last[name]) else days.last,
-            chance[name],
-        )
-        for name in gain.index
-    ]
-    columns = ["advice", "verdict", "confidence", "since", "until", "standing", "evidence", "also"]
-    verdicts = pd.DataFrame(verdicts, gain.index, columns)
-    times = dict.fromkeys(["since", "until", "standing"], "datetime64[ns]")
-    verdicts = verdicts.astype(times | {"confidence": float})
-    verdicts[["evidence", "also"]] = (
-        verdicts[["evidence", "also"]].astype(object).fillna("").astype(str)
+    verdicts = pd.DataFrame(
+        [
+            _verdict(found[found["station"] == name], last[name], last_ever[name], chance[name])
+            for name in gain.index
+        ],
+        gain.index,
+        list(_VERDICT),
     )
-    slack = np.where(verdicts["verdict"].str.startswith("gain"), 0, _STILL_DAYS) * DAY
-    verdicts["until"] = verdicts["until"].where(verdicts.pop("standing") <= last_ever - slack)
+    verdicts = verdicts.astype(object).fillna({"evidence": "", "also": ""}).astype(_VERDICT)
     changes = gain_changes(audited)
     table = pd.DataFrame(
         {

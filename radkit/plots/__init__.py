@@ -18,6 +18,7 @@ from radkit.plots.comparison import (
     satellite_scatter,
 )
 from radkit.plots.correction import area_series, correction_flow, map_rows, transfer_function
+from radkit.plots.faults import fault_evidence
 from radkit.plots.fields import field_maps
 from radkit.plots.maps import station_map
 from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
@@ -48,6 +49,7 @@ __all__ = [
     "day_curves",
     "day_limits",
     "day_scenes",
+    "fault_evidence",
     "field_maps",
     "flag_flow",
     "gain_history",

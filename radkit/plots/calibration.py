@@ -1,4 +1,4 @@
-"""Figures of the calibration audit."""
+"""Figures of the gain."""
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from radkit import qc
+from radkit import diagnosis, qc
+from radkit.diagnosis.gain.tables import Z95, daily
+from radkit.diagnosis.pipeline import current
 from radkit.localtime import DAY, WHOLE_RECORD, Period
 from radkit.model import find_station
 from radkit.plots import style
 from radkit.plots.quality import mark_maintenance
 from radkit.plots.style import WATTS, figure_function, new_figure
-from radkit.diagnosis.gain.tables import daily
-from radkit.qc.profiles import stored_thresholds
+from radkit.qc.profiles import thresholds_of
 from radkit.qc.tables import hours_present
 
 _UNJUDGED = "#999999"
@@ -29,6 +30,7 @@ _LOW_TO_HIGH = LinearSegmentedColormap.from_list(
 @figure_function
 def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
     """Every station's gain through the whole record, with the period framed."""
+    audited = current(audited)
     present = hours_present(audited).rolling(15, center=True, min_periods=1).max() > 0
     error = 100 * (daily(audited).where((daily(audited, "judged") > 0) & present) - 1)
     figure, axes = new_figure(style.rows_height(audited) + 0.4)
@@ -63,9 +65,9 @@ def gain_history(
 ) -> Figure:
     """A station's clear days, before and after the sky is taken out, with the gain fitted to them."""
     station = find_station(audited, station)
-    own = audited.sel(station=[station])
+    own = current(audited).sel(station=[station])
     figure, (upper, lower) = new_figure(4.4, 2, sharex=True, height_ratios=[1, 1.7])
-    upper.set(title=style.label(audited, station), ylabel="Clear hours /\nclear-sky model")
+    upper.set(title=style.label(audited, station), ylabel="Clear hours /\nclean sky")
     lower.set_ylabel("Gain, with the sky\nand the seasons taken out")
     observed = daily(own, "observed")[station].dropna()
     if observed.empty:
@@ -74,18 +76,25 @@ def gain_history(
     dots = {"markersize": 3.5, "alpha": 0.55, "markeredgewidth": 0}
     upper.plot(daily(own, "clear_sky_ratio")[station], ".", color=style.GREY, **dots)
     lower.plot(observed, ".", color=style.SKY, label="Clear day", **dots | {"alpha": 0.9})
-    gain = daily(own)[station][observed.index[0] : observed.index[-1]]
-    lower.plot(gain, color="black", linewidth=1.3, label="Fitted gain")
-    reference = [own[f"audit_reference_{end}"].values[0] for end in ("start", "end")]
-    lower.plot(
-        gain[reference[0] : reference[1]],
-        color=style.GREEN,
-        linewidth=2.5,
-        label="Reference period",
+    seen = slice(observed.index[0], observed.index[-1])
+    gain = daily(own).where(daily(own, "judged") > 0)[station][seen]
+    spread = np.exp(Z95 * daily(own, "gain_error")[station][seen])
+    lower.plot(gain, color="black", linewidth=1.3, label="Gain")
+    lower.fill_between(
+        gain.index,
+        gain / spread,
+        gain * spread,
+        color="black",
+        alpha=0.15,
+        linewidth=0,
+        label="Its 95 % interval",
     )
-    tolerance = (
-        stored_thresholds(own) if "radkit_thresholds" in own.attrs else qc.Thresholds()
-    ).gain_tolerance
+    faults = diagnosis.faults(own)
+    for kind, colour in (("soiling", style.ORANGE), ("haze", style.YELLOW)):
+        style.shade(
+            lower, faults[faults["kind"] == kind], kind.capitalize(), color=colour, alpha=0.3
+        )
+    tolerance = thresholds_of(own).gain_tolerance
     for limit in (1 - tolerance, 1 + tolerance):
         lower.axhline(
             limit, color="black", linewidth=0.6, linestyle=":", label=f"Tolerance, ±{tolerance:.0%}"
@@ -105,7 +114,7 @@ def gain_history(
 @figure_function
 def annual_series(audited: xr.Dataset, station: str) -> Figure:
     """A station's annual means, raw and homogenised, with their trends."""
-    own = audited.sel(station=[find_station(audited, station)])
+    own = current(audited).sel(station=[find_station(audited, station)])
     means, trends = qc.annual_means(own), qc.trends(own).set_index("series")
     figure, axes = new_figure(3.2)
     for shift, series, colour in ((-0.08, "raw", style.GREY), (0.08, "homogenised", style.BLUE)):

@@ -10,6 +10,7 @@ import xarray as xr
 from bokeh.models import HoverTool
 
 from radkit import compare, qc
+from radkit.diagnosis.gain.tables import daily
 from radkit.fields import Method
 from radkit.io.coast import land_polygons
 from radkit.localtime import DAY, Period, by_day, local_time
@@ -18,7 +19,6 @@ from radkit.plots import style
 from radkit.plots.comparison import scale_top
 from radkit.plots.maps import extent_of
 from radkit.plots.thinning import telling_points
-from radkit.diagnosis.gain.tables import daily
 from radkit.qc.explain import explained_hours
 from radkit.qc.limits import upper_limits
 from radkit.solar import clear_sky
@@ -224,7 +224,7 @@ def gain(audited: xr.Dataset, station: str, period: Period) -> tuple[Any, pd.Dat
         | (np.arange(len(fitted)) % 10 == 0)
     ]
     tolerance = qc.stored_thresholds(audited).gain_tolerance
-    plot = _days(table["observed"], "Gain against the reference period", "Clear day", style.SKY)
+    plot = _days(table["observed"], "Gain (reading / truth)", "Clear day", style.SKY)
     plot *= hv.Curve((bends.index, bends), DATE, "value", label="Fitted gain").opts(color="black")
     plot *= _level(table.index, 1 + tolerance, "Tolerance") * _level(table.index, 1 - tolerance, "")
     return framed(plot, station_label(audited, station), audited), table.reset_index()

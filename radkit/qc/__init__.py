@@ -1,6 +1,5 @@
 """Quality control: flags 0-7, overrides, the calibration audit and the real-time check."""
 
-from radkit.qc.barriers import check_barriers
 from radkit.diagnosis.gain.tables import (
     check_gain,
     gain_changes,
@@ -8,9 +7,10 @@ from radkit.diagnosis.gain.tables import (
     log_effects,
     unjudged_periods,
 )
-from radkit.diagnosis.verdict import instruments
 from radkit.diagnosis.pipeline import audit
 from radkit.diagnosis.trends import annual_means, trends
+from radkit.diagnosis.verdict import instruments
+from radkit.qc.barriers import check_barriers
 from radkit.qc.climate_maximum import check_climate_maximum, noon_deficit
 from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flags import FLAG_MEANINGS, Check, usable

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.qc.barriers import check_barriers
 from radkit.diagnosis.gain.tables import check_gain
 from radkit.diagnosis.pipeline import audit
+from radkit.qc.barriers import check_barriers
 from radkit.qc.climate_maximum import check_climate_maximum
 from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flags import CONSEQUENCES, FLAG_ATTRIBUTES, MASK_ATTRIBUTES, Check

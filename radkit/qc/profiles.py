@@ -38,7 +38,7 @@ class Thresholds:
     min_years: int = 5
     use_audit: bool = True
     gain_tolerance: float = 0.07
-    gain_confidence: float = 0.9  # the least chance of being out of tolerance, for flag 1
+    gain_confidence: float = 0.85  # the least chance of being out of tolerance, for flag 1
 
 
 STANDARD = Thresholds()
@@ -96,3 +96,8 @@ def stored_thresholds(flagged: xr.Dataset) -> Thresholds:
     """The thresholds that a network's flags were made with."""
     stored = json.loads(flagged.attrs["radkit_thresholds"])
     return profile_thresholds(flagged.attrs["radkit_profile"], **stored)
+
+
+def thresholds_of(network: xr.Dataset) -> Thresholds:
+    """:func:`stored_thresholds`, or the standard ones for a network without flags."""
+    return stored_thresholds(network) if "radkit_thresholds" in network.attrs else STANDARD

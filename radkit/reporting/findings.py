@@ -1,17 +1,18 @@
 """Results as plain sentences: which stations need attention, when and why."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit import compare, qc
+from radkit import compare, diagnosis, qc
+from radkit.diagnosis.pipeline import current
 from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time, runs
 from radkit.model import some
 from radkit.qc.flags import CONSEQUENCES, Check, has
-from radkit.qc.profiles import stored_thresholds
+from radkit.qc.profiles import stored_thresholds, thresholds_of
 from radkit.qc.tables import hours_present, too_short
 
 _NOTABLE_GAP_DAYS = 7
@@ -169,42 +170,37 @@ def satellite_findings(
     return [Finding(sentence(text)) for text in texts]
 
 
-def _off_by(ratio: float) -> str:
-    return f"{100 * abs(ratio - 1):.0f} % {'high' if ratio > 1 else 'low'}"
+def _advice_finding(row: Any, days: Period) -> Finding:
+    if pd.isna(row.since):
+        return Finding(f"Too few clear hours in {days} to judge its gain.", row.station)
+    since = f"since {row.since.day} {row.since:%b %Y}"
+    when = since if pd.isna(row.until) else span_text(row.since, row.until)
+    text = f"{row.advice.capitalize()}: {row.evidence} ({when}; confidence {row.confidence:.2f})."
+    urgent = row.advice != "not judged" and (pd.isna(row.until) or row.until >= days.last)
+    return Finding(text, row.station, 1000 * row.confidence * (1 if urgent else 0.1))
 
 
 def audit_findings(
     audited: xr.Dataset, period: Period = WHOLE_RECORD, maintenance: pd.DataFrame | None = None
 ) -> list[Finding]:
-    """Which instruments are off at the end of the period, and which changed in it."""
-    thresholds, days = stored_thresholds(audited), period.within(audited)
+    """What each station needs at the end of the period, and which gains changed in it."""
+    audited = current(audited)
+    thresholds, days = thresholds_of(audited), period.within(audited)
     state, changes = (
         qc.instruments(audited, period, thresholds),
         qc.gain_changes(audited, maintenance, period),
     )
-    overdue, unjudged = (
-        int((state["advice"] == one).sum()) for one in ("recalibrate", "not judged")
-    )
+    counts = state["advice"].value_counts(sort=False)
     found = [
         Finding(
-            f"The calibration audit finds {count_text(len(changes), 'change')} of gain in {days}, and "
-            f"{count_text(overdue, 'instrument')} off by more than "
-            f"{100 * thresholds.gain_tolerance:g} % at its end."
-            + f" It could not judge {count_text(unjudged, 'station')}."
-            * bool(unjudged)
-        )
+            f"The diagnosis finds {count_text(len(changes), 'change')} of gain in {days}. Its advice, by "
+            f"the number of stations: {'; '.join(f'{advice}, {n}' for advice, n in counts.items())}."
+        ),
+        *(_advice_finding(row, days) for row in state.query("advice != 'none'").itertuples()),
     ]
-    for row in state.itertuples():
-        if row.advice == "recalibrate":
-            text = f"Recalibrate: it ends {days} reading {_off_by(row.gain)} against its reference period."
-            found.append(Finding(text, row.station, 1000 + 1000 * abs(row.gain - 1)))
-        elif row.advice == "compare on site":
-            text = f"Compare on site: its clear hours are {_off_by(row.against_network)} against the network's."
-            found.append(Finding(text, row.station, 500))
-        elif row.advice == "not judged":
-            found.append(
-                Finding(f"Too few clear hours in {days} to judge its calibration.", row.station)
-            )
+    for row in diagnosis.faults(audited, period).query("kind == 'haze'").itertuples():
+        when = span_text(day_of(row.start), day_of(row.end))
+        found.append(Finding(sentence(f"{when}, {row.evidence}"), row.station))
     for row in changes.itertuples():
         percent, margin = 100 * abs(row.ratio - 1), 50 * (row.ratio_high - row.ratio_low)
         size = f"{'rose' if row.ratio > 1 else 'fell'} by {percent:.0f} ± {margin:.0f} %"

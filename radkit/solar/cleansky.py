@@ -1,9 +1,9 @@
 """The irradiance under the cleanest sky: a physical yardstick that no instrument has set."""
 
 import numpy as np
-import pandas as pd
 import pvlib
 import xarray as xr
+from scipy import ndimage
 
 from radkit.solar.position import hour_mean, sun_vector
 from radkit.solar.weather import standard_weather
@@ -23,28 +23,31 @@ def precipitable_water(network: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     A gap takes the station's mean for the month, or else a guess from latitude and season.
     """
     time, usual = network.indexes["time"], standard_weather(network)
-    season = np.cos(2 * np.pi * (time.day_of_year.to_numpy() - _SUMMER_PEAK_DAY) / 365.25)
+    day, month = time.day_of_year.to_numpy() - 1, time.month.to_numpy()
+    season = np.cos(2 * np.pi * (np.arange(366) - _SUMMER_PEAK_DAY) / 365.25)
     shape = (network.sizes["station"], len(time))
-    water, measured, month = np.empty(shape, np.float32), np.zeros(shape, bool), time.month
+    water, measured = np.empty(shape, np.float32), np.zeros(shape, bool)
     for row, lat in enumerate(network["lat"].values):
         temperature = usual["temp_air"][row] + _SUMMER_KELVIN_PER_DEGREE * lat * season
-        water[row] = pvlib.atmosphere.gueymard94_pw(temperature, usual["relative_humidity"][row])
+        water[row] = pvlib.atmosphere.gueymard94_pw(temperature, usual["relative_humidity"][row])[
+            day
+        ]
         if {"temp_air", "relative_humidity"} <= set(network):
             air, humidity = (
-                network[name].isel(station=row).to_series()
-                for name in ("temp_air", "relative_humidity")
+                network[name].isel(station=row).values for name in ("temp_air", "relative_humidity")
             )
-            sound = air.between(-70, 60) & humidity.between(2, 105)
-            own = pd.Series(
-                pvlib.atmosphere.gueymard94_pw(air[sound], humidity[sound]), air.index[sound]
+            sound = (np.abs(air) < 70) & (humidity > 2) & (humidity < 105)
+            sums = np.zeros((2, len(time)))
+            sums[0, sound], sums[1, sound] = (
+                pvlib.atmosphere.gueymard94_pw(air[sound], humidity[sound]),
+                1,
             )
-            own = own.reindex(time).rolling(25, center=True, min_periods=2).mean()
-            months = own.groupby(month)
-            filled = own.fillna(
-                months.transform("mean").where(months.transform("count") >= _FEWEST_HOURS)
-            )
-            measured[row] = own.notna()
-            water[row] = np.where(filled.notna(), filled, water[row])
+            total, count = (np.bincount(month, one) for one in sums)
+            usual_month = (count >= _FEWEST_HOURS)[month]
+            water[row, usual_month] = (total / np.maximum(count, 1))[month[usual_month]]
+            total, share = ndimage.uniform_filter1d(sums, 25, axis=1)
+            measured[row] = share > 0.05
+            water[row, measured[row]] = total[measured[row]] / share[measured[row]]
     return water, measured
 
 

@@ -4,13 +4,15 @@ from typing import Unpack
 
 import pandas as pd
 
-from radkit import io, qc
+from radkit import compare, diagnosis, qc
+from radkit.errors import warn
 from radkit.io.fields import ProductOptions
+from radkit.io.logs import with_written_times
 from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.options import PathLike, Paths
 from radkit.io.output import new_folder
-from radkit.qc.pipeline import reflagged, stored_thresholds
-from radkit.workflows.compare import load_satellite
+from radkit.qc.profiles import stored_thresholds
+from radkit.workflows.compare import Witnesses
 from radkit.workflows.inputs import (
     PeriodOptions,
     flag_for_folder,
@@ -29,18 +31,22 @@ def run_audit(
     maintenance: PathLike | None = None,
     **options: Unpack[PeriodOptions],
 ) -> dict[str, pd.DataFrame]:
-    """Audit the calibration. Write ``homogenised.nc`` and the tables, and return the tables.
+    """Diagnose each station. Write ``homogenised.nc`` and the tables, and return the tables.
 
-    The options are those of :func:`radkit.run_report`. The period chooses the changes that are
-    listed and the day on which the instruments are judged.
+    The options are those of :func:`radkit.run_report`. The period chooses the faults and changes
+    that are listed and the day on which the instruments are judged.
     """
     period, flagging = split_period(options)
-    log = io.read_maintenance(maintenance) if maintenance else None
-    flagged = flag_for_folder(paths, output, flagging, satellite, maintenance)
-    series = load_satellite(satellite, flagged, **(satellite_options or {})) if satellite else None
-    audited = qc.audit(flagged, series)
-    audited = reflagged(audited) if satellite else audited
+    heard = Witnesses(satellite, satellite_options, maintenance)
+    flagged = flag_for_folder(
+        paths, output, flagging, satellite, maintenance, auditor=heard.auditor
+    )
+    series, log = heard.series, heard.log
+    for problem in [] if series is None else compare.misalignments(flagged, series):
+        warn(problem)
+    audited = qc.audit(flagged)  # the paper's profile makes none
     tables = {
+        "faults": diagnosis.faults(audited, period),
         "changes": qc.gain_changes(audited, log, period),
         "instruments": qc.instruments(audited, period, stored_thresholds(audited)),
         "unjudged": qc.unjudged_periods(audited),
@@ -53,7 +59,8 @@ def run_audit(
         audited, {**options, "satellite_options": satellite_options}, satellite, maintenance
     )
     with new_folder(output, record, "audit") as folder:
-        write_tables(tables, folder, audited)
+        write_tables(tables | {"faults": with_written_times(tables["faults"])}, folder, audited)
+        tables["faults"].attrs = tables["changes"].attrs
         write_netcdf(
             qc.homogenise(audited).assign_attrs(record), folder / "homogenised.nc", NETWORK_TITLE
         )

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from radkit import compare, io
+from radkit import compare, io, qc
 from radkit.errors import RadkitError, warn
 from radkit.io.fields import ProductOptions
 from radkit.io.logs import with_written_times
@@ -43,6 +43,26 @@ def load_satellite(
     from radkit.demo import make_satellite
 
     return compare.at_stations(make_satellite(built_in_demo()), network)
+
+
+class Witnesses:
+    """A command's satellite and log, which the audit hears before the flags are given."""
+
+    def __init__(
+        self,
+        satellite: Paths | None,
+        options: ProductOptions | None,
+        maintenance: PathLike | None = None,
+    ):
+        self._paths, self._options = satellite, options or {}
+        self.log = io.read_maintenance(maintenance) if maintenance else None
+        self.series: xr.Dataset | None = None  # once the stations are known
+        self.auditor = self._audit if satellite or maintenance else None
+
+    def _audit(self, network: xr.Dataset, overrides: pd.DataFrame | None) -> xr.Dataset:
+        if self._paths:
+            self.series = load_satellite(self._paths, network, **self._options)
+        return qc.audit(network, self.series, overrides, self.log)
 
 
 def _satellite_tables(
@@ -83,8 +103,9 @@ def run_compare(
         As for :func:`radkit.run_qc`.
     """
     period, flagging = split_period(options)
-    flagged = flag_for_folder(paths, output, flagging, satellite)
-    series = load_satellite(satellite, flagged, **(satellite_options or {})) if satellite else None
+    heard = Witnesses(satellite, satellite_options)
+    flagged = flag_for_folder(paths, output, flagging, satellite, auditor=heard.auditor)
+    series = heard.series
     log.info("Comparing")
     tables: dict[str, Any] = {
         "neighbours": compare.neighbours(flagged, period)[_NEIGHBOUR_COLUMNS],

@@ -75,7 +75,8 @@ def run_demo(output: PathLike, *, seed: int = 0, years: int = 19) -> Path:
         )
     log.info("Generating the synthetic inputs")
     demo = synthetic.make_demo(seed, _YEAR + 1 - years, _YEAR)
-    flagged = qc.quality_control(demo.network, overrides=demo.overrides)
+    audited = qc.audit(demo.network, overrides=demo.overrides, maintenance=demo.maintenance)
+    flagged = qc.quality_control(audited, overrides=demo.overrides)
     record = run_record(flagged, {"seed": seed, "years": years})
     with new_folder(Path(output).expanduser().absolute(), record, "demo") as folder:
         _write_inputs(demo, folder / "inputs")

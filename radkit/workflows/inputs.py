@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Unpack, cast
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from radkit import io, qc
 from radkit.demo import Demo, make_demo
+from radkit.diagnosis.pipeline import is_outdated, rests_on_the_records_alone, with_audit
 from radkit.errors import RadkitError, warn
 from radkit.io.netcdf import holds_flags, open_dataset
 from radkit.io.network import read_quietly, reading_problems, warn_about
@@ -20,7 +21,6 @@ from radkit.io.sheets import rounded, write_csv
 from radkit.localtime import Period
 from radkit.model import is_synthetic
 from radkit.progress import log
-from radkit.diagnosis.pipeline import with_audit
 from radkit.qc.overrides import stored_overrides
 from radkit.qc.pipeline import reflagged
 
@@ -73,10 +73,20 @@ def read_input(paths: Paths, options: ReadOptions, *others: Any) -> xr.Dataset:
     return network
 
 
+Auditor = Callable[[xr.Dataset, pd.DataFrame | None], xr.Dataset]
+
+
 def flag_input(
-    paths: Paths | None, options: FlagOptions, *others: Any, earlier: Path | None = None
+    paths: Paths | None,
+    options: FlagOptions,
+    *others: Any,
+    earlier: Path | None = None,
+    auditor: Auditor | None = None,
 ) -> xr.Dataset:
-    """:func:`load_flagged`, passing over ``others``. An ``earlier`` result may save the audit."""
+    """:func:`load_flagged`, passing over ``others``. An ``earlier`` result may save the audit.
+
+    An ``auditor`` is given the network and the overrides, to audit it with further witnesses.
+    """
     reading = given(options)
     profile, overrides, changes = (
         reading.pop(k, None) for k in ("profile", "overrides", "thresholds")
@@ -88,23 +98,26 @@ def flag_input(
         else io.read_overrides(overrides)
     )
     files = as_paths(paths or [])
+    stored = len(files) == 1 and not reading and holds_flags(files[0])
     if not files:
         demo = built_in_demo()
         network, table = demo.network, demo.overrides if table is None else table
-    elif len(files) == 1 and not reading and holds_flags(files[0]):
+    elif stored:
         network = io.open_network(files[0])
         network.attrs["radkit_inputs"] = provenance(files, {})["radkit_inputs"]
-        if profile is None:
-            return (
-                network
-                if table is None and not changes
-                else reflagged(network, table, **(changes or {}))
-            )
+        if is_outdated(network):
+            warn(f"{files[0]} holds an earlier radkit's audit, so it and the flags are made again")
+        elif profile is None and table is None and not changes and not auditor:
+            return network
     else:
         network = read_input(files, reading, overrides, *others)
-        if earlier:
-            network = with_audit(network, io.open_network(earlier))
+        if earlier and not auditor and rests_on_the_records_alone(last := io.open_network(earlier)):
+            network = with_audit(network, last)
     log.info("Flagging the hours")
+    if auditor or is_outdated(network):
+        network = auditor(network, table) if auditor else qc.audit(network, overrides=table)
+    if stored and profile is None:
+        return reflagged(network, table, **(changes or {}))
     return qc.quality_control(network, profile or "standard", table, **(changes or {}))
 
 
@@ -128,7 +141,11 @@ def load_flagged(paths: Paths | None = None, **options: Unpack[FlagOptions]) -> 
 
 
 def flag_for_folder(
-    paths: Paths, output: PathLike, options: FlagOptions, *others: Any
+    paths: Paths,
+    output: PathLike,
+    options: FlagOptions,
+    *others: Any,
+    auditor: Auditor | None = None,
 ) -> xr.Dataset:
     """Flag the input of a command that writes ``output``, keeping the overrides that live there."""
     if not as_paths(paths):
@@ -149,7 +166,7 @@ def flag_for_folder(
             warn(
                 f"keeping the overrides ({len(kept)}) of the earlier {earlier}; --overrides replaces them"
             )
-    return flag_input(paths, options, *others, earlier=earlier)
+    return flag_input(paths, options, *others, earlier=earlier, auditor=auditor)
 
 
 def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, *data: Any) -> None:

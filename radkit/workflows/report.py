@@ -5,14 +5,14 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from radkit import compare, io
+from radkit import compare
 from radkit.io.fields import ProductOptions, is_field
 from radkit.io.netcdf import write_netcdf
 from radkit.io.options import PathLike, Paths, as_paths
 from radkit.io.output import new_folder
 from radkit.localtime import Period
 from radkit.reporting.definition import Section, read_definition
-from radkit.workflows.compare import load_satellite
+from radkit.workflows.compare import Witnesses
 from radkit.workflows.inputs import (
     FLAGS_FILE,
     PeriodOptions,
@@ -75,11 +75,13 @@ def run_report(
     plan = read_definition(definition)
     inputs: dict[str, Any] = {}
     if maintenance:
-        io.read_maintenance(maintenance)  # fail before the long part
         inputs["maintenance"] = Path(maintenance).expanduser().resolve()
-    flagged = flag_for_folder(paths, output, flagging, maintenance, satellite)
+    heard = Witnesses(satellite, satellite_options, maintenance)
+    flagged = flag_for_folder(
+        paths, output, flagging, satellite, maintenance, auditor=heard.auditor
+    )
+    series = heard.series
     period.within(flagged)
-    series = load_satellite(satellite, flagged, **(satellite_options or {})) if satellite else None
     if series is not None:
         compare.pair(flagged, series, period)  # fail here, rather than in a notebook
     chosen = {**options, "definition": definition, "satellite_options": satellite_options}

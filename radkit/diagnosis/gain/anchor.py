@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from radkit.diagnosis.gain.history import History
-from radkit.diagnosis.gain.witnesses import Witnesses
+from radkit.diagnosis.gain.witnesses import ANCHOR_HEIGHT, ANCHOR_HOURS, Witnesses
 from radkit.diagnosis.series import spread
 from radkit.diagnosis.station import Station
 
@@ -15,6 +14,7 @@ SOUND_LEVEL = 0.014  # what sound instruments show on their cleanest days
 _CLEANEST = 0.75  # the quantile of a year's steady days
 _FEWEST_DAYS = 3
 _BY_YEAR, _BY_DAY, _PART_YEAR = 0.009, 0.025, 0.04  # errors of a year's level
+_WHOLE_YEAR, _DEGREES_A_MONTH = 10, 15.0  # months with a high sun, fewer towards the poles
 _SHARED_STEP = 0.008  # error of each step that the neighbours share, and so cannot show
 _SITE_BOUNDS, _LONE_SITE = (0.008, 0.024), 0.028  # error of the clean sky at a site
 _SITES_FOR_A_SPREAD = 8
@@ -22,8 +22,6 @@ _NO_HUMIDITY, _NO_ANCHOR = 0.012, 0.05
 _PER_KM, _FROM_KM = 0.018, 0.8  # mountains read high, in thin clean air and over bright cloud
 _CLEAN_MURK, _PER_MURK, _MOST_HAZE = 0.05, 0.8, 0.2
 _REGIONAL_SLACK, _MOST_REGIONAL = 0.02, 0.05
-# Most instruments are sound, and the rest are anywhere.
-_SOUND_SHARE, _SOUND, _UNSOUND = 0.7, 0.018, 0.2
 _YEAR_SLACK = 0.03  # by which a year may belie the fitted gain before that counts as doubt
 
 
@@ -43,16 +41,16 @@ def _years(
     own: Station, anchor: np.ndarray, relative: np.ndarray
 ) -> list[tuple[np.ndarray, float, float]]:
     """Each year's cleanest days, their level less the changes, and its variance."""
-    possible, found = (own.height > 30).sum(axis=1) >= 4, []
-    months = own.days.month.to_numpy()
-    for year in np.unique(own.days.year):
-        inside = own.days.year == year
+    possible, found = ((own.height > ANCHOR_HEIGHT) & (own.ghi > 0)).sum(axis=1) >= ANCHOR_HOURS, []
+    years, months = own.days.year.to_numpy(), own.days.month.to_numpy()
+    for year in np.unique(years):
+        inside = years == year
         days = np.flatnonzero(inside & np.isfinite(anchor))
         if len(days) >= _FEWEST_DAYS:
             levels = anchor[days] - relative[days]
             # A few months may all be hazy ones.
-            seen = np.unique(months[inside & possible & (own.ghi > 0).any(axis=1)]).size
-            unseen = max(1 - seen / max(10 - abs(own.lat) / 15, 1), 0)
+            seen = np.unique(months[inside & possible]).size
+            unseen = max(1 - seen / (_WHOLE_YEAR - abs(own.lat) / _DEGREES_A_MONTH), 0)
             variance = _BY_YEAR**2 + _BY_DAY**2 / len(days) + (_PART_YEAR * unseen) ** 2
             found.append(
                 (days[levels >= np.median(levels)], np.quantile(levels, _CLEANEST), variance)
@@ -76,10 +74,9 @@ def to_clean_sky(own: Station, heard: Witnesses, history: History, used: np.ndar
         pull = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + np.diag(variance))
         moved = pull @ off
         sizes, covariance = sizes + moved, covariance - pull @ rows @ covariance
-        for (days, _, _), left, noise in zip(years, off - rows @ moved, variance, strict=True):
-            belied[own.days.year == own.days.year[days[0]]] = max(abs(left) - _YEAR_SLACK, 0) * (
-                noise < 1
-            )
+        year = own.days.year.to_numpy()
+        for (days, _, _), left in zip(years, off - rows @ moved, strict=True):
+            belied[year == year[days[0]]] = max(abs(left) - _YEAR_SLACK, 0)
         cleanest = np.concatenate([days for days, _, _ in years])
         murks = heard.murk[cleanest[~own.coarse[cleanest]]]
         murk = np.nanquantile(murks, 0.35) if np.isfinite(murks).sum() >= _FEWEST_DAYS else np.nan
@@ -115,19 +112,4 @@ def absolute(
         hazy = max(hazy, min((regional - _REGIONAL_SLACK) / 2, _MOST_REGIONAL))
     hazy = np.clip(-np.quantile(log_gain[used], 0.75), 0, min(hazy, _MOST_HAZE))
     errors = [site, anchored.level_error, lofty / 2, hazy / 2, _NO_HUMIDITY * (not own.humid)]
-    error = np.linalg.norm(errors)
-    shifts = hazy + error * np.linspace(-5, 5, 201)
-    belief = stats.t.logpdf((shifts - hazy) / error, 8)
-    steps = [anchored.history.changes[at].day for at in anchored.history.steps]
-    for days in np.split(np.arange(len(used)), steps):
-        if len(days := days[used[days]]):
-            gain = np.median(log_gain[days]) + shifts
-            sound = stats.norm.pdf(gain, 0, np.hypot(_SOUND, anchored.relative_error[days].mean()))
-            prior = _SOUND_SHARE * sound + (1 - _SOUND_SHARE) * stats.cauchy.pdf(
-                gain, 0, _UNSOUND / 2
-            )
-            belief += min(len(days) / min(365, used.sum()), 1) * np.log(prior)
-    belief = np.exp(belief - belief.max())
-    shift = np.average(shifts, weights=belief)
-    error = np.sqrt(np.average((shifts - shift) ** 2, weights=belief))
-    return log_gain + shift, np.hypot(error, anchored.relative_error)
+    return log_gain + hazy, np.hypot(np.linalg.norm(errors), anchored.relative_error)

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from radkit.diagnosis.gain.noise import Testimony, weighed
+from radkit.diagnosis.gain.shared import shared_step
 from radkit.diagnosis.gain.sky import SLOW_DAYS, Anomaly, Sky, held_together, sky_from
 from radkit.diagnosis.gain.witnesses import Reading, Witnesses
-from radkit.diagnosis.series import running, spread
+from radkit.diagnosis.series import monthly_median, running, spread
 from radkit.diagnosis.station import Station
 
 _FEWEST_SHARED_DAYS = 20
@@ -53,11 +54,12 @@ class Court:
         self.gains: dict[Station, np.ndarray] = {}
         self.anomalies: dict[Station, dict[str, Anomaly]] = {}
         self.alone: dict[Station, dict[str, Testimony]] = {}
+        shared = shared_step(list(witnesses.values()))
         for own, heard in witnesses.items():
             whole = np.ones(len(own.days))
             alone = {name: weighed(reading, whole) for name, reading in heard.readings.items()}
             self.alone[own] = {name: one for name, one in alone.items() if one is not None}
-            self.settle(own, np.zeros(len(own.days)))
+            self.settle(own, shared)
 
     def settle(self, own: Station, log_gain: np.ndarray) -> None:
         """Take a station's gain, NaN on days that are not to be used, out of what it tells others."""
@@ -67,20 +69,21 @@ class Court:
             weight = np.minimum(np.nanquantile(one.variance, 0.25) / one.variance, 1)
             self.anomalies[own][name] = Anomaly(value - np.nanmedian(value), weight)
 
-    def _totals(self, own: Station, fewest: int) -> Testimony | None:
+    def _totals(self, own: Station) -> Testimony | None:
         """Days under any sky, against the neighbours whose weather is most alike."""
-        ratios, slow, closeness, brightness = [], [], [], []
+        ratios, closeness, brightness = [], [], []
         for other, ratio in self.witnesses[own].totals.items():
             ratio = ratio + self.gains[other]
             scatter = spread(np.diff(ratio)) / np.sqrt(2)
             if np.isfinite(ratio).sum() >= _FEWEST_SHARED_DAYS and scatter < _UNLIKE:
                 ratios.append(ratio - np.nanmedian(ratio - self.gains[own]))
-                slow.append(running(ratios[-1], SLOW_DAYS, 8))
                 closeness.append(max(scatter, 0.01) ** -4)
                 brightness.append(self.witnesses[other].brightness / np.exp(self.gains[other]))
-        if len(ratios) < fewest:
+        if not ratios:
             return None
-        values = held_together(np.array(ratios), np.array(slow), _STRAYING_TOTALS)
+        values = held_together(
+            np.array(ratios), monthly_median(np.array(ratios), 2), _STRAYING_TOTALS
+        )
         weights = np.array(closeness)[:, None] * np.isfinite(values)
         mass = weights.sum(axis=0)
 
@@ -93,17 +96,23 @@ class Court:
         hints = np.array([bright, bright**2, discord, roughness, np.log(mass)])
         return weighed(Reading(value, hints), np.zeros(len(value)))
 
-    def hear(self, own: Station, fewest: int) -> Hearing:
-        """The station's witnesses, with the sky of at least ``fewest`` neighbours taken out."""
-        testimonies, days = {}, len(own.days)
+    def hear(self, own: Station, *, first: bool) -> Hearing:
+        """The station's witnesses, with the neighbours' sky taken out.
+
+        The ``first`` time nobody's gain is known. Only the clear days are heard then, and one or
+        two neighbours are not, as they could not outvote the station.
+        """
+        testimonies, days, fewest = {}, len(own.days), 3 if first else 1
         skies = {"clear sky": sky_from([], days, fewest)}
         for name in self.alone[own]:
+            if first and name != "clear sky":
+                continue
             reading = self.witnesses[own].readings[name]
             theirs = [(self.anomalies[one].get(name), km) for one, km in own.neighbours]
             sky = skies[name] = sky_from([(one, km) for one, km in theirs if one], days, fewest)
             less = Reading(reading.value - sky.value, np.vstack([reading.hints, sky.support]))
             testimonies[name] = weighed(less, sky.unshared)
-        testimonies["neighbours"] = self._totals(own, fewest)
+        testimonies["neighbours"] = None if first else self._totals(own)
         murk = running(self.witnesses[own].murk, SLOW_DAYS, 4)
         murk = murk - np.nanquantile(murk, _CLEAN_MURK)
         sky = skies["clear sky"]

@@ -13,6 +13,7 @@ from radkit.diagnosis.gain.weekly import Weekly
 _DATING_REACH = 90  # days
 _FEWEST_BETWEEN = 4  # clear days between two steps, or to the record's end
 _CLOUDY_PER_CLEAR = 6  # days that stand in for one of them
+_SUDDEN_DAYS = 16
 _HALF_STEP_DAYS = 21
 _WEAKEST = 2.4  # standard errors
 _BRIEF_DAYS, _WEAKEST_BRIEF = 40, 4.8  # a few odd weeks are commoner than a normal law has them
@@ -43,6 +44,7 @@ class Dip(NamedTuple):
     first: int
     deepest: int
     back: int  # the same as ``deepest`` if the record ends there
+    sudden: bool  # whether it is undone at once, as far as the bins tell
     depth: float  # log ratio
     strength: float  # its evidence, as a multiple of the least that a step needs
 
@@ -103,7 +105,7 @@ class Fitter:
     def search(self, low: np.ndarray) -> tuple[list[Change], list[Dip]]:
         """The changes to the week, and the dips, which can be deepest only on ``low`` days."""
         weekly = self.weekly
-        before = np.r_[0, np.cumsum(self.known)][weekly.middle.round().astype(int) + 1]
+        before = np.r_[0, np.cumsum(self.known)][weekly.at + 1]
         known = np.diff(before, prepend=before[0]) > 0.05
         low_bins = weekly.binned(low[weekly.days]) > 0
         search = Search(weekly.middle, weekly.precision, weekly.score, known, low_bins)
@@ -112,7 +114,16 @@ class Fitter:
         for term, size, variance in zip(terms, sizes[1:], np.diagonal(covariance)[1:], strict=True):
             first, last, back = (round(weekly.middle[end]) for end in term)
             if term.kind == "dip":
-                dips.append(Dip(first, last, back, -size, size**2 / variance / search.penalty))
+                dips.append(
+                    Dip(
+                        first,
+                        last,
+                        back,
+                        term.back - term.last <= 1 or back - last <= _SUDDEN_DAYS,
+                        -size,
+                        size**2 / variance / search.penalty,
+                    )
+                )
             elif term.kind == "drift":
                 changes.append(Change("drift", (first + last) // 2, first, last))
             else:

@@ -12,7 +12,7 @@ FEWEST_DAYS = 12
 _QUIETEST_DAY = 0.007  # log ratio
 _AROUND = 11  # days with a value, whose median a day is held against
 _RIDGE = 20.0  # days' worth of belief that a hint tells nothing
-_OUTLIER = 2.8  # standard deviations at which a day has half its weight
+_OUTLIER = 2.3  # standard deviations at which a day has half its weight
 
 
 @dataclass

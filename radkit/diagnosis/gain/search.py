@@ -18,6 +18,9 @@ SLOWEST_DIP = 0.015 / 30  # log ratio per day
 _DECLINES = np.array([4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 28, 34, 40])  # bins
 _RECOVERIES = np.array([1, 2, 4, 7, 11])
 _DIP_PENALTY = 1.4  # as a multiple of a step's, for its two further dates
+_LONGEST_GAP_DAYS = 45
+_DRIFT_PENALTY = 1.3
+_LEAD_IN = 5  # bins
 _KNOT_DAYS = 122
 _LONGEST_PAIR = 30  # bins
 _MOST_ROUNDS = 60
@@ -113,7 +116,11 @@ class Search:
     def _cost(self, term: Term) -> float:
         if term.kind == "step":
             return self.step_penalty[term.first]
-        return self.penalty * (_DIP_PENALTY if term.back else 1)
+        return self._dip_cost(term.first) if term.back else _DRIFT_PENALTY * self.penalty
+
+    def _dip_cost(self, first: Any) -> Any:
+        # With no level before it, a dip is hard to tell from a step up.
+        return self.penalty * (_DIP_PENALTY + (first < _LEAD_IN))
 
     def _too_small(self, term: Term, size: float) -> bool:
         if term.kind == "dip":
@@ -151,6 +158,9 @@ class Search:
             & (recovery <= decline)
             & ((last + recovery < self.bins) | (recovery == 1))
         )
+        # A decline across a long gap in the record may have been a step.
+        gaps = np.cumsum(np.diff(self.day, prepend=self.day[0]) > _LONGEST_GAP_DAYS)
+        possible &= gaps[last] == gaps[np.maximum(last - decline, 0)]
         self.dips = np.array([last - decline, last, np.minimum(last + recovery, self.bins - 1)])[
             :, possible
         ]
@@ -177,14 +187,16 @@ class Search:
         options = [[Term(at)] for at in best(self.steps, SMALLEST_STEP, self.step_penalty)]
         first, last = self._drifts(terms)
         least = np.maximum(SLOWEST_DRIFT * (self.day[last] - self.day[first]), SMALLEST_STEP)
-        for at in best(self._shapes(*self._hinges(first, last, 0 * last)), least, self.penalty):
+        for at in best(
+            self._shapes(*self._hinges(first, last, 0 * last)), least, _DRIFT_PENALTY * self.penalty
+        ):
             options.append([Term(int(first[at]), int(last[at]))])
         least = np.maximum(
             SLOWEST_DIP * (self.day[self.dips[1]] - self.day[self.dips[0]]), SHALLOWEST_DIP
         )
         for step in (term.first for term in terms if term.kind == "step"):
-            least[(self.dips[0] - 1 <= step) & (step <= self.dips[2] + 1)] = np.inf
-        for at in best(self.dip_shapes, least, _DIP_PENALTY * self.penalty, down=True):
+            least[(self.dips[0] - 1 <= step) & (step <= self.dips[1])] = np.inf
+        for at in best(self.dip_shapes, least, self._dip_cost(self.dips[0]), down=True):
             options.append([Term(*self.dips[:, at].tolist())])
         if wide:
             cost = self.step_penalty[self.pairs.rows].sum(axis=0)
@@ -193,11 +205,11 @@ class Search:
         return options
 
     def _cut(self, terms: list[Term]) -> list[Term]:
-        """A drift belongs to one instrument, so a step cuts it in two. A step in a dip replaces it."""
+        """A drift belongs to one instrument, so a step cuts it in two. A step in a decline replaces it."""
         steps = sorted({t.first for t in terms if t.kind == "step"})
         kept = {Term(at) for at in steps}
         for dip in (term for term in terms if term.kind == "dip"):
-            if not any(dip.first - 1 <= at <= dip.back + 1 for at in steps):
+            if not any(dip.first - 1 <= at <= dip.last for at in steps):
                 kept.add(dip)
         for drift in (term for term in terms if term.kind == "drift"):
             inside = (at for at in steps if drift.first < at <= drift.last)

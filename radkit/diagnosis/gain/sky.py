@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from radkit.diagnosis.series import median_of_rows, running
+from radkit.diagnosis.series import median_of_rows, monthly_median
 
 SLOW_DAYS = 31
 _HALF_WEIGHT_KM = 25.0
@@ -24,7 +24,7 @@ class Anomaly:
     weight: np.ndarray  # 1 on its best days
 
     def __post_init__(self) -> None:
-        self.slow = running(self.value, SLOW_DAYS)
+        self.slow = monthly_median(self.value, 2)
 
 
 @dataclass

@@ -10,7 +10,7 @@ from radkit.diagnosis.gain import anchor
 from radkit.diagnosis.gain.hearing import Court, Hearing
 from radkit.diagnosis.gain.history import Fitter, History
 from radkit.diagnosis.gain.visits import known_days
-from radkit.diagnosis.gain.witnesses import Witnesses, gather
+from radkit.diagnosis.gain.witnesses import gather
 from radkit.diagnosis.station import Station
 from radkit.localtime import runs
 from radkit.progress import track
@@ -19,6 +19,7 @@ FEWEST_CLEAR_DAYS = 15  # in a record
 JUDGING_DAYS, JUDGING_CLEAR_DAYS = 91, 4  # a day is judged if the days around it hold so many
 _CLOUDY_PER_CLEAR = 12  # days with another witness that stand in for one
 _BRIDGED_DAYS = 120  # between judged days with the same gain
+_WIDEST_ERROR = 0.06  # log ratio
 _PASSES = 3
 _MOVED = 0.025  # log ratio; the last pass is only for those with a neighbour that moved so much
 _DIP_ROUNDS = 3
@@ -34,7 +35,6 @@ class Gain:
     judged: np.ndarray
     observed: np.ndarray  # the clear days, with the sky and the seasons taken out
     hearing: Hearing
-    witnesses: Witnesses
 
 
 @dataclass
@@ -44,28 +44,34 @@ class _Solution:
     history: History
     used: np.ndarray
     spells: list[soiling.Spell]
+    hazy: list[slice]
 
 
-def _solved(
-    own: Station, hearing: Hearing, heard: Witnesses, known: np.ndarray
-) -> _Solution | None:
+def _solved(own: Station, hearing: Hearing, known: np.ndarray) -> _Solution | None:
     """Take out the dips, and find the changes in what is left. None if that is too little."""
     if "clear sky" not in hearing.testimonies:
         return None
     clear, low = hearing.testimonies["clear sky"].weight > 0, soiling.low_days(hearing)
-    used, spells = np.ones(len(own.days), bool), []
+    used = np.ones(len(own.days), bool)
+    spells: list[soiling.Spell] = []
+    hazy: list[slice] = []
     for rounds_left in range(_DIP_ROUNDS, -1, -1):
         if not clear[used].any():
-            return None
-        fitter = Fitter(hearing, used, own.coarse, known, heard.best)
-        changes, dips = fitter.search(low & bool(rounds_left))
-        if not dips:
             break
+        fitter = Fitter(hearing, used, own.coarse, known, hearing.witnesses.best)
+        changes, dips = fitter.search(low & bool(rounds_left))
         found = [soiling.spell_of(dip, hearing, used) for dip in dips]
-        for spell in found:
-            used[spell.days] = False
-        spells += found
-    return _Solution(hearing, fitter, fitter.refined(changes), used, spells)
+        spans = [spell.days for spell in found]
+        spells, hazy = spells + found, hazy + [spell.days for spell in found if spell.hazy]
+        if not dips:
+            history = fitter.refined(changes)
+            spans = haze.hazy_spans(hearing, history, fitter.weekly.days[-1])
+            if not (spans and rounds_left):
+                return _Solution(hearing, fitter, history, used, spells, hazy)
+            hazy += spans
+        for days in spans:
+            used[days] = False
+    return None
 
 
 def _judged(own: Station, solution: _Solution) -> np.ndarray:
@@ -92,13 +98,12 @@ def find_gains(stations: list[Station], logged: dict[Station, np.ndarray]) -> di
     court, solutions = Court(witnesses), {}
     moved: dict[Station, bool] = {}
     known = {own: known_days(own, logged[own]) for own in stations}
-    # One or two neighbours cannot outvote a station, so at first it answers to the clean sky.
     jobs = [(turn, own) for turn in range(_PASSES) for own in stations]
     for turn, own in track(jobs, "Diagnosing the gain", len(jobs)):
         if turn == _PASSES - 1 and not any(moved.get(other) for other, _ in own.neighbours):
             continue
-        hearing, before = court.hear(own, fewest=1 if turn else 3), court.gains[own]
-        if solution := _solved(own, hearing, witnesses[own], known[own]):
+        hearing, before = court.hear(own, first=not turn), court.gains[own]
+        if solution := _solved(own, hearing, known[own]):
             solutions[own] = solution
             court.settle(
                 own, np.where(solution.used, solution.history.log_gain(len(own.days)), np.nan)
@@ -113,18 +118,12 @@ def find_gains(stations: list[Station], logged: dict[Station, np.ndarray]) -> di
         next_door = [anchored[other] for other, _ in own.neighbours if other in anchored]
         log_gain, error = anchor.absolute(own, anchored[own], site, next_door)
         fitted, judged = one.history.log_gain(len(own.days)), _judged(own, one)
+        # A wide interval cannot tell a sound gain from a wrong one, unless that is far off.
+        judged &= error < np.maximum(_WIDEST_ERROR, np.abs(log_gain) / 3)
         seasons = one.fitter.weekly.baselines(fitted)["clear sky"]
         observed = one.hearing.testimonies["clear sky"].value - seasons + log_gain - fitted
-        soiling.add_soiling(own, one.spells)
-        haze.add_haze(own, one.hearing, fitted, [spell.days for spell in one.spells if spell.hazy])
+        soiling.add_soiling(own, one.spells, log_gain)
+        haze.add_haze(own, one.hearing, fitted, one.hazy)
         if judged.any():
-            gains[own] = Gain(
-                anchored[own].history,
-                log_gain,
-                error,
-                judged,
-                observed,
-                one.hearing,
-                witnesses[own],
-            )
+            gains[own] = Gain(anchored[own].history, log_gain, error, judged, observed, one.hearing)
     return gains

@@ -10,11 +10,13 @@ from radkit.localtime import DAY, WHOLE_RECORD, Period, local_days, runs, to_hou
 from radkit.model import ATTRIBUTES
 from radkit.qc.flags import outcome
 from radkit.qc.overrides import known_rows
-from radkit.qc.profiles import STANDARD, Thresholds, stored_thresholds
+from radkit.qc.profiles import STANDARD, Thresholds, thresholds_of
 from radkit.qc.tables import hours_present
 
 LOG_SLACK = pd.Timedelta(days=14)  # between a log entry and a change's range of dates
 Z95 = 1.96
+_SOUND_DAYS = 40  # clear ones, for their level to count in full
+_FADE = 1.5  # standard errors
 _LOG_REACH, _LOG_CLEAR_DAYS = pd.Timedelta(days=60), 4
 
 
@@ -117,19 +119,22 @@ def gain_doubt(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> pd.Dat
     return chance.where(daily(audited, "judged") > 0)
 
 
-def thresholds_of(audited: xr.Dataset) -> Thresholds:
-    """Those of the network's flags, or the standard ones."""
-    return stored_thresholds(audited) if "radkit_thresholds" in audited.attrs else STANDARD
-
-
-def surely_off(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
-    """By day and station, where there is good evidence that the gain is out of tolerance."""
-    return gain_doubt(audited, thresholds) >= thresholds.gain_confidence
-
-
 def correction(audited: xr.Dataset) -> pd.DataFrame:
-    """The factor that undoes a gain that is surely out of tolerance, and else 1, by day and station."""
-    return (1 / daily(audited)).where(surely_off(audited, thresholds_of(audited)), 1)
+    """The factor for each day and station, which is 1 unless the gain is surely out of tolerance.
+
+    It brings such days to the level of the station's sound ones, so as to leave no step, or to a
+    gain of 1 if there are none. It fades in from the chance that flag 1 needs, so that a little
+    more data cannot move a year's values by a tenth.
+    """
+    thresholds = thresholds_of(audited)
+    least, strength = (
+        special.ndtri(np.minimum(chance, 1 - 1e-9))
+        for chance in (thresholds.gain_confidence, gain_doubt(audited, thresholds))
+    )
+    gain, seen = daily(audited).astype(float), daily(audited, "observed").notna()
+    sound = gain.where(seen & (strength < 0))
+    level = sound.median().fillna(1) ** (sound.count() / _SOUND_DAYS).clip(upper=1)
+    return ((level / gain) ** ((strength - least) / _FADE).clip(0, 1)).fillna(1)
 
 
 def check_gain(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dataset:
@@ -142,7 +147,10 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dat
     ghi, days = audited["ghi"], local_days(audited)
     off, judged = (
         to_hours(one.reindex(days, fill_value=False), ghi)
-        for one in (surely_off(audited, thresholds), daily(audited, "judged") > 0)
+        for one in (
+            gain_doubt(audited, thresholds) >= thresholds.gain_confidence,
+            daily(audited, "judged") > 0,
+        )
     )
     return outcome(off, judged & ghi.notnull())
 
@@ -150,7 +158,8 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dat
 def homogenise(audited: xr.Dataset) -> xr.Dataset:
     """The network with ``ghi_homogenised`` = ``ghi`` x ``factor`` beside the unchanged ``ghi``.
 
-    The factor is 1 / gain on the days that :func:`check_gain` fails, and 1 on all others.
+    The factor is 1 on all days but those that :func:`check_gain` fails. There it undoes the
+    gain's error against the station's sound days, or in part if the evidence is only just enough.
     """
     audited = current(audited)
     ghi = audited["ghi"]

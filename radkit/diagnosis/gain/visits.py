@@ -14,7 +14,7 @@ def logger_changes(own: Station) -> list[int]:
     """The first day of each logger, by where its barriers and its zeros in dim light begin or end."""
     marks = (own.barrier | ((own.ghi == 0) & (own.clean > _SURELY_LIT))).any(axis=1)
     present, found = np.isfinite(own.ghi).any(axis=1), []
-    for edge in np.flatnonzero(np.diff(own.coarse)) + 1:
+    for edge in (np.flatnonzero(np.diff(own.coarse)) + 1).tolist():
         days = np.arange(max(edge - _REACH_DAYS, 0), min(edge + _REACH_DAYS, len(marks)))
         days = days[present[days]]
         if (days < edge).any() and (days >= edge).any():

@@ -5,7 +5,6 @@ from scipy import linalg, ndimage
 
 from radkit.diagnosis.gain.hearing import Hearing
 from radkit.diagnosis.gain.noise import Testimony
-from radkit.diagnosis.series import smoothed
 
 _WEEK, _MOST_BINS = 7, 420  # a longer record has longer bins
 # Each witness's persistent noise, as a multiple of its daily scatter, until the record shows better.
@@ -17,10 +16,12 @@ _SEASONS = (0.8, 0.5)  # yearly and half-yearly, as multiples of the persistent 
 _ALONE, _ALONE_SEASONS = 0.022, (0.03, 0.013)  # log ratios: the haze that no neighbour tells
 _OFFSET, _NEW_LOGGER = 1.0, 0.03  # how far a witness's own zero is free, and moves with the logger
 # What all witnesses share: dust and local haze, and more of both when the region is hazy.
-_SHARED, _SHARED_DAYS = 0.005, 90.0
+_SHARED, _SHARED_DAYS = 0.007, 200.0
 _PER_HAZE, _HAZE_DAYS = 0.13, 40.0
+_MURK_NOISE = 0.03
 _THICK_HAZE = 0.07  # from here on it comes in plumes, and is ever more uneven
 _PER_LOST_SHARE = 0.1  # half a day says less, as the halves of a day differ
+_MOST_LOST = 0.4
 _FROST = 0.12  # in a week of frost, on its own
 _SAME_DAY = 1.35  # the witnesses of a day see the same clouds, so each counts for less
 
@@ -53,14 +54,14 @@ class Weekly:
 
     def __init__(self, hearing: Hearing, used: np.ndarray, coarse: np.ndarray):
         self.weights = {name: one.weight * used for name, one in hearing.testimonies.items()}
-        self.weight = sum(self.weights.values())
+        self.weight = np.sum(list(self.weights.values()), axis=0)
         self.days = np.flatnonzero(self.weight)
         width = max(_WEEK, -(-int(np.ptp(self.days)) // _MOST_BINS))
         self.bin = np.unique(self.days // width, return_inverse=True)[1]
         self.middle = self.binned(self.days)
-        # The cap keeps the exponentials from slow denormal numbers.
-        self.lag = np.minimum(np.abs(self.middle[:, None] - self.middle), 1500)
-        self.memory = np.exp(-self.lag / _PERSISTENT_DAYS)
+        self.at = self.middle.round().astype(int)
+        self.lag = np.abs(self.at[:, None] - self.at)
+        self.memory = self._fading(_PERSISTENT_DAYS)
         self._parts: dict[str, tuple[np.ndarray, ...]] = {}
         precision, score = np.zeros(self.lag.shape), np.zeros(len(self.middle))
         clear = hearing.testimonies["clear sky"]
@@ -71,16 +72,7 @@ class Weekly:
                 )
                 precision[np.ix_(bins, bins)] += own
                 score[bins] += own @ value
-        haze = self.binned(hearing.haze[self.days])
-        haze = _PER_HAZE * haze * (1 + haze / _THICK_HAZE)
-        shared = _SHARED**2 * np.exp(-self.lag / _SHARED_DAYS)
-        partial = _PER_LOST_SHARE * np.minimum(
-            self.binned(hearing.witnesses.partial[self.days]), 0.4
-        )
-        shared += (np.outer(haze, haze) + np.outer(partial, partial)) * np.exp(
-            -self.lag / _HAZE_DAYS
-        )
-        shared += np.diag((_FROST * self.binned(hearing.witnesses.frosty[self.days])) ** 2)
+        shared = self._shared_noise(hearing)
         both = linalg.solve(
             np.eye(len(score)) + precision @ shared,
             np.column_stack([precision, score]),
@@ -88,6 +80,25 @@ class Weekly:
             assume_a="gen",
         )
         self.precision, self.score = both[:, :-1], both[:, -1]
+
+    def _fading(self, days: float) -> np.ndarray:
+        """The correlation between bins of a noise that forgets in so many days."""
+        table = np.exp(-np.arange(self.at[-1] + 1) / days)
+        return np.where(table > 1e-9, table, 0)[self.lag]  # tiny numbers would slow the algebra
+
+    def _shared_noise(self, hearing: Hearing) -> np.ndarray:
+        """The covariance of what misleads all witnesses alike."""
+        haze, lost, frost = (
+            self.binned(one[self.days])
+            for one in (
+                np.fmax(hearing.haze, hearing.murk - _MURK_NOISE),
+                np.minimum(hearing.witnesses.partial, _MOST_LOST),
+                hearing.witnesses.frosty,
+            )
+        )
+        passing = np.array([_PER_HAZE * haze * (1 + haze / _THICK_HAZE), _PER_LOST_SHARE * lost])
+        shared = _SHARED**2 * self._fading(_SHARED_DAYS) + np.diag((_FROST * frost) ** 2)
+        return shared + (passing.T @ passing) * self._fading(_HAZE_DAYS)
 
     def binned(self, values: np.ndarray, weight: np.ndarray | None = None) -> np.ndarray:
         """The weighted mean in each bin of values on ``days``."""
@@ -108,15 +119,9 @@ class Weekly:
         size = _amplitude(value, variance, shape, _PERSISTENT[name] * usual)
         if heard is not clear:
             # Where it parts from the clear days, which no gain can cause, the weather misleads it.
-            apart = self.binned(
-                np.where(
-                    np.isnan(near := smoothed(clear.value, clear.weight, _WEEK)),
-                    np.nanmedian(heard.value - near),
-                    heard.value - near,
-                )[self.days],
-                weight,
-            )[bins]
-            excess = (apart - np.median(apart)) ** 2 / (variance + 2 * (size * shape) ** 2)
+            near = self.binned(clear.value[self.days], self.weights["clear sky"])[bins]
+            apart = value - near - np.nanmedian(value - near)
+            excess = np.nan_to_num(apart**2 / (variance + 2 * (size * shape) ** 2), nan=1)
             shape = shape * np.sqrt(np.maximum(ndimage.uniform_filter1d(excess, 3), 1))
         every, alone = (
             np.arange(len(weight)),
@@ -126,7 +131,7 @@ class Weekly:
         if name != "clear sky":
             slow += [np.full((len(every), 1), _OFFSET), _NEW_LOGGER * coarse[:, None]]
         shapes = np.hstack(slow)
-        at = self.middle[bins].round().astype(int)
+        at = self.at[bins]
         drifting = np.column_stack([size * shape, _ALONE * alone[at]])
         covariance = (drifting @ drifting.T) * self.memory[np.ix_(bins, bins)] + shapes[
             at
@@ -139,6 +144,6 @@ class Weekly:
         found = {}
         for name, (bins, value, precision, shapes) in self._parts.items():
             left = value - self.binned(log_gain[self.days], self.weights[name])[bins]
-            at = self.middle[bins].round().astype(int)
+            at = self.at[bins]
             found[name] = shapes @ (shapes[at].T @ (precision @ left))
         return found

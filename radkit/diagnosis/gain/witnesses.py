@@ -12,10 +12,10 @@ _LOWEST_CLEAN = 110.0  # W/m2; below it, cosine errors and the horizon take over
 _BEST_HOURS = 3
 _STEADY = 0.12  # the most that the best hours of a clear day differ, as a log ratio
 _EVEN = 0.05  # five hours this close are clear, or fog
-_BELOW_ENVELOPE = 0.10
+_BELOW_ENVELOPE = 0.08
 _LOOKS_CLEAR = -0.15  # log ratio to the clean sky; a lower day may be evenly overcast
 _ENVELOPE_DAYS = 30
-_ANCHOR_HEIGHT, _ANCHOR_HOURS = 30.0, 4  # degrees; hours that lie within _EVEN
+ANCHOR_HEIGHT, ANCHOR_HOURS = 30.0, 4  # degrees; hours that lie within _EVEN
 _ANCHOR_COARSE = 0.10  # in place of _EVEN, where the logger rounds to barriers
 _SMOOTH = 0.06  # the roughness of a day without cloud
 _MURK_HEIGHTS = (14.0, 32.0)  # degrees
@@ -76,19 +76,21 @@ def _clear_days(own: Station, ranked: np.ndarray, sunny: np.ndarray) -> Reading:
     best, drop = ranked[:, :_BEST_HOURS].mean(axis=1), ranked[:, :1] - ranked
     credible = _looks_clear(ranked) | sunny | (drop[:, 4] < _EVEN)
     level = np.where(credible & (drop[:, _BEST_HOURS - 1] < _STEADY), best, np.nan)
-    level[~(level > envelope(level, _ENVELOPE_DAYS) - _BELOW_ENVELOPE)] = np.nan
     wider = np.fmax(np.minimum(drop[:, _BEST_HOURS + 1], 0.4), drop[:, _BEST_HOURS - 1])
+    # A day well below those around it has thin cloud, unless it is even and known to be sunny.
+    dim = ~(level > envelope(level, _ENVELOPE_DAYS) - _BELOW_ENVELOPE)
+    level[dim & ~(sunny & (wider < _STEADY / 2))] = np.nan
     return Reading(
         level, np.array([np.sqrt(wider), 100 / np.maximum(own.clean.max(axis=1), _LOWEST_CLEAN)])
     )
 
 
 def _anchor(own: Station) -> np.ndarray:
-    ranked = descending(np.where(own.height > _ANCHOR_HEIGHT, _log_index(own), np.nan))
-    steady = ranked[:, 0] - ranked[:, _ANCHOR_HOURS - 1] < np.where(
+    ranked = descending(np.where(own.height > ANCHOR_HEIGHT, _log_index(own), np.nan))
+    steady = ranked[:, 0] - ranked[:, ANCHOR_HOURS - 1] < np.where(
         own.coarse, _ANCHOR_COARSE, _EVEN
     )
-    return np.where(steady, ranked[:, :_ANCHOR_HOURS].mean(axis=1), np.nan)
+    return np.where(steady, ranked[:, :ANCHOR_HOURS].mean(axis=1), np.nan)
 
 
 def _murk(own: Station, level: np.ndarray) -> np.ndarray:
@@ -96,6 +98,7 @@ def _murk(own: Station, level: np.ndarray) -> np.ndarray:
     air_mass = 1 / np.sin(np.radians(np.maximum(own.height, 1)))
     longer = air_mass - air_mass.min(axis=1, keepdims=True)
     low = (own.height > _MURK_HEIGHTS[0]) & (own.height < _MURK_HEIGHTS[1]) & (longer > 0.6)
+    low &= ~(own.coarse[:, None] & (own.ghi < _COARSE_BELOW))
     loss = np.where(low, (level[:, None] - _log_index(own)) / longer, np.nan)
     # The clearer of morning and evening, since cloud and shade only add to the loss.
     return np.fmin(
@@ -123,7 +126,7 @@ def independent_sunshine(own: Station) -> np.ndarray | None:
         return None
     level = np.exp(running(_ranked(own)[:, 0], 61, quantile=0.8))[:, None]
     scatter, unexplained = np.fmin(
-        *(_scatter_given(sunshine, one) for one in (index, index / level))
+        _scatter_given(sunshine, index), _scatter_given(sunshine, index / level)
     )
     return sunshine if scatter > _DERIVED_SCATTER and unexplained < _UNRELATED else None
 
@@ -203,7 +206,7 @@ def gather(stations: list[Station]) -> dict[Station, Witnesses]:
             readings,
             best,
             anchor,
-            _murk(own, np.where(roughness < _SMOOTH, clear.value, np.nan)),
+            _murk(own, np.where(roughness < _SMOOTH * (1 + own.coarse), clear.value, np.nan)),
             brightness,
             roughness,
             _frosty(own),
