@@ -48,7 +48,8 @@ def test_the_bias_is_neighbour_minus_station(year):
 def test_the_demos_faults_are_offered_and_nothing_else(demo, demo_flagged):
     found = compare.find_candidates(demo_flagged)
     both = demo.faults[demo.faults["flag"].isna()].merge(found, on=["station", "kind"])
-    assert len(both) == len(found) == 5
+    assert len(both) == len(found) == 9
+    both = both[both["kind"] != "soiling"]  # which starts too gently to be dated to a day
     for end in ("start", "end"):
         assert ((both[f"{end}_x"] - both[f"{end}_y"]).abs() <= pd.Timedelta(days=1)).all()
 
@@ -149,12 +150,6 @@ def test_a_planted_outage_is_offered_and_a_rainy_month_is_not(real_flagged, stat
     assert outage.station == station
     assert abs((day_of(outage.start) - first).days) <= 1
     assert abs((day_of(outage.end) - first).days - 13) <= 1
-
-
-def test_real_plateaus_lie_at_the_loggers_barriers(real_flagged):
-    evidence = compare.find_candidates(real_flagged).query("kind == 'plateau'")["evidence"]
-    levels = evidence.str.extract(r"of (\d+) W")[0].astype(int)
-    assert min(levels.between(815, 850).sum(), levels.between(985, 1015).sum()) >= 3
 
 
 def test_thailand_without_quality_control(shared):

@@ -101,9 +101,17 @@ def test_a_day_needs_18_hours_that_pass(lost, flag):
     network = clear_network("2020-06-01", 30)
     put(network, hours("2020-06-10 01:00", f"2020-06-10 {lost - 1}:00"), np.nan)
     put(network, "2020-06-11 00:00", -9)
-    flagged = qc.quality_control(network)
+    assert flag_at(qc.quality_control(network), "2020-06-10 12:00") == 0  # they are night hours
+    flagged = qc.quality_control(network, "wang2022")
     assert [flag_at(flagged, f"2020-06-{day} 12:00") for day in (9, 10, 11)] == [0, flag, 0]
     assert np.isnan(flag_at(flagged, "2020-06-10 01:00"))
+
+
+@pytest.mark.parametrize(("month", "lost", "flag"), [("06", 5, 0), ("06", 7, 2), ("12", 4, 0), ("12", 5, 2)])
+def test_in_standard_a_day_needs_most_of_its_daylight(month, lost, flag):
+    network = clear_network(f"2020-{month}-01", 30)
+    put(network, hours(f"2020-{month}-10 09:00", f"2020-{month}-10 {8 + lost}:00"), np.nan)
+    assert flag_at(qc.quality_control(network), f"2020-{month}-10 16:00") == flag
 
 
 @pytest.mark.parametrize(("days", "flag"), [(21, 0), (20, 2)])

@@ -29,7 +29,6 @@ _BY_STATION = {
     "reference_start": "first day of the longest steady period with the gain nearest 1",
     "reference_end": "last day of that period",
     "reference_level": "1; the gain is absolute",
-    "witnesses": "what the gain was judged by",
 }
 _BY_CHANGE = {
     "station": ("the station that changed", object),
@@ -55,6 +54,12 @@ _BY_FAULT = {
     "fault_size": ("its size, in a unit that depends on the kind", float),
     "fault_confidence": ("confidence that it is real, from 0.5 to 1", float),
     "fault_evidence": ("what shows it", object),
+}
+WITNESS_BITS = {"clear sky": 1, "neighbours": 2, "sunshine": 4, "satellite": 8}
+_WITNESSES = {
+    "long_name": "what the gain was judged by",
+    "flag_masks": np.array(list(WITNESS_BITS.values()), np.int8),
+    "flag_meanings": " ".join(name.replace(" ", "_") for name in WITNESS_BITS),
 }
 _SPOILT = {
     "long_name": "the kind of fault that was found in the hour",
@@ -149,7 +154,7 @@ def as_dataset(
     days = stations[0].days
     daily = {name: np.full((len(stations), len(days)), np.nan, np.float32) for name in _BY_DAY}
     periods = np.full((2, len(stations)), np.datetime64("NaT", "ns"))
-    heard = np.full(len(stations), "", object)
+    heard = np.zeros(len(stations), np.int8)
     for row, own in enumerate(stations):
         daily["clock"][row], daily["soiling"][row] = own.late, own.dirt
         if gain := gains.get(own):
@@ -158,9 +163,9 @@ def as_dataset(
             daily["gain"][row], daily["observed"][row], daily["clear_sky_ratio"][row] = ratios
             daily["gain_error"][row], daily["judged"][row] = gain.error, gain.judged
             periods[:, row] = _reference_period(own, gain)
-            heard[row] = ", ".join(sorted(gain.hearing.testimonies))
+            heard[row] = sum(WITNESS_BITS[name] for name in gain.hearing.testimonies)
     daily["judged"] = (daily["judged"] > 0).astype(np.int8)
-    by_station = [*periods, np.where(np.isnat(periods[0]), np.nan, 1.0), heard]
+    by_station = [*periods, np.where(np.isnat(periods[0]), np.nan, 1.0)]
     spoilt = by_day(network["ghi"]).copy(data=np.array([own.spoilt for own in stations]))
     variables = {
         **{
@@ -171,6 +176,7 @@ def as_dataset(
             name: ("station", values, {"long_name": text})
             for (name, text), values in zip(_BY_STATION.items(), by_station, strict=True)
         },
+        "witnesses": ("station", heard, _WITNESSES),
         "spoilt": (("station", "time"), to_hours(spoilt, network["ghi"]).values, _SPOILT),
         **_table(
             [row for own, gain in gains.items() for row in _changes(own, gain)],

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows
+from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows, witnesses
 from radkit.diagnosis.kinds import KINDS, confidence
 from radkit.diagnosis.pipeline import audit, current
 from radkit.diagnosis.series import stretches
@@ -43,7 +43,8 @@ def _gain_rows(audited: xr.Dataset, thresholds: Thresholds) -> Iterator[Row]:
     present = day_table(by_day(audited["ghi"].notnull()).any("hour")).reindex(
         doubt.index, fill_value=False
     )
-    for station, witnesses in zip(doubt, audited["audit_witnesses"].values, strict=True):
+    for station in doubt:
+        heard = ", ".join(witnesses(audited, station))
         cuts = doubt.index.get_indexer(steps.loc[steps["station"] == station, "date"])
         for start, stop in runs(doubt[station] >= LISTED):
             for piece in np.split(
@@ -53,7 +54,7 @@ def _gain_rows(audited: xr.Dataset, thresholds: Thresholds) -> Iterator[Row]:
                     gain, chance = gains[station][days].median(), doubt[station][days].median()
                     half = Z95 * errors[station][days].median() * gain
                     off = f"{100 * abs(gain - 1):.0f} ± {100 * half:.0f} %"
-                    evidence = f"it reads {off} {'high' if gain > 1 else 'low'}, by {witnesses}"
+                    evidence = f"it reads {off} {'high' if gain > 1 else 'low'}, by {heard}"
                     if doubt[station][days].max() < thresholds.gain_confidence:
                         evidence += "; too uncertain to flag or correct"
                     row = _row(station, days, "gain", gain, min(chance, 0.99), evidence)

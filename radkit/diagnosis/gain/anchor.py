@@ -15,6 +15,7 @@ _CLEANEST = 0.75  # the quantile of a year's steady days
 _FEWEST_DAYS = 3
 _BY_YEAR, _BY_DAY, _PART_YEAR = 0.009, 0.025, 0.04  # errors of a year's level
 _WHOLE_YEAR, _DEGREES_A_MONTH = 10, 15.0  # months with a high sun, fewer towards the poles
+_BY_DECADE = 0.05
 _SHARED_STEP = 0.008  # error of each step that the neighbours share, and so cannot show
 _SITE_BOUNDS, _LONE_SITE = (0.008, 0.024), 0.028  # error of the clean sky at a site
 _SITES_FOR_A_SPREAD = 8
@@ -71,7 +72,11 @@ def to_clean_sky(own: Station, heard: Witnesses, history: History, used: np.ndar
         off, variance = np.array([year[1:] for year in years]).T
         # Haze can lower a year, and nothing lifts one, so the low years count for less.
         variance += np.maximum(np.quantile(off, 0.75) - off - _YEAR_SLACK, 0) ** 2
-        pull = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + np.diag(variance))
+        # The air itself brightens and dims over decades, which must not be taken out with a step.
+        decades = np.array([days.mean() for days, _, _ in years]) / 3652.5
+        trend = _BY_DECADE * (decades - decades.mean())
+        noise = np.diag(variance) + np.outer(trend, trend)
+        pull = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + noise)
         moved = pull @ off
         sizes, covariance = sizes + moved, covariance - pull @ rows @ covariance
         year = own.days.year.to_numpy()

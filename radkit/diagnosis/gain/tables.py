@@ -6,6 +6,7 @@ import xarray as xr
 from scipy import special
 
 from radkit.diagnosis.pipeline import current
+from radkit.diagnosis.stored import WITNESS_BITS
 from radkit.localtime import DAY, WHOLE_RECORD, Period, local_days, runs, to_hours
 from radkit.model import ATTRIBUTES
 from radkit.qc.flags import outcome
@@ -24,6 +25,12 @@ def daily(audited: xr.Dataset, name: str = "gain") -> pd.DataFrame:
     """The audit's ``gain``, or another of its daily variables, by day and station."""
     values = current(audited)[f"audit_{name}"]
     return values.transpose("audit_day", "station").to_pandas().rename_axis("day")
+
+
+def witnesses(audited: xr.Dataset, station: str) -> list[str]:
+    """What a station's gain was judged by."""
+    heard = audited["audit_witnesses"].sel(station=station).item()
+    return [name for name, bit in WITNESS_BITS.items() if heard & bit]
 
 
 def stored_rows(audited: xr.Dataset, dim: str, prefix: str) -> pd.DataFrame:
