@@ -22,7 +22,9 @@ def thailand(shared, request):
 
 
 def kinds(flagged, station, start, end):
-    return set(diagnosis.faults(flagged.sel(station=[station]), Period.of(None, start, end))["kind"])
+    return set(
+        diagnosis.faults(flagged.sel(station=[station]), Period.of(None, start, end))["kind"]
+    )
 
 
 def advice(flagged, station):
@@ -52,7 +54,11 @@ def test_the_faults_in_thailand(thailand):
     assert kinds(thailand, "TH49", "2023-04-20", "2023-05-10") >= {"copied"}
     assert qc.gain_changes(thailand.sel(station=["TH49"])).empty
     (clock,) = diagnosis.faults(thailand).query("kind == 'clock'").itertuples()
-    assert (clock.station, f"{clock.start:%m-%d}", f"{clock.end:%m-%d}") == ("TH42", "03-09", "03-20")
+    assert (clock.station, f"{clock.start:%m-%d}", f"{clock.end:%m-%d}") == (
+        "TH42",
+        "03-09",
+        "03-20",
+    )
     assert clock.size == pytest.approx(2, abs=0.3)
     step = qc.gain_changes(thailand.sel(station=["TH22"])).iloc[0]
     assert (f"{step.date:%m-%d}", 1 / step.ratio) == ("02-22", pytest.approx(0.37, abs=0.03))
@@ -102,7 +108,9 @@ def test_a_thermal_offset_costs_no_daylight_at_dtu(shared):
     minutes = pd.read_parquet(shared / "minutes/dtu-2015-2018.parquet", columns=["ghi"])["ghi"]
     means = minutes.resample("h", closed="right", label="right").mean()
     place = pd.DataFrame({"lat": [55.791], "lon": [12.525], "utc_offset": [1]}, ["DTU"])
-    flagged = qc.quality_control(radkit.make_network(place, means.index, ghi=means.to_numpy(float)[None]))
+    flagged = qc.quality_control(
+        radkit.make_network(place, means.index, ghi=means.to_numpy(float)[None])
+    )
     daylight = flagged["flag"].where(flagged["ghi"] > 50)
     assert (flagged["flag"].isin([3, 5])).mean() > 0.05
     assert (daylight == 2).sum() < 0.05 * daylight.count()

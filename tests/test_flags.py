@@ -107,7 +107,9 @@ def test_a_day_needs_18_hours_that_pass(lost, flag):
     assert np.isnan(flag_at(flagged, "2020-06-10 01:00"))
 
 
-@pytest.mark.parametrize(("month", "lost", "flag"), [("06", 5, 0), ("06", 7, 2), ("12", 4, 0), ("12", 5, 2)])
+@pytest.mark.parametrize(
+    ("month", "lost", "flag"), [("06", 5, 0), ("06", 7, 2), ("12", 4, 0), ("12", 5, 2)]
+)
 def test_in_standard_a_day_needs_most_of_its_daylight(month, lost, flag):
     network = clear_network(f"2020-{month}-01", 30)
     put(network, hours(f"2020-{month}-10 09:00", f"2020-{month}-10 {8 + lost}:00"), np.nan)

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 
 import holoviews as hv
 import numpy as np
@@ -159,9 +160,12 @@ def test_candidates_are_accepted_dismissed_and_undone(page, site):
     press(page, "Candidates")
     offer = page.locator("option", has_text="near-zero readings")
     expect(offer).to_have_count(1)
+    choose = partial(page.locator("select", has=offer).select_option, label=offer.inner_text())
+    choose()
     press(page, "Show")
     expect(page).to_have_url(re.compile("station=467650.*start=2020-04"))
     for action in ("Accept", "Dismiss"):
+        choose()
         press(page, action)
         expect(offer).to_have_count(0)
         assert ("467650" in (folder / "marks.csv").read_text()) == (action == "Accept")

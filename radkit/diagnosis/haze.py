@@ -26,7 +26,7 @@ _MOST_CONFIDENT = 0.8  # nothing here measures the air
 
 def _murkier(hearing: Hearing, days: np.ndarray) -> float:
     """How much more the low sun surely loses on these days than around them and than next door."""
-    murk = hearing.witnesses.murk - hearing.haze
+    murk = hearing.witnesses.murk - np.fmin(hearing.haze, np.maximum(hearing.murk_next_door, 0))
     around = np.r_[
         max(days[0] - _AROUND_DAYS, 0) : days[0],
         days[-1] + 1 : min(days[-1] + _AROUND_DAYS, len(murk)),
@@ -48,8 +48,9 @@ def may_be_haze(hearing: Hearing, days: np.ndarray, depth: float, *, gradual: bo
     regional, murk = hearing.haze[days].mean(), _murkier(hearing, days)
     if gradual and np.isnan(murk) and not hearing.sky.support[days].any():
         return True  # nothing to tell it by
-    shared = regional / (regional + depth) > (SHARED_IF_GRADUAL if gradual else SHARED_IF_SUDDEN)
-    return bool(depth < DEEPEST and (shared or murk > BY_THE_LOW_SUN * depth))
+    shared = regional / (regional + depth) / (SHARED_IF_GRADUAL if gradual else SHARED_IF_SUDDEN)
+    murky = np.fmax(murk, 0) / (BY_THE_LOW_SUN * depth)
+    return bool(depth < DEEPEST and np.hypot(shared, murky) > 1)  # two half signs add up
 
 
 def hazy_spans(hearing: Hearing, history: History, last_day: int) -> list[slice]:

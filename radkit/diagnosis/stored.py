@@ -14,7 +14,7 @@ from radkit.localtime import by_day, to_hours
 
 _UNFORESEEN = 0.006  # error of a change's log ratio, from the lesser ones that go unfound
 _SIZE_ERROR = 0.04  # and as a share of it, since no two sensors answer the sky alike
-_EVIDENCE_DAYS = 60
+_EVIDENCE_DAYS, _FEWEST_TO_OUTVOTE = 60, 3
 _LEAST_STRENGTH = 3.3  # standard errors of a change that is just found
 _BY_DAY = {
     "gain": "reading / truth",
@@ -92,26 +92,24 @@ def _plain_ratios(change: Change, gain: Gain) -> list[float]:
     return [*ratios, sum(np.isfinite(clear[side]).sum() for side in sides)]
 
 
-def _changes(own: Station, gain: Gain) -> list[tuple[Any, ...]]:
+def _change(own: Station, gain: Gain, at: int) -> tuple[Any, ...]:
     history = gain.history
-    return [
-        (
-            own.id,
-            change.kind == "drift",
-            *own.days[[change.day, change.earliest, change.latest]],
-            np.exp(history.sizes[at + 1]),
-            np.linalg.norm(
-                [
-                    history.covariance[at + 1, at + 1] ** 0.5,
-                    _UNFORESEEN,
-                    _SIZE_ERROR * history.sizes[at + 1],
-                ]
-            ),
-            confidence(history.strength(at) ** 2, _LEAST_STRENGTH**2),
-            *_plain_ratios(change, gain),
-        )
-        for at, change in enumerate(history.changes)
-    ]
+    change, size = history.changes[at], history.sizes[at + 1]
+    error, plain = history.covariance[at + 1, at + 1] ** 0.5, _plain_ratios(change, gain)
+    # Where a sensor also wanders, the fit blunts its step, and every witness shows a larger one.
+    shown = np.log([ratio for ratio in plain[:-1] if np.isfinite(ratio)])
+    belied = 0.0
+    if change.kind == "step" and len(shown) >= _FEWEST_TO_OUTVOTE:
+        belied = np.sign(size) * max((np.sign(size) * shown).min() - error - abs(size), 0)
+    return (
+        own.id,
+        change.kind == "drift",
+        *own.days[[change.day, change.earliest, change.latest]],
+        np.exp(size + belied),
+        np.linalg.norm([error, belied, _UNFORESEEN, _SIZE_ERROR * size]),
+        confidence(history.strength(at) ** 2, _LEAST_STRENGTH**2),
+        *plain,
+    )
 
 
 def _faults(own: Station) -> list[tuple[Any, ...]]:
@@ -179,7 +177,11 @@ def as_dataset(
         "witnesses": ("station", heard, _WITNESSES),
         "spoilt": (("station", "time"), to_hours(spoilt, network["ghi"]).values, _SPOILT),
         **_table(
-            [row for own, gain in gains.items() for row in _changes(own, gain)],
+            [
+                _change(own, gain, at)
+                for own, gain in gains.items()
+                for at in range(len(gain.history.changes))
+            ],
             "audit_change",
             _BY_CHANGE,
         ),

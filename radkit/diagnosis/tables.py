@@ -78,6 +78,9 @@ def _flag_rows(flagged: xr.Dataset) -> Iterator[Row]:
         hours(Check.CLIMATE_MAXIMUM),
     )
     days = outside.index
+    for fault in stored_rows(flagged, "audit_fault", "audit_fault_").itertuples():
+        if fault.kind in ("clock", "night offset"):  # whose ends are known to a day or so
+            outside.loc[fault.start - 2 * DAY : fault.end + DAY, fault.station] = 0
     for station in outside:
         for start, stop in stretches(outside[station].to_numpy() - _FORGIVEN_A_DAY, _LEAST_OUTSIDE):
             count = outside[station].iloc[start:stop].sum()

@@ -42,10 +42,11 @@ def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
         )
         stored["time"].attrs["bounds"] = "time_bounds"
     for name, variable in list(stored.variables.items()):
+        if variable.dtype.kind == "O" and not variable.size:
+            stored.coords[name] = variable.astype(str)  # empty, it would be written as numbers
+    for variable in stored.variables.values():
         if variable.dtype.kind == "M":
             variable.encoding = dict(TIME_ENCODING)
-        elif variable.dtype.kind == "O" and not variable.size:
-            stored.coords[name] = variable.astype(str)  # empty, it would be written as numbers
     for coordinate in stored.coords.values():
         if coordinate.dtype.kind == "f":
             coordinate.encoding["_FillValue"] = None

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from radkit.diagnosis.gain.noise import Testimony, weighed
 from radkit.diagnosis.gain.shared import shared_step
-from radkit.diagnosis.gain.sky import SLOW_DAYS, Anomaly, Sky, held_together, sky_from
+from radkit.diagnosis.gain.sky import SLOW_DAYS, Anomaly, Sky, held_together, next_door, sky_from
 from radkit.diagnosis.gain.witnesses import Reading, Witnesses
 from radkit.diagnosis.series import monthly_median, running, spread
 from radkit.diagnosis.station import Station
@@ -28,6 +28,7 @@ class Hearing:
     sky: Sky  # of the clear days
     haze: np.ndarray  # the log share of the light that the region's haze takes; 0 or more
     murk: np.ndarray  # the same by the station's own low sun, less its usual; NaN if unknown
+    murk_next_door: np.ndarray
     witnesses: Witnesses
 
     def level(self) -> tuple[np.ndarray, np.ndarray]:
@@ -46,6 +47,11 @@ class Hearing:
         return total / mass, mass
 
 
+def _unusual_murk(heard: Witnesses) -> np.ndarray:
+    murk = running(heard.murk, SLOW_DAYS, 4)
+    return murk - np.nanquantile(murk, _CLEAN_MURK)
+
+
 class Court:
     """Keeps every station's latest gain, so that its neighbours can be heard without it."""
 
@@ -54,6 +60,11 @@ class Court:
         self.gains: dict[Station, np.ndarray] = {}
         self.anomalies: dict[Station, dict[str, Anomaly]] = {}
         self.alone: dict[Station, dict[str, Testimony]] = {}
+        self.murk = {own: _unusual_murk(heard) for own, heard in witnesses.items()}
+        self.murk_next_door = {
+            own: next_door([(self.murk[one], km) for one, km in own.neighbours])
+            for own in witnesses
+        }
         shared = shared_step(list(witnesses.values()))
         for own, heard in witnesses.items():
             whole = np.ones(len(own.days))
@@ -113,8 +124,6 @@ class Court:
             less = Reading(reading.value - sky.value, np.vstack([reading.hints, sky.support]))
             testimonies[name] = weighed(less, sky.unshared)
         testimonies["neighbours"] = None if first else self._totals(own)
-        murk = running(self.witnesses[own].murk, SLOW_DAYS, 4)
-        murk = murk - np.nanquantile(murk, _CLEAN_MURK)
         sky = skies["clear sky"]
         smooth = ndimage.gaussian_filter1d(sky.value, 5)
         haze = np.maximum(running(smooth, 365, 1, _CLEANEST) - smooth, 0)
@@ -122,6 +131,7 @@ class Court:
             {name: one for name, one in testimonies.items() if one},
             sky,
             haze,
-            murk,
+            self.murk[own],
+            self.murk_next_door[own],
             self.witnesses[own],
         )

@@ -42,6 +42,15 @@ def held_together(values: np.ndarray, slow: np.ndarray, straying: float = _STRAY
     return values - stray * (1 - np.exp(-((stray / straying) ** 2)))
 
 
+def next_door(neighbours: list[tuple[np.ndarray, float]]) -> np.ndarray:
+    """The mean of the neighbours' daily values, in which the nearer in km count for more."""
+    total, mass = np.zeros(1), np.zeros(1)
+    for values, km in neighbours:
+        weight = np.isfinite(values) / (1 + km / _HALF_WEIGHT_KM)
+        total, mass = total + weight * np.nan_to_num(values), mass + weight
+    return total / mass
+
+
 def sky_from(neighbours: list[tuple[Anomaly, float]], days: int, fewest: int) -> Sky:
     """Combine the neighbours' anomalies, given with their distances in km, nearest first.
 

@@ -1,5 +1,6 @@
 """Soiling, and then gain, for a whole network: each station is refined in turn against the others."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ _WIDEST_ERROR = 0.06  # log ratio
 _PASSES = 3
 _MOVED = 0.025  # log ratio; the last pass is only for those with a neighbour that moved so much
 _DIP_ROUNDS = 3
+_FAR_OFF = 0.3  # log ratio
 
 
 @dataclass
@@ -45,6 +47,17 @@ class _Solution:
     used: np.ndarray
     spells: list[soiling.Spell]
     hazy: list[slice]
+    garbled: list[slice]
+
+
+def _garbled(history: History, clear: np.ndarray) -> list[slice]:
+    """Spells far off the level on both sides, without the clear days that would give them a gain."""
+    steps = [(history.changes[at], history.sizes[at + 1]) for at in history.steps]
+    return [
+        slice(first.earliest, last.latest)
+        for (first, away), (last, back) in itertools.pairwise(steps)
+        if away * back < -(_FAR_OFF**2) and clear[first.latest : last.earliest].sum() < 2
+    ]
 
 
 def _solved(own: Station, hearing: Hearing, known: np.ndarray) -> _Solution | None:
@@ -55,6 +68,7 @@ def _solved(own: Station, hearing: Hearing, known: np.ndarray) -> _Solution | No
     used = np.ones(len(own.days), bool)
     spells: list[soiling.Spell] = []
     hazy: list[slice] = []
+    garbled: list[slice] = []
     for rounds_left in range(_DIP_ROUNDS, -1, -1):
         if not clear[used].any():
             break
@@ -63,11 +77,14 @@ def _solved(own: Station, hearing: Hearing, known: np.ndarray) -> _Solution | No
         found = [soiling.spell_of(dip, hearing, used) for dip in dips]
         spans = [spell.days for spell in found]
         spells, hazy = spells + found, hazy + [spell.days for spell in found if spell.hazy]
-        if not dips:
+        if rounds_left and not dips:
+            spans = _garbled(fitter.fitted(changes), clear & used)
+            garbled += spans
+        if not spans:
             history = fitter.refined(changes)
             spans = haze.hazy_spans(hearing, history, fitter.weekly.days[-1])
             if not (spans and rounds_left):
-                return _Solution(hearing, fitter, history, used, spells, hazy)
+                return _Solution(hearing, fitter, history, used, spells, hazy, garbled)
             hazy += spans
         for days in spans:
             used[days] = False
@@ -83,6 +100,8 @@ def _judged(own: Station, solution: _Solution) -> np.ndarray:
     for start, stop in runs(~judged):
         inside = start > 0 and stop < len(judged) and stop - start <= _BRIDGED_DAYS
         judged[start:stop] = inside and not ((steps >= start) & (steps <= stop)).any()
+    for spell in solution.garbled:
+        judged[spell] = False
     # A level that no clear day shows is told by cloud alone, which is not enough.
     for days in np.split(np.arange(len(judged)), steps):
         judged[days] &= clear[days].sum() >= 2

@@ -17,7 +17,7 @@ from radkit.qc.tables import hours_present
 LOG_SLACK = pd.Timedelta(days=14)  # between a log entry and a change's range of dates
 Z95 = 1.96
 _SOUND_DAYS = 40  # clear ones, for their level to count in full
-_FADE = 1.5  # standard errors
+_FADE = 1.6  # standard errors
 _LOG_REACH, _LOG_CLEAR_DAYS = pd.Timedelta(days=60), 4
 
 
