@@ -83,8 +83,9 @@ def test_2020_does_not_depend_on_the_other_years(real):
 
 def test_no_drift_runs_through_tainans_step(real_flagged):
     changes = qc.gain_changes(real_flagged.sel(station=[TAINAN]))
-    (step,) = changes.query("kind == 'step' and '2017-04-15' < date < '2017-06-15'").itertuples()
-    assert changes.query("kind == 'drift' and earliest < @step.date <= latest").empty
+    (day,) = changes.query("kind == 'step' and '2017-04-15' < date < '2017-06-15'")["date"]
+    drifts = changes.query("kind == 'drift'")
+    assert not ((drifts["earliest"] < day) & (day <= drifts["latest"])).any()
 
 
 def test_the_new_loggers_date_the_steps(real_flagged):
