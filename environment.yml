@@ -29,6 +29,7 @@ dependencies:
   - requests>=2.32
   - rich>=13.9
   - rioxarray>=0.19
+  - scikit-learn>=1.6
   - scipy>=1.15
   - tenacity>=9.0
   - threadpoolctl>=3.5

@@ -23,6 +23,7 @@ _HOMES = {
     "run_export": "workflows.quality",
     "run_fetch": "workflows.fetch",
     "run_ingest": "workflows.quality",
+    "run_mend": "workflows.mend",
     "run_app": "app.server",
     "run_init": "workflows.workspace",
     "run_lab": "workflows.workspace",

@@ -16,6 +16,8 @@ sections:
   - notebook: satellite
     title: Satellite against ground
     needs: satellite
+  - notebook: mended
+    title: The mended record
   - notebook: resource
     title: The solar resource
   - notebook: network

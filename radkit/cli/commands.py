@@ -97,7 +97,7 @@ def report(
 @commands.command()
 @with_options(FLAGGING, PERIOD, READING)
 def export(paths: Inputs, output: File, **options: Any) -> None:
-    """Write each hour with its flag to .csv, .parquet or .xlsx."""
+    """Write each hour with its flag, and any mended value, to .csv, .parquet or .xlsx."""
     radkit.run_export(paths, output, **options)
     print(f"Wrote {output}")
 
@@ -133,6 +133,16 @@ def audit(paths: Inputs, output: Folder, maintenance: Maintenance = None, **opti
 
     print_audit(radkit.run_audit(paths, output, maintenance=maintenance, **options))
     print(f"Wrote instruments.csv, faults.csv, homogenised.nc and the other tables in {output}")
+
+
+@commands.command()
+@with_options(SATELLITE, FLAGGING, PERIOD, READING)
+def mend(paths: Inputs, output: File, maintenance: Maintenance = None, **options: Any) -> None:
+    """Write a corrected and complete series with its uncertainty, and its totals."""
+    from radkit.cli.summaries import print_mending
+
+    print_mending(radkit.run_mend(paths, output, maintenance=maintenance, **options))
+    print(f"Wrote {output}, and beside it {output.stem}_daily, _monthly, _annual and _errors.csv")
 
 
 @commands.command()

@@ -37,6 +37,10 @@ READING: Group = (
         "decimal": (str, "The decimal mark: point or comma."),
         "column": (str, "The name of the radiation column."),
         "running_totals": (bool, "The values are each day's total so far."),
+        "mended": (
+            bool,
+            "Take the mended series of a file from radkit mend, filled hours and all.",
+        ),
     },
 )
 FLAGGING: Group = (

@@ -11,7 +11,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from radkit import qc
+from radkit import diagnosis, qc
+from radkit.diagnosis.mending.codes import Mending, words
 from radkit.localtime import Period
 from radkit.model import Missing, is_synthetic
 from radkit.qc.tables import hours_present
@@ -23,7 +24,10 @@ def print_table(table: pd.DataFrame, *data: Any, decimals: int = 1) -> None:
     shown = Table(box=None, pad_edge=False, title="SYNTHETIC DATA" if is_synthetic(*data) else None)
     for name, column in table.items():
         shown.add_column(str(name), justify="right" if column.dtype.kind in "fiu" else "left")
-    for row in table.round(decimals).itertuples(index=False):
+    table = table.round(decimals)
+    if not decimals:
+        table = table.astype(dict.fromkeys(table.select_dtypes("floating"), "Int64"))
+    for row in table.itertuples(index=False):
         shown.add_row(*(Text("" if pd.isna(cell) else str(cell)) for cell in row))
     console = Console(highlight=False)
     console.width = console.width if console.is_terminal else 200
@@ -85,6 +89,36 @@ def print_audit(tables: Mapping[str, pd.DataFrame]) -> None:
     for advice, rows in state[state["advice"] != "none"].groupby("advice", sort=False):
         print(f"{advice.capitalize()}: {', '.join(rows['station'])}")
     print(f"Nothing to do at {count_text(len(state) - len(shown), 'station')}.")
+
+
+def print_mending(mended: xr.Dataset) -> None:
+    errors, done = diagnosis.fill_errors(mended), mended["mending"].values
+    tried = errors[errors["hours"] > 0]
+    if len(tried):
+        print("RMSE in W/m2 on hidden weeks, by the best witness that a method is given:")
+        table = tried.pivot(index="station", columns="method", values="rmse")
+        table = table[tried["method"].unique()].reset_index()
+        print_table(table, mended, decimals=0)
+        sums = tried.assign(rmse=tried["rmse"] ** 2).set_index("method")
+        means = (
+            sums[["rmse", "mbe", "covered_pct"]]
+            .mul(sums["hours"], axis=0)
+            .groupby("method", sort=False)
+            .sum()
+        )
+        means = means.div(sums["hours"].groupby("method", sort=False).sum(), axis=0)
+        means = means.assign(
+            rmse=means["rmse"] ** 0.5, filled_hours=errors.groupby("method")["filled_hours"].sum()
+        )
+        print("All stations:")
+        print_table(means.reset_index(), mended)
+    else:
+        print(
+            "The record is too short to hide a week, so the filling is unchecked, and its uncertainty wide."
+        )
+    counts = {"unchanged": np.count_nonzero(done == 0)}
+    counts |= {words(one): np.count_nonzero(done & one) for one in list(Mending)[:-1]}
+    print("Hours: " + "; ".join(f"{count:,} {what}" for what, count in counts.items() if count))
 
 
 def print_limits(limits: xr.Dataset) -> None:

@@ -1,9 +1,12 @@
-"""What is wrong with a station, since when, and what to do about it.
+"""What is wrong with a station, since when, what to do about it, and its mended record.
 
 :func:`radkit.qc.audit` makes the diagnosis, and :func:`radkit.qc.instruments` gives the verdicts.
 """
 
 import radkit.qc  # noqa: F401  (it re-exports parts of this package, so it must load them)
+from radkit.diagnosis.mending.pipeline import mend
+from radkit.diagnosis.mending.stored import fill_errors
+from radkit.diagnosis.mending.totals import totals
 from radkit.diagnosis.tables import faults
 
-__all__ = ["faults"]
+__all__ = ["faults", "fill_errors", "mend", "totals"]

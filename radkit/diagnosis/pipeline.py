@@ -23,6 +23,7 @@ from radkit.errors import RadkitError
 from radkit.localtime import by_day
 from radkit.qc.barriers import check_barriers
 from radkit.qc.overrides import known_rows, normalised, override_flags, stored_overrides
+from radkit.threads import side_by_side
 
 METHOD_VERSION = 2  # raise it when results change, so that stored audits are made again
 
@@ -80,6 +81,13 @@ def _logged_days(own: Station, log: pd.DataFrame | None) -> np.ndarray:
     return days[days >= 0]
 
 
+def _on_the_true_clock(own: Station, rejected: np.ndarray) -> None:
+    find_clock_errors(own)
+    # What a person has rejected is searched so far, so that it keeps its kind.
+    own.ghi[rejected] = np.nan
+    find_plateaus(own)
+
+
 def _diagnosed(
     network: xr.Dataset,
     satellite: xr.DataArray | None,
@@ -94,11 +102,12 @@ def _diagnosed(
     for own in stations:
         find_night_offsets(own)
     find_outages(stations)
-    # Geometry. What a person has rejected is still searched so far, so that it keeps its kind.
-    for own, hours in zip(stations, by_day(network["ghi"].copy(data=rejected)).values, strict=True):
-        find_clock_errors(own)
-        own.ghi[hours] = np.nan
-        find_plateaus(own)
+    # Geometry.
+    list(
+        side_by_side(
+            _on_the_true_clock, stations, by_day(network["ghi"].copy(data=rejected)).values
+        )
+    )
     find_shade(stations)
     gains = find_gains(stations, {own: _logged_days(own, log) for own in stations})
     return as_dataset(network, stations, gains)

@@ -12,6 +12,7 @@ from scipy import ndimage
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import descending, envelope, median_of_rows, spread, stretches
 from radkit.diagnosis.station import Station
+from radkit.threads import side_by_side
 
 DARK, LIT = 0.75, 0.86  # an hour's share of what it would have had
 LOWEST_SUN = 10.0  # degrees; every site has some horizon
@@ -212,11 +213,15 @@ def _shade(own: Station, relative: np.ndarray, around: np.ndarray) -> None:
 
 def find_shade(stations: list[Station]) -> None:
     """Add each station's shade to its faults, and take the shaded hours out."""
-    relative = {own: _against_the_best(own, own.ghi) for own in stations}
-    for own in stations:
+    ratios = side_by_side(lambda own: _against_the_best(own, own.ghi), stations)
+    relative = dict(zip(stations, ratios, strict=True))
+
+    def search(own: Station) -> None:
         witnesses = [relative[other] for other, _ in own.neighbours[:_WITNESSES]]
         around = median_of_rows(np.array(witnesses)) if witnesses else relative[own] * np.nan
         if "satellite" in own.others:
             above = _against_the_best(own, own.others["satellite"])
             around = np.where(np.isnan(above), around, above)
         _shade(own, relative[own], around)
+
+    list(side_by_side(search, stations))

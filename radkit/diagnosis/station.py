@@ -11,6 +11,7 @@ from radkit.localtime import by_day, local_days
 from radkit.model import station_distances
 from radkit.solar.cleansky import clean_sky, precipitable_water
 from radkit.solar.position import sun_angles
+from radkit.threads import side_by_side
 
 WITNESSES = ("temp_air", "relative_humidity", "sunshine", "rain")
 MOST_NEIGHBOURS = 12
@@ -19,6 +20,12 @@ _KM_PER_METRE = 0.1  # a kilometre of height parts two stations' skies as 100 km
 _LIT = 20.0  # W/m2 of clean sky; below it, a ratio says more of the horizon than of the sky
 _PLAUSIBLE_PRODUCT = (0.15, 1.3)  # of the clean sky; beyond, its unit is wrong and it is not heard
 CODES = {kind: code for code, kind in enumerate(KINDS, start=1)}
+
+
+def is_plausible(product: np.ndarray, clean: np.ndarray) -> bool:
+    """Whether a satellite's values can be W/m2, beside the clean sky's."""
+    low, high = _PLAUSIBLE_PRODUCT
+    return bool(low < np.nansum(product) / np.nansum(clean[np.isfinite(product)]) < high)
 
 
 @dataclass(eq=False)
@@ -43,10 +50,8 @@ class Station:
         self.spoilt = np.zeros(self.ghi.shape, np.int8)  # CODES of what was found in each hour
         self.late = np.zeros(len(self.days), np.float32)  # hours by which the clock is late
         self.dirt = np.ones(len(self.days), np.float32)  # the share of light that dirt lets in
-        if (satellite := self.others.get("satellite")) is not None:
-            low, high = _PLAUSIBLE_PRODUCT
-            if not low < np.nansum(satellite) / self.clean[np.isfinite(satellite)].sum() < high:
-                del self.others["satellite"]
+        if "satellite" in self.others and not is_plausible(self.others["satellite"], self.clean):
+            del self.others["satellite"]
         # A logger that piles values on barriers also rounds dim light down to nothing.
         months = pd.Series(self.barrier.any(axis=1)).groupby(self.days.to_period("M"))
         self.coarse = months.transform("any").to_numpy()
@@ -66,9 +71,14 @@ class Station:
         self.ghi[chosen] = np.nan
 
 
-def _neighbours(network: xr.Dataset, stations: list[Station]) -> None:
+def separations(network: xr.Dataset) -> np.ndarray:
+    """How far apart the skies of every two stations are, in km, allowing for their heights."""
     height = network["elevation"].values
-    apart = station_distances(network) + _KM_PER_METRE * np.abs(height[:, None] - height)
+    return station_distances(network) + _KM_PER_METRE * np.abs(height[:, None] - height)
+
+
+def _neighbours(network: xr.Dataset, stations: list[Station]) -> None:
+    apart = separations(network)
     np.fill_diagonal(apart, np.inf)
     apart[:, [not np.isfinite(one.ghi).any() for one in stations]] = np.inf
     for own, away in zip(stations, apart, strict=True):
@@ -94,23 +104,23 @@ def stations_of(
         by_day(barrier).values,
     )
     first_end = network["time"].values[0].astype("datetime64[m]").astype(np.int64)
-    stations = []
-    for row, name in enumerate(network["station"].values):
+
+    def station(row: int) -> Station:
         lat, lon, elevation, zone = (
             float(network[c].values[row]) for c in ("lat", "lon", "elevation", "utc_offset")
         )
         minutes = (first_end + round(zone * 60) - 30) % 60 - round(zone * 60)
         present = network["ghi"].values[row] > 0
-        stations.append(
-            Station(
-                *(str(name), lat, lon, elevation, days),
-                days.values[0] + np.timedelta64(int(minutes), "m"),
-                ghi[row],
-                clean[row],
-                bool(measured[row, present].sum() > present.sum() / 2),
-                piled[row],
-                {k: v[row] for k, v in folded.items() if np.isfinite(v[row]).any()},
-            )
+        return Station(
+            *(str(network["station"].values[row]), lat, lon, elevation, days),
+            days.values[0] + np.timedelta64(int(minutes), "m"),
+            ghi[row],
+            clean[row],
+            bool(measured[row, present].sum() > present.sum() / 2),
+            piled[row],
+            {k: v[row] for k, v in folded.items() if np.isfinite(v[row]).any()},
         )
+
+    stations = list(side_by_side(station, range(len(ghi))))
     _neighbours(network, stations)
     return stations

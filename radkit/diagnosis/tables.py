@@ -12,13 +12,12 @@ from radkit.diagnosis.kinds import KINDS, confidence
 from radkit.diagnosis.pipeline import audit, current
 from radkit.diagnosis.series import stretches
 from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, day_table, local_time, runs
-from radkit.qc.flags import Check, has
+from radkit.qc.flags import LIMITS, Check, has
 from radkit.qc.overrides import OVERRIDE_COLUMNS
 from radkit.qc.profiles import Thresholds, thresholds_of
 
 LISTED = 0.5  # the chance of being out of tolerance from which a gain is listed
 _ONE_HOUR = pd.Timedelta(hours=1)
-_LIMITS = Check.RARE_MINIMUM | Check.RARE_MAXIMUM | Check.PHYSICAL_MINIMUM | Check.PHYSICAL_MAXIMUM
 _LEAST_OUTSIDE = 10.0  # hours outside the limits, close together
 _FORGIVEN_A_DAY = 0.2  # such hours
 _THERMAL_OFFSET = -10.0  # W/m2; above it a negative value is the night's ordinary offset
@@ -73,7 +72,7 @@ def _flag_rows(flagged: xr.Dataset) -> Iterator[Row]:
     ghi = flagged["ghi"]
     unexplained = (flagged["audit_spoilt"] == 0) & ((ghi > 0) | (ghi < _THERMAL_OFFSET))
     outside, barriers, low = (
-        hours(_LIMITS, unexplained),
+        hours(LIMITS, unexplained),
         hours(Check.BARRIER),
         hours(Check.CLIMATE_MAXIMUM),
     )
@@ -122,7 +121,8 @@ def _marks(audited: xr.Dataset, fault: Any) -> str:
     return "accepted" if (own["flag"].values[marked] > 0).any() else "dismissed"
 
 
-def _searched(audited: xr.Dataset) -> pd.DataFrame:
+def searched_faults(audited: xr.Dataset) -> pd.DataFrame:
+    """The faults that the audit holds, with what a person has made of them."""
     table = stored_rows(audited, "audit_fault", "audit_fault_")[_COLUMNS]
     marks = [_marks(audited, fault) or "candidate" for fault in table.itertuples()]
     return table.assign(status=np.where(table["kind"] == "haze", "left in", marks))
@@ -134,7 +134,10 @@ def all_faults(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
     found += _flag_rows(audited) if "tests_failed" in audited else []
     automatic = pd.DataFrame(found, columns=_COLUMNS)
     unsure = automatic["evidence"].astype(str).str.endswith("to flag or correct")
-    parts = [_searched(audited), automatic.assign(status=np.where(unsure, "left in", "flagged"))]
+    parts = [
+        searched_faults(audited),
+        automatic.assign(status=np.where(unsure, "left in", "flagged")),
+    ]
     types = dict.fromkeys(["start", "end", "standing"], "datetime64[ns]")
     types |= dict.fromkeys(["size", "confidence"], "float") | dict.fromkeys(
         ["station", "kind", "evidence", "status"], "str"
@@ -184,7 +187,7 @@ def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
     The columns are those of an overrides table, then ``kind`` and ``evidence``. No flag is
     changed: a person accepts a row by adding it to the overrides. Marked ones are not offered.
     """
-    table = _searched(audit(flagged)).query("status == 'candidate'")
+    table = searched_faults(audit(flagged)).query("status == 'candidate'")
     kinds = [KINDS[kind] for kind in table["kind"]]
     table = table.assign(
         flag=np.array([one.flag for one in kinds], int),

@@ -1,4 +1,4 @@
-"""Annual means and trends, from the raw and from the homogenised series."""
+"""Annual means and trends, of the raw, the homogenised and the mended series."""
 
 from collections.abc import Iterator
 
@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from radkit.diagnosis.gain.tables import Z95, correction, gain_changes
+from radkit.diagnosis.mending.codes import Method
 from radkit.diagnosis.pipeline import current
 from radkit.qc.flags import usable
 from radkit.solar.totals import daily_means
@@ -18,9 +19,14 @@ _DAYS_FOR_A_MONTH, _MONTHS_FOR_A_YEAR, _MONTHS_FOR_A_TREND = 10, 10, 48
 def _series(audited: xr.Dataset) -> Iterator[tuple[str, str, pd.Series]]:
     raw = daily_means(usable(audited, 2))
     adjusted = raw * correction(audited).reindex(raw.index, fill_value=1)
+    series = {"raw": raw, "homogenised": adjusted}
+    if "ghi_mended" in audited:
+        # The climatology knows nothing of a particular year, and would flatten a trend.
+        known = audited["fill_method"] != Method.CLIMATOLOGY
+        series["mended"] = daily_means(audited["ghi_mended"].where(known))
     for station in raw:
-        yield station, "raw", raw[station]
-        yield station, "homogenised", adjusted[station]
+        for name, days in series.items():
+            yield station, name, days[station]
 
 
 def _months(days: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -106,11 +112,14 @@ def linear_trend(
 
 
 def trends(audited: xr.Dataset) -> pd.DataFrame:
-    """:func:`linear_trend` of each station's raw and homogenised series. ``mean`` is in W/m2."""
+    """:func:`linear_trend` of each station's raw, homogenised and any mended series.
+
+    ``mean`` is in W/m2.
+    """
     audited = current(audited)
     changes, rows = gain_changes(audited), []
     for station, series, days in _series(audited):
-        own = changes[changes["station"] == station] if series == "homogenised" else None
+        own = changes[changes["station"] == station] if series != "raw" else None
         if trend := linear_trend(days, own):
             rows.append({"station": station, "series": series, **trend})
     return pd.DataFrame(

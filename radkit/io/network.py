@@ -34,6 +34,7 @@ from radkit.progress import track
 STATION_TABLE = "stations.csv"
 _MOST_WARNINGS = 12
 _THREADS = 2
+_NOT_MENDED = "it holds no mended series; make one with radkit mend, or leave out --mended"
 
 
 def _is_large_table(content: object) -> bool:
@@ -98,6 +99,8 @@ class _Reading:
             raise content
         if isinstance(content, Path) or content.startswith(NETCDF_MARKS):
             return self._stored(content)
+        if self.options.get("mended"):
+            raise RadkitError(_NOT_MENDED)
         content = decoded(content)
         if re.match(rb"\s*(\{|\[\s*[{\]])", content):
             return read_codis_json(source.name, content, self.directory)
@@ -113,6 +116,20 @@ class _Reading:
             if not is_network(dataset):
                 raise NotData("it is NetCDF or Zarr, but not a network that radkit stored")
             stored = load_stored(dataset).transpose("station", "time", ...)
+        notes = []
+        if self.options.get("mended"):
+            if "ghi_mended" not in stored:
+                raise RadkitError(_NOT_MENDED)
+            filled = (stored["fill_method"] > 0).sum() / (stored["ghi_mended"] > 0).sum()
+            notes = [
+                f"{float(filled):.1%} of its sunlit hours are filled, and count as measured here"
+            ]
+            stored = stored.assign(ghi=stored["ghi_mended"]).drop_vars(
+                "missing_reason", errors="ignore"
+            )
+            stored.attrs.pop("radkit_overrides", None)  # the mending has acted on them
+        if notes or "radkit_series" in stored.attrs:
+            self.attributes["radkit_series"] = "mended"
         self.directory.add(station_table(stored), override=True)
         if is_synthetic(stored):
             self.attributes["synthetic"] = 1
@@ -128,7 +145,9 @@ class _Reading:
         unexplained = np.where(np.isnan(variables["ghi"]), Missing.NO_RECORD, Missing.PRESENT)
         reason = stored["missing_reason"].values if "missing_reason" in stored else unexplained
         return [
-            Records(station, time, {n: v[row] for n, v in variables.items()}, reason[row])
+            Records(
+                station, time, {n: v[row] for n, v in variables.items()}, reason[row], notes=notes
+            )
             for row, station in enumerate(stored["station"].values)
         ]
 
@@ -284,6 +303,8 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
         "ymd" or "roc"; "point" or "comma"; and the name of the radiation column.
     running_totals
         The values are each day's total so far, which are differenced.
+    mended
+        Take ``ghi_mended`` of a file from :func:`radkit.run_mend` in place of its ``ghi``.
     """
     network = read_quietly(paths, options)
     warn_about(reading_problems(network))

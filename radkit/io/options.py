@@ -31,6 +31,7 @@ class ReadOptions(TypedDict, total=False):
     decimal: str | None
     column: str | None
     running_totals: bool | None
+    mended: bool | None
 
 
 def as_paths(paths: Paths) -> list[Path]:

@@ -21,6 +21,7 @@ from radkit.plots.correction import area_series, correction_flow, map_rows, tran
 from radkit.plots.faults import fault_evidence
 from radkit.plots.fields import field_maps
 from radkit.plots.maps import station_map
+from radkit.plots.mending import before_and_after, mended_totals
 from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
 from radkit.plots.retrievals import (
     cloud_hours,
@@ -40,6 +41,7 @@ __all__ = [
     "annual_series",
     "area_series",
     "availability_bars",
+    "before_and_after",
     "bias_breakdown",
     "bias_map",
     "check_flow",
@@ -61,6 +63,7 @@ __all__ = [
     "long_term",
     "map_rows",
     "marked_as",
+    "mended_totals",
     "monthly_scatter",
     "neighbour_pair",
     "record_lengths",

@@ -58,7 +58,10 @@ def field_maps(
     cmap: str | None = None,
     stations: xr.Dataset | None = None,
 ) -> Figure:
-    """Titled layers on one colour scale, in rows of ``columns``."""
+    """Titled layers on one colour scale, in rows of ``columns``.
+
+    ``stations`` are dots, which are orange where their coordinate ``filled`` is true.
+    """
     columns = min(columns, len(layers))
     rows, first = -(-len(layers) // columns), next(iter(layers.values()))
     width = min(8.0 / columns, 4.6 if panel_height(first, 1) < 1.3 else 3.2)
@@ -73,14 +76,10 @@ def field_maps(
     for axes, (title, layer) in zip(grid.flat, layers.items(), strict=False):
         mesh = draw_field(axes, layer, ticks=columns <= 2, **colours)
         if stations is not None:
-            axes.plot(
-                stations["lon"],
-                stations["lat"],
-                "o",
-                color="white",
-                markeredgecolor="black",
-                markersize=3,
-                markeredgewidth=0.5,
+            filled = stations.coords.get("filled", stations["lat"] * 0).values
+            dots = np.where(filled, style.ORANGE, "white")
+            axes.scatter(
+                stations["lon"], stations["lat"], 12, dots, edgecolors="black", linewidths=0.5
             )
         axes.set_title(style.plain(title), size=9)
     for axes in grid.flat[len(layers) :]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.diagnosis.mending.codes import Mending, Method, words
 from radkit.model import WEATHER, Missing, is_synthetic
 from radkit.qc.flags import CONSEQUENCES, Check
 from radkit.qc.overrides import UNMARKED, known_rows, override_rows, stored_overrides
@@ -19,7 +20,10 @@ def _failed_text(mask: int) -> str:
 
 
 def explained_hours(flagged: xr.Dataset, station: str) -> pd.DataFrame:
-    """A station's recorded hours: ``time`` (UTC), ``ghi``, ``flag``, the ``reason``, and weather."""
+    """A station's recorded hours: ``time`` (UTC), ``ghi``, ``flag``, the ``reason``, and weather.
+
+    A mended network gives every hour of the record, and its mended value too.
+    """
     own = flagged.sel(station=[station])
     values = {
         name: own[name].values[0] for name in own.data_vars if own[name].dims == ("station", "time")
@@ -36,7 +40,7 @@ def explained_hours(flagged: xr.Dataset, station: str) -> pd.DataFrame:
         reason[hours] = [f"{text}; {other}" if other else text for other in reason[hours]]
     absent = np.isnan(values["ghi"])
     cause = values.get("missing_reason", absent * Missing.NO_RECORD)
-    words = np.array([f"missing: {why.name.lower().replace('_', ' ')}" for why in Missing], object)
+    causes = np.array([f"missing: {why.name.lower().replace('_', ' ')}" for why in Missing], object)
     table = pd.DataFrame(
         {
             "station": station,
@@ -44,10 +48,22 @@ def explained_hours(flagged: xr.Dataset, station: str) -> pd.DataFrame:
             "utc_offset": own["utc_offset"].item(),
             "ghi": values["ghi"].round(4),
             "flag": pd.array(values["flag"], "Int8"),
-            "reason": pd.array(np.where(absent, words[cause], reason), "str"),
+            "reason": pd.array(np.where(absent, causes[cause], reason), "str"),
             "name": own["name"].item(),
             **{name: values[name].astype(float).round(3) for name in WEATHER if name in values},
             **({"synthetic": True} if is_synthetic(flagged) else {}),
         }
     )
-    return table[~absent | (cause > Missing.NO_RECORD)].reset_index(drop=True)
+    listed = ~absent | (cause > Missing.NO_RECORD)
+    if "ghi_mended" in values:
+        codes, places = np.unique(values["mending"], return_inverse=True)
+        done = np.array([words(Mending(int(code))) or "unchanged" for code in codes], object)
+        methods = np.array([words(method) if method else "" for method in Method], object)
+        table = table.assign(
+            ghi_mended=values["ghi_mended"].round(4),
+            uncertainty=values["uncertainty"].astype(float).round(1),
+            mending=pd.array(done[places], "str"),
+            fill_method=pd.array(methods[values["fill_method"]], "str"),
+        )
+        listed |= np.isfinite(values["ghi_mended"])
+    return table[listed].reset_index(drop=True)

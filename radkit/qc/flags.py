@@ -32,6 +32,7 @@ class Check(enum.IntFlag):
     OVERRIDE = 512
 
 
+LIMITS = Check.RARE_MINIMUM | Check.RARE_MAXIMUM | Check.PHYSICAL_MINIMUM | Check.PHYSICAL_MAXIMUM
 # In rising order of flag. An override brings its own flag and reason.
 CONSEQUENCES = {
     Check.CLIMATE_MAXIMUM: (1, "noon values stay below the climate maximum for months"),

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.diagnosis.gain.tables import check_gain
+from radkit.diagnosis.mending.stored import without_mending
 from radkit.diagnosis.pipeline import audit
 from radkit.qc.barriers import check_barriers
 from radkit.qc.climate_maximum import check_climate_maximum
@@ -124,7 +125,7 @@ def give_flags(
             tally.add(Check.GAIN, result["failed"], result["ran"])
         flag[rows] = np.where(tally.present, tally.flag(), np.float32("nan"))
         failed[rows], ran[rows] = tally.failed, tally.ran
-    flagged = network.assign(
+    flagged = without_mending(network).assign(
         flag=(ghi.dims, flag, FLAG_ATTRIBUTES),
         tests_failed=(ghi.dims, failed, {"long_name": "tests that failed", **MASK_ATTRIBUTES}),
         tests_run=(ghi.dims, ran, {"long_name": "tests that could run", **MASK_ATTRIBUTES}),

@@ -71,17 +71,21 @@ def execute(notebook: Path, target: Path, parameters: dict[str, Any]) -> list[It
     return [o["metadata"][METADATA_KEY] for o in outputs if METADATA_KEY in o.get("metadata", {})]
 
 
-def _parameters(section: Section, common: dict[str, Any]) -> dict[str, Any]:
-    """The section's own parameters, and those of the report that its notebook declares."""
+def declared_parameters(section: Section) -> set[str]:
     try:
         tagged = any(
             "parameters" in cell.metadata.get("tags", [])
             for cell in nbformat.read(section.notebook, 4).cells
         )
-        declared = papermill.inspect_notebook(str(section.notebook)) if tagged else {}
+        return set(papermill.inspect_notebook(str(section.notebook)) if tagged else ())
     except (ValueError, AttributeError, KeyError) as error:
         raise RadkitError(f"{section.notebook} is not a notebook ({error})") from None
-    if unknown := section.parameters.keys() - declared.keys():
+
+
+def _parameters(section: Section, common: dict[str, Any]) -> dict[str, Any]:
+    """The section's own parameters, and those of the report that its notebook declares."""
+    declared = declared_parameters(section)
+    if unknown := section.parameters.keys() - declared:
         raise RadkitError(f"notebook {section.notebook.name} has no parameter {unknown.pop()!r}")
     given = {
         name: value for name, value in common.items() if name in declared and value is not None

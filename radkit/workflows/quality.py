@@ -5,7 +5,8 @@ from typing import Unpack
 
 import xarray as xr
 
-from radkit import qc
+from radkit import diagnosis, qc
+from radkit.diagnosis.mending.stored import without_mending
 from radkit.errors import warn
 from radkit.io.export import writer_for
 from radkit.io.logs import with_written_times
@@ -42,7 +43,7 @@ def run_ingest(paths: Paths, output: PathLike, **options: Unpack[ReadOptions]) -
 def write_flags(flagged: xr.Dataset, period: Period, folder: Path, tables: Path) -> None:
     """Write the whole record's flags, and the period's three tables."""
     tables.mkdir(exist_ok=True)
-    write_netcdf(flagged, folder / FLAGS_FILE, NETWORK_TITLE)
+    write_netcdf(without_mending(flagged), folder / FLAGS_FILE, NETWORK_TITLE)
     write_csv(qc.availability(flagged, period).round(2), tables / "availability.csv")
     write_csv(qc.monthly_means(flagged, period).round(2), tables / "monthly.csv")
     write_csv(with_written_times(qc.flagged_periods(flagged, period)), tables / "periods.csv")
@@ -68,14 +69,18 @@ def run_qc(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> 
 def run_export(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> None:
     """Write each hour with its flag and the reason, to a ``.csv``, ``.parquet`` or ``.xlsx`` file.
 
-    The options are those of :func:`radkit.run_qc`.
+    A file from :func:`radkit.run_mend` also gives ``ghi_mended``, its ``uncertainty`` and what was
+    done, and so does any other input with ``mended=True``. The other options are those of
+    :func:`radkit.run_qc`.
     """
     write = writer_for(Path(output))
     period, flagging = split_period(options)
+    mended = flagging.pop("mended", False)
     with new_file(
         output, [*as_paths(paths), options.get("stations"), options.get("overrides")]
     ) as target:
-        flagged = period.select(flag_input(paths, flagging))
+        flagged = flag_input(paths, flagging)
+        flagged = period.select(diagnosis.mend(flagged) if mended else flagged)
         stations = track(flagged["station"].values, "Exporting stations", flagged.sizes["station"])
         write(
             (explained_hours(flagged, one) for one in stations),

@@ -5,9 +5,10 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from radkit import compare
+from radkit import compare, diagnosis
+from radkit.errors import RadkitError
 from radkit.io.fields import ProductOptions, is_field
-from radkit.io.netcdf import write_netcdf
+from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.options import PathLike, Paths, as_paths
 from radkit.io.output import new_folder
 from radkit.localtime import Period
@@ -22,7 +23,7 @@ from radkit.workflows.inputs import (
 )
 from radkit.workflows.quality import write_flags
 
-INDEX = "index.html"
+INDEX, MENDED_FILE = "index.html", "mended.nc"
 
 
 def render(
@@ -31,10 +32,11 @@ def render(
     folder: Path,
     definition: tuple[str, list[Section]],
     inputs: dict[str, Any],
+    satellite: xr.Dataset | None = None,
 ) -> None:
     """Write a whole report into an empty folder. ``inputs`` are further notebook parameters."""
     from radkit.reporting.index import render_index
-    from radkit.reporting.runner import run_sections
+    from radkit.reporting.runner import declared_parameters, run_sections
 
     title, sections = definition
     sections = [section for section in sections if not section.needs or inputs.get(section.needs)]
@@ -43,6 +45,9 @@ def render(
     # Relative paths keep the executed notebooks runnable wherever the report is moved.
     common = {"paths": f"../{FLAGS_FILE}", "output": "..", **inputs}
     common |= {name: f"{day:%Y-%m-%d}" for name, day in days.items() if day is not None}
+    if any("mended" in declared_parameters(section) for section in sections):
+        write_netcdf(diagnosis.mend(flagged, satellite), folder / MENDED_FILE, NETWORK_TITLE)
+        common["mended"] = f"../{MENDED_FILE}"
     shown = run_sections(sections, folder, common)
     page = render_index(title, sections, shown, flagged, period)
     (folder / INDEX).write_text(page, encoding="utf-8")
@@ -72,6 +77,10 @@ def run_report(
         As for :func:`radkit.run_qc`.
     """
     period, flagging = split_period(options)
+    if flagging.get("mended"):
+        raise RadkitError(
+            "a report judges the measured series, and mends it itself; leave out --mended"
+        )
     plan = read_definition(definition)
     inputs: dict[str, Any] = {}
     if maintenance:
@@ -99,5 +108,5 @@ def run_report(
                 "field": [path.resolve() for path in as_paths(satellite)],
                 "field_options": satellite_options,
             }
-        render(flagged.assign_attrs(record), period, folder, plan, inputs)
+        render(flagged.assign_attrs(record), period, folder, plan, inputs, series)
     return Path(output) / INDEX

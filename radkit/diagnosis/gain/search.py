@@ -87,6 +87,9 @@ class Search:
         self.gram = onto_basis(np.ascontiguousarray(onto_basis(precision).T))
         self.score = onto_basis(score)
         self._bases: dict[Term, tuple[np.ndarray, np.ndarray]] = {}
+        # The search comes back to the same models many times.
+        self._fits: dict[tuple[Term, ...], Fit] = {}
+        self._additions: dict[tuple[Any, ...], list[list[Term]]] = {}
         every = np.arange(self.bins)
         self.steps = self._shapes(every[None], np.ones((1, self.bins)))
         first, apart = (one.ravel() for one in np.meshgrid(every[1:], np.arange(2, _LONGEST_PAIR)))
@@ -129,6 +132,11 @@ class Search:
 
     def fit(self, terms: list[Term]) -> Fit:
         """The least-squares fit of a constant and these terms."""
+        if (key := tuple(terms)) not in self._fits:
+            self._fits[key] = self._fit(terms)
+        return self._fits[key]
+
+    def _fit(self, terms: list[Term]) -> Fit:
         rows, weights = map(np.array, zip(*map(self._basis, (Term(0), *terms)), strict=True))
         products = np.einsum("tk,tkb->bt", weights, self.gram[rows])
         normal = np.einsum("tk,tku->tu", weights, products[rows])
@@ -230,7 +238,9 @@ class Search:
 
     def _grown(self, terms: list[Term], *, wide: bool) -> list[Term]:
         """The terms with the best addition, if any pays."""
-        trials = [self._cut(terms + more) for more in self._best_additions(terms, wide=wide)]
+        if (key := (*terms, wide, self.dips.size)) not in self._additions:
+            self._additions[key] = self._best_additions(terms, wide=wide)
+        trials = [self._cut(terms + more) for more in self._additions[key]]
         return max([terms, *trials], key=lambda one: self.fit(one).worth) if trials else terms
 
     def _exchanged(self, terms: list[Term]) -> list[Term]:

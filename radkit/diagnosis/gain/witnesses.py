@@ -6,6 +6,7 @@ import numpy as np
 
 from radkit.diagnosis.series import descending, envelope, running
 from radkit.diagnosis.station import Station
+from radkit.threads import side_by_side
 
 _HIGH_SUN = 0.5  # of the day's highest clean sky
 _LOWEST_CLEAN = 110.0  # W/m2; below it, cosine errors and the horizon take over
@@ -170,8 +171,8 @@ def gather(stations: list[Station]) -> dict[Station, Witnesses]:
     """Hear every witness that a station has."""
     ranked = {own: _ranked(own) for own in stations}
     indices = {own: own.index() for own in stations}
-    found = {}
-    for own in stations:
+
+    def heard(own: Station) -> Witnesses:
         index, sunshine = np.where(_high(own), indices[own], np.nan), independent_sunshine(own)
         brightness = np.nanmean(index, axis=1)
         roughness = np.nanmean(np.abs(np.diff(index, axis=1)), axis=1) / brightness
@@ -202,7 +203,7 @@ def gather(stations: list[Station]) -> dict[Station, Witnesses]:
         best = ranked[own][:, :_BEST_HOURS].mean(axis=1)
         anchor = np.where(np.isfinite(clear.value), _anchor(own), np.nan)
         partial = (own.clean * np.isnan(own.ghi)).sum(axis=1) / np.maximum(own.clean.sum(axis=1), 1)
-        found[own] = Witnesses(
+        return Witnesses(
             readings,
             best,
             anchor,
@@ -213,4 +214,5 @@ def gather(stations: list[Station]) -> dict[Station, Witnesses]:
             partial,
             totals,
         )
-    return found
+
+    return dict(zip(stations, side_by_side(heard, stations), strict=True))

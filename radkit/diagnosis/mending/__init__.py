@@ -1,0 +1,1 @@
+"""The mended record: corrections, filled gaps, their uncertainty, and totals."""

@@ -1,0 +1,141 @@
+"""Figures of the mended record. What was filled is always orange, and what was measured blue."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from radkit import diagnosis
+from radkit.diagnosis.gain.tables import Z95
+from radkit.diagnosis.mending.codes import Mending
+from radkit.diagnosis.mending.stored import require
+from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, local_time
+from radkit.model import find_station
+from radkit.plots import style
+from radkit.plots.style import WATTS, figure_function, new_figure
+
+_STATES = {"Measured": style.BLUE, "Corrected": style.GREEN, "Filled": style.ORANGE}
+_SHOWN_DAYS = 7
+_LIT = 5.0  # W/m2
+
+
+def _own(mended: xr.Dataset, station: str, period: Period) -> xr.Dataset:
+    names = ["ghi", "ghi_mended", "uncertainty", "mending"]
+    return period.select(require(mended)[names].sel(station=[find_station(mended, station)]))
+
+
+def _states(own: xr.Dataset) -> xr.DataArray:
+    """Each lit hour's place in _STATES."""
+    filled = own["mending"] & Mending.FILLED > 0
+    return xr.where(filled, 2.0, 1.0 * (own["mending"] > 0)).where(own["ghi_mended"] > _LIT)
+
+
+def _most_mended_days(own: xr.Dataset) -> Period:
+    """A week that shows both kinds of hour, with as much changed as may be."""
+    change = abs(own["ghi_mended"] - own["ghi"].fillna(0)).fillna(0)
+    changed, kept = (
+        by_day(one)[0].sum("hour").to_series().rolling(_SHOWN_DAYS, min_periods=1).sum()
+        for one in (change, own["ghi"].where(own["mending"] & Mending.FILLED == 0).clip(0))
+    )
+    last = (changed * (kept + 1)).idxmax()
+    return Period(last - (_SHOWN_DAYS - 1) * DAY, last)
+
+
+def _hours(axes: Axes, own: xr.Dataset) -> None:
+    time, state = local_time(own) - pd.Timedelta(minutes=30), _states(own).values[0]
+    ghi, mended, sigma = (own[name].values[0] for name in ("ghi", "ghi_mended", "uncertainty"))
+    low, high = np.maximum(mended - Z95 * sigma, 0), mended + Z95 * sigma
+    axes.fill_between(time, low, high, color="#dddddd", linewidth=0, label="95 % interval")
+    axes.plot(time, mended, color="black", linewidth=0.6)
+    moved = np.where(np.abs(ghi - mended) > _LIT, ghi, np.nan)
+    axes.plot(time, moved, "x", color=style.GREY, markersize=3.5, label="As it was recorded")
+    for code, (name, colour) in enumerate(_STATES.items()):
+        face = "white" if name == "Filled" else colour
+        axes.plot(
+            time[state == code],
+            mended[state == code],
+            "o",
+            color=colour,
+            markerfacecolor=face,
+            markersize=3.2,
+            label=name,
+        )
+    axes.set(ylabel=f"GHI ({WATTS})", xlim=time[[0, -1]])
+
+
+@figure_function
+def before_and_after(
+    mended: xr.Dataset, station: str, period: Period = WHOLE_RECORD, days: Period | None = None
+) -> Figure:
+    """A station's hours as recorded and as mended, what was done to each, and some ``days`` close up.
+
+    By default, those are the week in which most was changed.
+    """
+    own = _own(mended, station, period)
+    figure, (*maps, close) = new_figure(7.4, 4, height_ratios=[1, 1, 1, 1.7])
+    days = (days or _most_mended_days(own)).within(mended)
+    folded = [by_day(one)[0] for one in (own["ghi"], own["ghi_mended"], _states(own))]
+    held = folded[1]["day"].values[folded[1].notnull().any("hour").values]
+    first, last = date2num(folded[0]["day"].values[[0, -1]])
+    shape = {
+        "extent": (first, last + 1, 0, 24),
+        "origin": "lower",
+        "aspect": "auto",
+        "interpolation": "nearest",
+    }
+    top = float(own["ghi_mended"].fillna(0).max()) or 1
+    for axes, values in zip(maps[:2], folded[:2], strict=True):
+        image = axes.imshow(values.T, cmap="viridis", vmin=0, vmax=top, **shape)
+    maps[2].imshow(
+        folded[2].T, cmap=ListedColormap(list(_STATES.values())), vmin=0, vmax=2, **shape
+    )
+    titles = (
+        f"{style.label(own, own['station'].item())}: as recorded",
+        "Mended",
+        "What each hour is",
+    )
+    for axes, title in zip(maps, titles, strict=True):
+        axes.xaxis_date()
+        axes.set(title=title, ylabel="Local hour", yticks=[0, 6, 12, 18, 24])
+        if len(held):
+            axes.set_xlim(held[0], held[-1] + DAY)
+    maps[2].axvspan(days.first, days.last + DAY, fill=False, edgecolor="black", linewidth=0.8)
+    figure.colorbar(image, ax=maps[:2], label=f"GHI ({WATTS})", pad=0.01)
+    _hours(close, _own(mended, station, days))
+    close.set_title(str(days))
+    style.legend_below(figure, 5)
+    return figure
+
+
+@figure_function
+def mended_totals(
+    mended: xr.Dataset, station: str, by: str = "month", period: Period = WHOLE_RECORD
+) -> Figure:
+    """A station's means by "day", "month" or "year", with their filled part and 95 % intervals."""
+    station = find_station(mended, station)
+    table = diagnosis.totals(mended.sel(station=[station]), by, period)
+    figure, axes = new_figure(3.0)
+    axes.set(title=style.label(mended, station), ylabel=f"24-hour mean GHI ({WATTS})")
+    if table.empty:
+        style.say_empty(axes, f"The record holds no whole {by}")
+        return figure
+    dates = table.reindex(columns=["year", "month", "day"]).fillna(1)
+    length = {"day": 1.0, "month": 30.4, "year": 365.0}[by]
+    at = (table["day"] if by == "day" else pd.to_datetime(dates)) + DAY * length / 2
+    filled = table["ghi"] * table["filled_pct"] / 100
+    axes.bar(at, table["ghi"] - filled, 0.8 * length, color=style.BLUE)
+    axes.bar(at, filled, 0.8 * length, table["ghi"] - filled, color=style.ORANGE)
+    axes.vlines(
+        at, table["ghi_low"], table["ghi_high"], "black", linewidth=0.8, label="95 % interval"
+    )
+    axes.margins(x=0.01)
+    keys = [
+        Patch(color=style.BLUE, label="Measured or corrected"),
+        Patch(color=style.ORANGE, label="Filled"),
+    ]
+    style.legend_below(figure, handles=keys)
+    return figure

@@ -1,0 +1,75 @@
+"""``radkit mend``."""
+
+from functools import partial
+from pathlib import Path
+from typing import Unpack
+
+import xarray as xr
+
+from radkit import compare, diagnosis
+from radkit.diagnosis.mending.totals import all_totals
+from radkit.errors import RadkitError, warn
+from radkit.io.fields import ProductOptions
+from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.options import PathLike, Paths, as_paths, paths_among
+from radkit.io.output import check_target, new_file
+from radkit.localtime import Period
+from radkit.progress import log
+from radkit.threads import side_by_side
+from radkit.workflows.compare import Witnesses
+from radkit.workflows.inputs import (
+    PeriodOptions,
+    flag_input,
+    run_record,
+    split_period,
+    write_tables,
+)
+
+TABLES = {"day": "daily", "month": "monthly", "year": "annual", "errors": "errors"}
+
+
+def _write_totals(mended: xr.Dataset, beside: Path, period: Period) -> None:
+    tables = all_totals(mended, period) | {"errors": diagnosis.fill_errors(mended)}
+    named = {f"{beside.stem}_{TABLES[name]}": table for name, table in tables.items()}
+    write_tables(named, beside.parent, mended)
+
+
+def run_mend(
+    paths: Paths,
+    output: PathLike,
+    *,
+    satellite: Paths | None = None,
+    satellite_options: ProductOptions | None = None,
+    maintenance: PathLike | None = None,
+    **options: Unpack[PeriodOptions],
+) -> xr.Dataset:
+    """Write the whole record, as :func:`radkit.diagnosis.mend` gives it, to the NetCDF file ``output``.
+
+    Beside ``NAME.nc`` go the period's totals, ``NAME_daily.csv``, ``NAME_monthly.csv`` and
+    ``NAME_annual.csv``, and the errors on hidden weeks, ``NAME_errors.csv``. The options are those
+    of :func:`radkit.run_report`.
+    """
+    period, flagging = split_period(options)
+    path = Path(output).expanduser()
+    if not as_paths(paths):
+        raise RadkitError("no path was given; name at least one file or folder")
+    if path.suffix.lower() != ".nc":
+        raise RadkitError(f"{path}: its name must end in .nc; radkit export makes a table of that")
+    inputs = paths_among(
+        paths, satellite, maintenance, *map(options.get, ("stations", "overrides"))
+    )
+    for name in TABLES.values():
+        check_target(path.with_name(f"{path.stem}_{name}.csv"), inputs)
+    with new_file(path, inputs) as target:
+        heard = Witnesses(satellite, satellite_options, maintenance)
+        flagged = flag_input(paths, flagging, satellite, maintenance, auditor=heard.auditor)
+        period.within(flagged)
+        for problem in [] if heard.series is None else compare.misalignments(flagged, heard.series):
+            warn(problem)
+        mended = diagnosis.mend(flagged, heard.series)
+        chosen = {**options, "satellite_options": satellite_options}
+        mended = mended.assign_attrs(run_record(mended, chosen, satellite, maintenance))
+        log.info("Writing the record and its totals")
+        writers = partial(_write_totals, period=period), partial(write_netcdf, title=NETWORK_TITLE)
+        list(side_by_side(lambda write: write(mended, target), writers))
+    return mended
