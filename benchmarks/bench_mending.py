@@ -109,9 +109,8 @@ def hidden_months(
     truth, filled = (
         diagnosis.totals(one).set_index(["station", "year", "month"]) for one in (whole, mended)
     )
-    both = filled[filled["filled_pct"] > 99].join(
-        truth[truth["filled_pct"] < 10], how="inner", rsuffix=" true"
-    )
+    measured = truth.loc[truth["filled_pct"] < 10, "ghi"].rename("ghi true")
+    both = filled[filled["filled_pct"] > 99].join(measured, how="inner")
     error = both["ghi"] - both["ghi true"]
     return {
         "months": len(both),

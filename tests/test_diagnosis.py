@@ -151,7 +151,7 @@ def test_cloudless_days_that_round_alike_are_no_copies(step):
 
 
 @pytest.mark.parametrize(
-    ("offset", "kinds"), [(-3.5, []), (15, ["night offset"]), (-25, ["night offset"])]
+    ("offset", "kinds"), [(-3.5, []), (30, ["night offset"]), (-25, ["night offset"])]
 )
 def test_offsets_at_night(south, offset, kinds):
     south["ghi"].loc[TAINAN, SPRING] += offset

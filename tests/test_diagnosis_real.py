@@ -99,6 +99,12 @@ def test_banqiao_is_low_and_still_has_a_neighbour(real_flagged):
     assert len(compare.neighbours(real_flagged, Period.of(2020))) == 30
 
 
+def test_an_erratic_year_is_no_haze_and_does_not_taint_the_next_sensor(real_flagged):
+    hualien = real_flagged.sel(station=["466990"])
+    assert kinds(hualien, "466990", "2019-08", "2019-10") & {"gain", "soiling"}
+    assert qc.instruments(hualien)["gain"].item() == pytest.approx(1.03, abs=0.03)
+
+
 def test_the_barriers_are_not_offered_again_as_plateaus(real_flagged):
     evidence = compare.find_candidates(real_flagged).query("kind == 'plateau'")["evidence"]
     levels = evidence.str.extract(r"of (\d+) W")[0].astype(int)

@@ -21,11 +21,15 @@ LEAST_EVIDENCE = 8.0  # days at twice that
 _CLEAN = 0.8  # the quantile of the weeks that counts as clean
 _SMOOTHING_DAYS = 4.0
 _AROUND_DAYS, _FEWEST_MURKY_DAYS = 120, 5
+_LONGEST_PLUME, _CLEAN_NEXT_DOOR = 100, 0.03  # days for which smoke can miss every neighbour
 _MOST_CONFIDENT = 0.8  # nothing here measures the air
 
 
 def _murkier(hearing: Hearing, days: np.ndarray) -> float:
     """How much more the low sun surely loses on these days than around them and than next door."""
+    watched = hearing.sky.support[days].any()
+    if watched and len(days) > _LONGEST_PLUME and hearing.haze[days].mean() < _CLEAN_NEXT_DOOR:
+        return 0.0
     murk = hearing.witnesses.murk - np.fmin(hearing.haze, np.maximum(hearing.murk_next_door, 0))
     around = np.r_[
         max(days[0] - _AROUND_DAYS, 0) : days[0],

@@ -16,6 +16,7 @@ _UNFORESEEN = 0.006  # error of a change's log ratio, from the lesser ones that 
 _SIZE_ERROR = 0.04  # and as a share of it, since no two sensors answer the sky alike
 _EVIDENCE_DAYS, _FEWEST_TO_OUTVOTE = 60, 3
 _LEAST_STRENGTH = 3.3  # standard errors of a change that is just found
+_SOUND = 0.06  # log gain
 _BY_DAY = {
     "gain": "reading / truth",
     "gain_error": "standard error of the gain's logarithm",
@@ -28,7 +29,7 @@ _BY_DAY = {
 _BY_STATION = {
     "reference_start": "first day of the longest steady period with the gain nearest 1",
     "reference_end": "last day of that period",
-    "reference_level": "1; the gain is absolute",
+    "reference_level": "the gain of the network's sound instruments",
 }
 _BY_CHANGE = {
     "station": ("the station that changed", object),
@@ -135,6 +136,13 @@ def _reference_period(own: Station, gain: Gain) -> pd.DatetimeIndex:
     return own.days[best[[0, -1]]]
 
 
+def _sound_level(gains: dict[Station, Gain]) -> float:
+    """What sound instruments show against the clean sky here. It leans on 1 where they are few."""
+    sound = [one.log_gain[one.judged & (np.abs(one.log_gain) < _SOUND)] for one in gains.values()]
+    levels = [np.median(days) for days in sound if len(days)]
+    return float(np.exp(np.median(levels) * len(levels) / (len(levels) + 1))) if levels else 1.0
+
+
 def _table(
     rows: list[tuple[Any, ...]], dim: str, columns: dict[str, tuple[str, Any]]
 ) -> dict[str, Any]:
@@ -163,7 +171,7 @@ def as_dataset(
             periods[:, row] = _reference_period(own, gain)
             heard[row] = sum(WITNESS_BITS[name] for name in gain.hearing.testimonies)
     daily["judged"] = (daily["judged"] > 0).astype(np.int8)
-    by_station = [*periods, np.where(np.isnat(periods[0]), np.nan, 1.0)]
+    by_station = [*periods, np.where(np.isnat(periods[0]), np.nan, _sound_level(gains))]
     spoilt = by_day(network["ghi"]).copy(data=np.array([own.spoilt for own in stations]))
     variables = {
         **{

@@ -10,6 +10,7 @@ FEWEST_HOURS = 6
 LOWEST_VALUE = 15.0  # W/m2; a coarse logger repeats lower ones under a dark sky
 CERTAIN_ABOVE = 60.0  # W/m2; below it six equal hours may be overcast, so it takes twice as many
 _SAME_SPELL_HOURS = 24
+_DAYLIGHT = 100.0  # W/m2 of clean sky
 
 
 def find_stuck(own: Station) -> None:
@@ -18,8 +19,10 @@ def find_stuck(own: Station) -> None:
     spells: list[list[int]] = []
     for start, stop in runs((np.diff(ghi) == 0) & (ghi[1:] > LOWEST_VALUE)):
         hours, lit = stop + 1 - start, clean[start : stop + 1] > 0
+        if clean[start : stop + 1].max() < _DAYLIGHT:
+            continue  # a steady night is an offset
         # An old logger repeats a barrier value for hours, but not into the night.
-        if hours < FEWEST_HOURS or not lit.any() or (barrier[start] and lit.all()):
+        if hours < FEWEST_HOURS or (barrier[start] and lit.all()):
             continue
         if (
             spells

@@ -2,7 +2,10 @@
 
 import contextlib
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+
+import xarray as xr
 
 import radkit
 from radkit import demo as synthetic
@@ -31,7 +34,7 @@ def _write_inputs(demo: synthetic.Demo, folder: Path) -> None:
     write_csv(with_written_times(demo.overrides), folder / "overrides.csv")
     write_csv(demo.maintenance, folder / "maintenance.csv")
     write_csv(with_written_times(demo.faults), folder / "synthetic_faults.csv")
-    makers = (
+    makers: tuple[Callable[[synthetic.Demo], xr.Dataset], ...] = (
         synthetic.make_satellite,
         synthetic.make_imagery,
         lambda _: synthetic.make_dem().to_dataset(name="elevation"),

@@ -15,6 +15,7 @@ _CLEANEST = 0.75  # the quantile of a year's steady days
 _FEWEST_DAYS = 3
 _BY_YEAR, _BY_DAY, _PART_YEAR = 0.009, 0.025, 0.04  # errors of a year's level
 _WHOLE_YEAR, _DEGREES_A_MONTH = 10, 15.0  # months with a high sun, fewer towards the poles
+_WILD = 0.12  # cloud and haze part the brightest days from the usual ones by less
 _BY_DECADE = 0.05  # by which the air may brighten or dim
 _SHARED_STEP = 0.008  # error of each step that the neighbours share, and so cannot show
 _SITE_BOUNDS, _LONE_SITE = (0.008, 0.024), 0.028  # error of the clean sky at a site
@@ -23,6 +24,7 @@ _NO_HUMIDITY, _NO_ANCHOR = 0.012, 0.05
 _PER_KM, _FROM_KM = 0.018, 0.8  # mountains read high, in thin clean air and over bright cloud
 _CLEAN_MURK, _PER_MURK, _MOST_HAZE = 0.05, 0.8, 0.2
 _REGIONAL_SLACK, _MOST_REGIONAL = 0.02, 0.05
+_ERRATIC = 0.06  # a year with a larger error is no yardstick for the others
 _YEAR_SLACK = 0.03  # by which a year may belie the fitted gain before that counts as doubt
 
 
@@ -52,7 +54,11 @@ def _years(
             # A few months may all be hazy ones.
             seen = np.unique(months[inside & possible]).size
             unseen = max(1 - seen / (_WHOLE_YEAR - abs(own.lat) / _DEGREES_A_MONTH), 0)
-            variance = _BY_YEAR**2 + _BY_DAY**2 / len(days) + (_PART_YEAR * unseen) ** 2
+            # A sensor that is erratic says little of its level.
+            erratic = max(np.quantile(levels, 0.9) - np.median(levels) - _WILD, 0)
+            variance = (
+                _BY_YEAR**2 + _BY_DAY**2 / len(days) + (_PART_YEAR * unseen) ** 2 + erratic**2
+            )
             found.append(
                 (days[levels >= np.median(levels)], np.quantile(levels, _CLEANEST), variance)
             )
@@ -70,8 +76,9 @@ def to_clean_sky(own: Station, heard: Witnesses, history: History, used: np.ndar
     if years:
         rows = np.array([design[days].mean(axis=0) for days, _, _ in years])
         off, variance = np.array([year[1:] for year in years]).T
-        # Haze can lower a year, and nothing lifts one, so the low years count for less.
-        variance += np.maximum(np.quantile(off, 0.75) - off - _YEAR_SLACK, 0) ** 2
+        # Haze can lower a year and nothing lifts one, so the higher years are trusted.
+        clean = np.quantile(off[variance <= max(variance.min(), _ERRATIC**2)], _CLEANEST)
+        variance += np.maximum(clean - off - _YEAR_SLACK, 0) ** 2
         # The air itself brightens and dims over decades, which must not be taken out with a step.
         decades = np.array([days.mean() for days, _, _ in years]) / 3652.5
         trend = _BY_DECADE * (decades - decades.mean())

@@ -129,8 +129,8 @@ def gain_doubt(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> pd.Dat
 def correction(audited: xr.Dataset) -> pd.DataFrame:
     """The factor for each day and station, which is 1 unless the gain is surely out of tolerance.
 
-    It brings such days to the level of the station's sound ones, so as to leave no step, or to a
-    gain of 1 if there are none. It fades in from the chance that flag 1 needs, so that a little
+    It brings such days to the level of the station's sound ones, so as to leave no step, or of the
+    network's if there are none. It fades in from the chance that flag 1 needs, so that a little
     more data cannot move a year's values by a tenth.
     """
     thresholds = thresholds_of(audited)
@@ -140,7 +140,10 @@ def correction(audited: xr.Dataset) -> pd.DataFrame:
     )
     gain, seen = daily(audited).astype(float), daily(audited, "observed").notna()
     sound = gain.where(seen & (strength < 0))
-    level = sound.median().fillna(1) ** (sound.count() / _SOUND_DAYS).clip(upper=1)
+    usual = current(audited)["audit_reference_level"].to_series()
+    level = usual * (sound.median() / usual).fillna(1) ** (sound.count() / _SOUND_DAYS).clip(
+        upper=1
+    )
     return ((level / gain) ** ((strength - least) / _FADE).clip(0, 1)).fillna(1)
 
 

@@ -52,7 +52,9 @@ class Sunlit:
         self._last = np.maximum.accumulate(np.where(known, places, 0))
         self._next = np.minimum.accumulate(np.where(known, places, len(places) - 1)[::-1])[::-1]
 
-    def adjacent(self, rows: np.ndarray, skipped: Any = (0, 0)) -> list[tuple[np.ndarray, ...]]:
+    def adjacent(
+        self, rows: np.ndarray, skipped: Any = (0, 0)
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
         """The nearest known hour before and after, and how far away it is: NaN if too far."""
         hours, found = self.predictors.hours, []
         for side, nearest, skip in zip((-1, 1), (self._last, self._next), skipped, strict=True):
@@ -115,7 +117,8 @@ class Filler:
 
     def _columns(self, own: Sunlit, rows: np.ndarray, skipped: Any, left_out: float) -> Columns:
         guess = own.predictors.guesses[self.method]
-        columns, total, mass = {}, np.zeros(len(rows)), np.full(len(rows), 1 - _FADING)
+        columns: Columns = {}
+        total, mass = np.zeros(len(rows)), np.full(len(rows), 1 - _FADING)
         for witness, group in own.predictors.columns.items():
             if witness >= self.method:
                 heard = self.random.random(len(rows)) >= left_out if left_out else True

@@ -13,7 +13,7 @@ from radkit.threads import side_by_side
 ADJACENT_HOURS = 6  # the furthest that a station's own hours are heard
 _USUAL_INDEX, _DULL_INDEX = 0.62, 0.3  # of the clean sky, where a network has nothing to go by
 _LEAST_EXPLAINED = 0.08  # of the variance, for neighbours to count as a method
-_NEAR = {Method.CLIMATOLOGY: 0.85, Method.SATELLITE: 0.4, Method.SUNSHINE: 0.3}
+_NEAR = {Method.NEIGHBOURS: 0.85, Method.SATELLITE: 0.4, Method.SUNSHINE: 0.3}
 _POSSIBLE = {
     "temp_air": (-90, 60),
     "relative_humidity": (1, 105),
@@ -63,9 +63,9 @@ def _with_its_surroundings(name: str, values: np.ndarray, weight: np.ndarray) ->
     }
 
 
-def _weather(weather: dict[str, np.ndarray], calendar: Calendar) -> Columns:
+def _weather(weather: dict[str, np.ndarray], calendar: Calendar, taught: np.ndarray) -> Columns:
     """Cloud keeps the air cool and moist by day, and its range small."""
-    columns = {}
+    columns: Columns = {}
     for name in ("temp_air", "relative_humidity"):
         if (values := weather.get(name)) is not None:
             swing = values - moving_mean(values, _DAY)
@@ -75,7 +75,10 @@ def _weather(weather: dict[str, np.ndarray], calendar: Calendar) -> Columns:
                 "wide rise": _moved(values, 1) - _moved(values, -2),
                 "range": moving_mean(np.abs(swing), _DAY),
             } | ({"level": values} if name == "relative_humidity" else {})
-            columns |= {f"{name} {k}": v - calendar.usual(v, 0) for k, v in changes.items()}
+            columns |= {
+                f"{name} {k}": v - calendar.usual(v, np.nanmean(v), taught)
+                for k, v in changes.items()
+            }
     if "relative_humidity" in weather:
         columns["humidity"] = moving_mean(weather["relative_humidity"], 2)
     if "rain" in weather:
@@ -102,13 +105,14 @@ class _Own:
         usual = self.calendar.usual(self.taught, usual_index)
         self.sunny = self.calendar.usual(self.taught, 0.9, self.taught.clip(0, 1) ** 6)
         self.guesses = {Method.CLIMATOLOGY: usual}
+        # In a short record a season's mean holds its weather, which the neighbours must pass on.
+        self.guesses[Method.NEIGHBOURS] = self.calendar.by_hour(self.taught, usual_index)
         if record.satellite is not None:
             self.satellite = record.satellite[span]
-            self.guesses[Method.SATELLITE] = self.unbiased(self.satellite, seasons=True)
+            self.guesses[Method.SATELLITE] = self.unbiased(self.satellite)
 
-    def unbiased(self, guess: np.ndarray, *, seasons: bool = False) -> np.ndarray:
-        if seasons:
-            guess = guess + self.calendar.usual(self.taught - guess, 0)
+    def unbiased(self, guess: np.ndarray) -> np.ndarray:
+        guess = guess + self.calendar.usual(self.taught - guess, 0)
         return guess + self.calendar.around(self.taught - guess)
 
     def hear_the_sunshine(self, next_door: np.ndarray) -> None:
@@ -123,7 +127,7 @@ class _Own:
         self.sunny = self.calendar.usual(self.taught, 0.9, sunshine**4)
         dull = self.calendar.usual(self.taught, _DULL_INDEX, (1 - sunshine) ** 4)
         guess = dull + (self.sunny - dull) * sunshine**0.7
-        self.guesses[Method.SUNSHINE] = self.unbiased(guess, seasons=True)
+        self.guesses[Method.SUNSHINE] = self.unbiased(guess)
 
 
 def _from_next_door(
@@ -154,10 +158,10 @@ def gather(records: list[Record], day_of_year: np.ndarray, km: np.ndarray) -> li
     taught = np.concatenate([one.index[one.taught][::7] for one in records])
     usual = (taught.sum() + 50 * _USUAL_INDEX) / (len(taught) + 50)
     stations = list(side_by_side(lambda record: _Own(record, day_of_year, usual), records))
-    nearby = _from_next_door(records, stations, Method.CLIMATOLOGY, km)
+    nearby = _from_next_door(records, stations, Method.NEIGHBOURS, km)
     for own, (anomaly, explained, _) in zip(stations, nearby, strict=True):
         guess = np.where(explained > _LEAST_EXPLAINED, anomaly, np.nan)
-        own.guesses[Method.NEIGHBOURS] = own.unbiased(own.guesses[Method.CLIMATOLOGY] + guess)
+        own.guesses[Method.NEIGHBOURS] = own.unbiased(own.guesses[Method.NEIGHBOURS] + guess)
         own.hear_the_sunshine(own.guesses[Method.NEIGHBOURS])
     errors = {
         base: _from_next_door(records, stations, base, km)
@@ -175,7 +179,7 @@ def gather(records: list[Record], day_of_year: np.ndarray, km: np.ndarray) -> li
                 "usual": usual_now,
                 "sunny": own.sunny,
             },
-            Method.WEATHER: _weather(own.weather, own.calendar),
+            Method.WEATHER: _weather(own.weather, own.calendar, np.isfinite(own.taught)),
             Method.NEIGHBOURS: {"explained": nearby[row][1], "discord": nearby[row][2]}
             | _with_its_surroundings("neighbours", guesses[Method.NEIGHBOURS], weight),
         }

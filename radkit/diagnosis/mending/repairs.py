@@ -85,6 +85,7 @@ class _Station:
             (fault, time.slice_indexer(fault.start, fault.end))
             for fault in faults[~faults["status"].isin(["dismissed", "left in"])].itertuples()
         ]
+        self.sound_level = own["audit_reference_level"].item()
         self.marks, self.mark = marks, override_rows(own, marks)[0]
         self.marked = np.append(marks["flag"].to_numpy(), UNMARKED)[self.mark]
         self.ghi = own["ghi"].values[0].astype(float)
@@ -139,9 +140,9 @@ class _Station:
             if sure:
                 partly = _SHIFT_HOURS * (late % 1 > 0)
                 self.random[hours] += partly * np.abs(np.nan_to_num(np.gradient(right)))
-                self.mending[hours] = (
-                    self.mending[hours] & ~Mending.REJECTED | Mending.CLOCK_SHIFTED
-                )
+                lost = self.mending[hours] | Mending.REJECTED * np.isfinite(self.ghi[hours])
+                kept = self.mending[hours] & Mending.OFFSET_REMOVED | Mending.CLOCK_SHIFTED
+                self.mending[hours] = np.where(np.isnan(right), lost, kept)
                 self.ghi[hours], self.failed[hours] = right, 0
             else:
                 self.random[hours] += np.abs(np.nan_to_num(right - self.ghi[hours]))
@@ -171,7 +172,7 @@ class _Station:
         gain, judged = np.nan_to_num(gain, nan=1), judged > 0
         listed = self.audit["doubt"] >= LISTED
         accepted = (self.marked == 1) & listed & ~self.explained
-        factor = np.where(accepted, 1 / gain, self.audit["factor"])
+        factor = np.where(accepted, self.sound_level / gain, self.audit["factor"])
         factor[self.marked == 0] = 1
         self.ghi *= factor
         self.mending[(factor != 1) & (np.abs(self.ghi) > 0)] |= Mending.GAIN_CORRECTED
@@ -217,7 +218,7 @@ def repair(flagged: xr.Dataset, night: np.ndarray, highest: np.ndarray) -> list[
         level[gaps] = np.interp(gaps, seen, level[seen]) if len(seen) else 1
         error[gaps] = np.interp(gaps, seen, error[seen]) if len(seen) else _UNJUDGED_GAIN
         own.doubt[gaps] = 0
-        parts = (
+        random, systematic = (
             own.random**2 + (_READING * own.ghi) ** 2 + _ZERO_WATTS**2,
             error**2 + np.log(level) ** 2 + own.doubt**2,
         )
@@ -229,7 +230,8 @@ def repair(flagged: xr.Dataset, night: np.ndarray, highest: np.ndarray) -> list[
             Repaired(
                 own.ghi,
                 own.mending,
-                *(np.sqrt(part, dtype=np.float32) for part in parts),
+                np.sqrt(random, dtype=np.float32),
+                np.sqrt(systematic, dtype=np.float32),
                 level.astype(np.float32),
                 sound,
                 sound | (kept & changed),

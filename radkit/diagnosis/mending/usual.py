@@ -44,6 +44,16 @@ class Calendar:
             _ratio(total, count, season + hour, _PRIOR_DAYS).astype(np.float32).ravel()[self.cell]
         )
 
+    def by_hour(self, values: np.ndarray, prior: float) -> np.ndarray:
+        """The mean of each hour's time of day, over all seasons."""
+        weight = (self.weight * np.isfinite(values)).reshape(-1, 24)
+        total, mass = (
+            (weight * np.nan_to_num(values).reshape(-1, 24)).sum(axis=0),
+            weight.sum(axis=0),
+        )
+        whole = _ratio(total.sum(), mass.sum(), prior, _PRIOR_DAYS)
+        return np.tile(_ratio(total, mass, whole, 0.1).astype(np.float32), len(weight))
+
     def unknown(self, known: np.ndarray) -> np.ndarray:
         """1 in a season and hour that the record never shows, and near 0 in one that it shows well."""
         return _ratio(0 * self._sums(known), self._sums(known), 1, _PRIOR_DAYS).ravel()[self.cell]
