@@ -7,20 +7,30 @@ import numpy as np
 import xarray as xr
 from scipy import interpolate, spatial
 
-from radkit.errors import RadkitError, warn
-from radkit.model import distance_km, make_network, some, station_table
+from radkit.errors import RadkitError
 
 _BLOCK_VALUES = 8_000_000
-_LONE_CELL_DEGREES = 0.05
-_SAME_PLACE_KM = 2.0
+_LONE_CELL_DEGREES = 0.3  # wide enough for one cell of a reanalysis
 OUTSIDE = -1
 Area = tuple[float, float, float, float]  # west, east, south and north, in degrees
 CWA_AREA = (117.78, 123.52, 21.48, 26.72)
 
 
+def unbroken(lon: np.ndarray) -> np.ndarray:
+    """Longitudes that run on past 180 degrees, if the places lie on both sides of it."""
+    lon = np.asarray(lon, float)
+    return lon % 360 if np.ptp(lon % 360) < np.ptp(lon) - 1e-6 else lon
+
+
+def beside(lon: np.ndarray, middle: float) -> np.ndarray:
+    """Longitudes as a map around the ``middle`` one has them."""
+    return np.asarray(lon) + 360 * np.round((middle - np.asarray(lon)) / 360)
+
+
 def regular_grid(area: Area | None = None, step: float = 0.01) -> xr.Dataset:
     """Cell centres from west to east and south to north, in degrees; by default CWA's 575 x 525."""
     west, east, south, north = area or CWA_AREA
+    east += 360 * (east < 0 < west)  # across 180 degrees
     if not (
         step > 0
         and west < east
@@ -69,7 +79,7 @@ def zone_of(data: xr.Dataset | xr.DataArray) -> float:
     """One UTC offset for all places: the stations' middle one, or that of a grid's longitude."""
     if "utc_offset" in data.coords:
         return float(np.sort(data["utc_offset"].values, axis=None)[data["utc_offset"].size // 2])
-    return float(np.round(((data["lon"].values.mean() + 180) % 360 - 180) / 15))
+    return float(np.round(((unbroken(data["lon"].values).mean() + 180) % 360 - 180) / 15))
 
 
 def as_places(field: xr.DataArray, utc_offset: float | None = None) -> xr.DataArray:
@@ -189,59 +199,3 @@ def cell_values(field: xr.DataArray, cells: np.ndarray) -> np.ndarray:
             block = field.variable[first : first + span, low[0] : high[0], low[1] : high[1]].values
             values[places, first : first + span] = block[:, rows, columns].T
     return values
-
-
-def as_point_series(
-    network: xr.Dataset,
-    time: np.ndarray,
-    values: np.ndarray,
-    outside: np.ndarray,
-    source: xr.Dataset | xr.DataArray,
-) -> xr.Dataset:
-    """Values at the network's stations as a network. Stations without any are reported."""
-    ids, empty = network["station"].values, np.isnan(values).all(axis=1)
-    if outside.all():
-        raise RadkitError(
-            "the product covers none of the stations; check its area and its station ids"
-        )
-    problems = [
-        f"{some(list(ids[chosen]), 10)}: {why}, so left out of the comparison"
-        for chosen, why in (
-            (outside, "outside the product"),
-            (empty & ~outside, "on a cell or series without values"),
-        )
-        if chosen.any()
-    ]
-    for problem in problems:
-        warn(problem)
-    series = make_network(station_table(network), time, ghi=values)
-    return series.assign_attrs(
-        synthetic=source.attrs.get("synthetic", 0), radkit_unmatched="\n".join(problems)
-    )
-
-
-def at_stations(product: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
-    """A field's nearest cells, or point series by id or position, as a network like ``network``.
-
-    A station outside the product or on an empty cell gets no values and a warning.
-    """
-    lat, lon = network["lat"].values, network["lon"].values
-    if "station" in product.dims:
-        if "radkit_unmatched" in product.attrs and product.indexes["station"].equals(
-            network.indexes["station"]
-        ):
-            return product
-        rows = product.indexes["station"].get_indexer(network["station"].values)
-        away = distance_km(lat[:, None], lon[:, None], product["lat"].values, product["lon"].values)
-        rows = np.where((rows < 0) & (away.min(axis=1) < _SAME_PLACE_KM), away.argmin(axis=1), rows)
-        outside = rows < 0
-        values = np.where(
-            outside[:, None], np.nan, product["ghi"].transpose("station", "time").values[rows]
-        )
-    else:
-        cells = nearest_cells(product, lat, lon)
-        values, outside = (
-            cell_values(product["ghi"].transpose("time", *grid_dims(product)), cells),
-            cells[:, 0] == OUTSIDE,
-        )
-    return as_point_series(network, product["time"].values, values, outside, product)

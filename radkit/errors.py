@@ -1,6 +1,8 @@
 """The one error and the one warning that radkit gives for a user's input."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class RadkitError(ValueError):
@@ -14,3 +16,14 @@ class RadkitWarning(UserWarning):
 def warn(message: str) -> None:
     """Give a :class:`RadkitWarning`."""
     warnings.warn(message, RadkitWarning, stacklevel=3)
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put a file's name before the errors of reading it."""
+    try:
+        yield
+    except RadkitError as error:
+        raise type(error)(f"{source}: {error}") from None
+    except OSError as error:
+        raise RadkitError(f"{source}: {error.strerror or error}") from None

@@ -1,6 +1,6 @@
-"""Hourly means from instants and from running totals."""
+"""Hourly means from intervals, instants and running totals."""
 
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ from radkit.localtime import by_day, to_hours
 from radkit.model import WATTS_PER_MJ, Missing, with_attributes
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+MIN_COVERAGE = 0.75  # of an hour, for a station's mean to be kept
 _HOUR = pd.Timedelta(hours=1)
+_HOURLY, _LONGEST_GAP = 3000, 3900  # seconds between instants that come about once an hour
 
 
 def hour_ends(instants: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -18,33 +20,84 @@ def hour_ends(instants: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return instants.floor("h") + _HOUR
 
 
-def hourly_means(instants: Data) -> Data:
-    """Hours from sorted instants, stamped by their end. It stays lazy with Dask.
+def overlaps(start: np.ndarray, end: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pieces into which the clock's hours cut intervals, all in seconds.
 
-    Where instants come only on the hour, as from a model, an hour is the mean of its two ends.
-    Otherwise it is :func:`scene_means`.
+    For each piece: which interval it is of, the end of its hour, and its length.
     """
-    time = instants.indexes["time"]
-    if (
-        len(time) > 1
-        and (time == time.floor("h")).all()
-        and (follows := np.flatnonzero(time[1:] - time[:-1] == _HOUR)).size
-    ):
-        after = instants.isel(time=follows + 1)
-        return (after + instants.isel(time=follows).assign_coords(time=after["time"])) / 2
-    return scene_means(instants)
+    first = start // 3600
+    count = (-(-end // 3600) - first).astype(np.intp)
+    row = np.arange(len(start)).repeat(count)
+    hour = 3600 * (first[row] + 1 + np.arange(len(row)) - (count.cumsum() - count)[row])
+    return row, hour, np.minimum(end[row], hour) - np.maximum(start[row], hour - 3600)
 
 
-def scene_means(instants: Data) -> Data:
-    """The mean of the sorted instants in each hour, stamped by its end. An hour with none is absent."""
-    member, hours = pd.factorize(hour_ends(instants.indexes["time"]))
-    first, count = np.searchsorted(member, np.arange(len(hours))), np.bincount(member)
-    total, present = 0, 0
-    for nth in range(count.max()):
-        layer = instants.isel(time=first + np.minimum(nth, count - 1)).assign_coords(time=hours)
-        counted = layer.notnull() & xr.DataArray(nth < count, {"time": hours})
-        total, present = layer.where(counted, 0) + total, counted.astype(np.float32) + present  # type: ignore[assignment]
-    return total / present.where(present > 0)  # type: ignore[attr-defined]
+def seconds_of(time: Any) -> np.ndarray:
+    return np.asarray(time).astype("datetime64[s]").astype(np.int64)
+
+
+def around(instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The start and end of the time that each sorted instant stands for: half way to the next.
+
+    Where none follows within an hour, it reaches as far as it does on its other side.
+    """
+    gaps = np.diff(instants).astype(float)
+    gaps[gaps > _LONGEST_GAP] = np.nan
+    before, after = np.r_[np.nan, gaps], np.r_[gaps, np.nan]
+    before, after = (
+        np.where(np.isnan(before), after, before),
+        np.where(np.isnan(after), before, after),
+    )
+    # A lone one stands for a moment of the hour that it opens.
+    return instants - np.nan_to_num(before / 2).astype(int), instants + np.nan_to_num(
+        after / 2, nan=1
+    ).astype(int).clip(1)
+
+
+class Shares(NamedTuple):
+    """For each of the ``hours``, the layers that reach into it and their seconds there, or 0."""
+
+    hours: pd.DatetimeIndex
+    layers: np.ndarray
+    seconds: np.ndarray
+
+    @classmethod
+    def of(cls, start: np.ndarray, end: np.ndarray) -> "Shares":
+        row, hour, length = overlaps(start, end)
+        order = np.argsort(hour, kind="stable")
+        hours, first, count = np.unique(hour[order], return_index=True, return_counts=True)
+        nth = np.arange(count.max())
+        pieces = order[first[:, None] + np.minimum(nth, count[:, None] - 1)]
+        ends = pd.DatetimeIndex(hours.astype("datetime64[s]").astype("datetime64[ns]"))
+        return cls(ends, row[pieces], length[pieces] * (nth < count[:, None]))
+
+    def only(self, chosen: np.ndarray) -> "Shares":
+        return Shares(self.hours[chosen], self.layers[chosen], self.seconds[chosen])
+
+    def means(self, data: Data, least: float = 0) -> Data:
+        """Each hour's mean, where more than ``least`` seconds have values. It stays lazy with Dask."""
+        total: Any = 0
+        covered: Any = 0
+        for layers, seconds in zip(self.layers.T, self.seconds.T, strict=True):
+            layer = data.isel(time=layers).assign_coords(time=self.hours)
+            weight = layer.notnull() * xr.DataArray(
+                (seconds / 3600).astype(np.float32), {"time": self.hours}
+            )
+            total, covered = layer.fillna(0) * weight + total, weight + covered
+        return total / covered.where(covered > (least + 1e-2) / 3600)
+
+
+def scene_shares(instants: pd.DatetimeIndex) -> Shares:
+    """The hours that hold a scene, each averaged about its middle.
+
+    Of scenes that come once an hour, an hour needs one on either side of its middle.
+    """
+    start, end = around(seconds_of(instants))
+    shares = Shares.of(start, end)
+    covered, longest = shares.seconds.sum(axis=1), (end - start)[shares.layers].max(axis=1)
+    one_sided = (longest > _HOURLY) & (covered <= 1800)
+    held = shares.hours.isin(hour_ends(instants)) | (covered > 1800)
+    return shares.only(held & ~one_sided)
 
 
 def from_running_totals(network: xr.Dataset) -> xr.Dataset:

@@ -8,7 +8,7 @@ import yaml
 
 from tests.conftest import ROOT
 
-SCIENCE = {"solar", "qc", "diagnosis", "compare", "retrieval", "fields", "demo"}
+SCIENCE = {"solar", "qc", "diagnosis", "compare", "retrieval", "fields", "demo", "matching"}
 LAYERS = [{"io"} | SCIENCE, {"plots"}, {"reporting"}, {"workflows"}, {"app"}, {"cli"}]
 
 
@@ -24,7 +24,12 @@ def test_no_import_goes_against_the_flow():
     rank = {package: at for at, layer in enumerate(LAYERS, start=1) for package in layer}
     wrong = []
     for path in (ROOT / "radkit").rglob("*.py"):
-        own = path.relative_to(ROOT / "radkit").parts[0].replace("__main__.py", "cli")
+        own = (
+            path.relative_to(ROOT / "radkit")
+            .parts[0]
+            .replace("__main__", "cli")
+            .removesuffix(".py")
+        )
         for name in imports(path):
             top, package, *_ = [*name.split("."), ""]
             upward = top == "radkit" and rank.get(package, 0) > rank.get(own, 0)

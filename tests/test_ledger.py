@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from radkit import RadkitError, io
-from radkit.io.ledger import Ledger
+from radkit.io.store.ledger import Ledger
 from tests.builders import write
 
 

@@ -70,7 +70,7 @@ def child(arguments, mishap, log):
     elif mishap == "read-only":  # without its capabilities, root obeys permissions too
         ctypes.CDLL(None).capset((ctypes.c_uint32 * 2)(0x20080522, 0), (ctypes.c_uint32 * 6)())
     else:  # the worst moment: all is written, and nothing is in place
-        from radkit.io import output
+        from radkit.io.store import output
 
         output._move = lambda *_: (os.kill(os.getpid(), signal.SIGKILL), time.sleep(5))
     sys.exit(cli.run(arguments))

@@ -14,7 +14,7 @@ import xarray as xr
 import radkit
 from radkit import fields, io, qc
 from radkit.cli.commands import commands
-from radkit.io.ledger import Ledger
+from radkit.io.store.ledger import Ledger
 from tests.conftest import ROOT
 
 STORED = ROOT / "tests/stored"

@@ -13,8 +13,8 @@ import xarray as xr
 
 import radkit
 from radkit import RadkitError, io, qc
-from radkit.io import export
-from radkit.io.output import new_folder, provenance
+from radkit.io.store import export
+from radkit.io.store.output import new_folder, provenance
 from tests.builders import TAIPEI, clear_network, hours, plain_csv, put, write
 
 MARKS = "station,start,end,flag,reason,author\n466920,2020-06-02,2020-06-03,7,=1+1 <b>,Lin\n"

@@ -12,11 +12,11 @@ from radkit import qc
 from radkit.app.parts import WIDE, button, text
 from radkit.app.session import Inputs, Session
 from radkit.errors import RadkitError, RadkitWarning
-from radkit.io.fields import ProductOptions, is_field
-from radkit.io.ledger import Ledger
-from radkit.io.options import LABELS, Paths
-from radkit.io.stamps import DATE_ORDERS
-from radkit.io.units import IRRADIANCE, IRRADIATION
+from radkit.io.options import LABELS, Paths, ProductOptions
+from radkit.io.products.fields import is_field
+from radkit.io.store.ledger import Ledger
+from radkit.io.text.dates import DATE_ORDERS
+from radkit.io.text.units import IRRADIANCE, IRRADIATION
 from radkit.model import is_synthetic
 from radkit.qc.overrides import stored_overrides
 from radkit.workflows.analyse import open_product

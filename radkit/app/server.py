@@ -10,8 +10,7 @@ import panel as pn
 from radkit.app.layout import page
 from radkit.app.opening import open_inputs
 from radkit.errors import RadkitError, warn
-from radkit.io.fields import ProductOptions
-from radkit.io.options import Paths
+from radkit.io.options import Paths, ProductOptions
 from radkit.progress import log
 from radkit.workflows.inputs import FlagOptions
 

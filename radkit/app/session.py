@@ -11,8 +11,8 @@ import xarray as xr
 
 from radkit import compare, fields, qc
 from radkit.errors import RadkitError
-from radkit.io.ledger import Ledger
 from radkit.io.logs import with_written_times
+from radkit.io.store.ledger import Ledger
 from radkit.localtime import WHOLE_RECORD, Period
 from radkit.plots.interactive import hourly_table
 from radkit.qc.overrides import normalised, stored_overrides

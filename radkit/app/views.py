@@ -16,7 +16,7 @@ from radkit.app.parts import WIDE, text
 from radkit.app.session import Session
 from radkit.compare.nearby import compared_hours
 from radkit.errors import RadkitError
-from radkit.io.sheets import csv_text
+from radkit.io.store.spreadsheet import csv_text
 from radkit.localtime import DAY, day_of, local_time
 from radkit.model import is_synthetic, station_label
 from radkit.plots import interactive, style

@@ -32,7 +32,10 @@ READING: Group = (
         "station": (str, "The station's id or name."),
         "units": (str, "W/m2, MJ/m2, Wh/m2, J/m2, ..."),
         "utc_offset": (float, "Hours from UTC of the file's clock."),
-        "label": (str, "What a stamp marks: the end, middle or start of its interval."),
+        "label": (
+            str,
+            "What a stamp marks: the end, middle or start of its interval, or an instant.",
+        ),
         "date_order": (str, "dmy, mdy, ymd, or roc for Republic of China years."),
         "decimal": (str, "The decimal mark: point or comma."),
         "column": (str, "The name of the radiation column."),

@@ -1,6 +1,5 @@
 """Stations against their neighbours, and satellite products against the ground."""
 
-from radkit.cells import at_stations
 from radkit.compare.alignment import misalignments
 from radkit.compare.metrics import agreement, scores
 from radkit.compare.nearby import correlation_matrix, nearest, neighbours
@@ -14,6 +13,7 @@ from radkit.compare.satellite import (
     with_totals,
 )
 from radkit.diagnosis.tables import find_candidates
+from radkit.matching import at_stations
 
 __all__ = [
     "agreement",

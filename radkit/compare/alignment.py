@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 import xarray as xr
 
-from radkit.cells import at_stations
 from radkit.compare.metrics import agreement
+from radkit.matching import at_stations
 from radkit.model import HOUR, WATTS_PER_MJ, some
 from radkit.qc import usable
 

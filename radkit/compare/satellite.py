@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import at_stations
 from radkit.errors import RadkitError
 from radkit.localtime import DAYTIME_HOURS, WHOLE_RECORD, Period, by_day
+from radkit.matching import at_stations
 from radkit.model import is_synthetic
 from radkit.qc import availability, usable
 from radkit.solar import clear_sky

@@ -12,7 +12,7 @@ from scipy import ndimage
 from radkit.cells import regular_grid
 from radkit.demo.network import Demo
 from radkit.demo.products import as_field, grid_places
-from radkit.io.coast import land_polygons
+from radkit.io.products.coast import land_polygons
 from radkit.retrieval import averaged
 from radkit.solar.position import sun_angles
 

@@ -11,7 +11,7 @@ from radkit.demo.faults import add_smoke, plant_faults
 from radkit.demo.sky import Sky, red_noise, transmittance
 from radkit.errors import RadkitError
 from radkit.io import read_stations
-from radkit.io.output import provenance
+from radkit.io.store.output import provenance
 from radkit.localtime import day_of
 from radkit.model import WATTS_PER_MJ, Missing, make_network, with_attributes
 

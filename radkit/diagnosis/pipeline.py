@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from radkit.cells import at_stations
 from radkit.diagnosis.clock import find_clock_errors
 from radkit.diagnosis.copied import find_copies
 from radkit.diagnosis.gain.solver import find_gains
@@ -21,6 +20,7 @@ from radkit.diagnosis.stored import as_dataset
 from radkit.diagnosis.stuck import find_stuck
 from radkit.errors import RadkitError
 from radkit.localtime import by_day
+from radkit.matching import at_stations
 from radkit.qc.barriers import check_barriers
 from radkit.qc.overrides import known_rows, normalised, override_flags, stored_overrides
 from radkit.threads import side_by_side

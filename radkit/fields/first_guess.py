@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import CWA_AREA, Area, cell_centres, grid_position, regular_grid
+from radkit.cells import CWA_AREA, Area, cell_centres, grid_position, regular_grid, unbroken
 from radkit.fields.regridding import Bilinear
 from radkit.model import make_network
 from radkit.solar import weather_clear_sky
@@ -22,7 +22,7 @@ def default_grid(
     cells: int | None = None,
 ) -> xr.Dataset:
     """CWA's grid if it holds most stations; else, or with ``cells``, about so many around them."""
-    lat, lon = network["lat"].values, network["lon"].values
+    lat, lon = network["lat"].values, unbroken(network["lon"].values)
     west, east, south, north = CWA_AREA
     in_taiwan = ((west <= lon) & (lon <= east) & (south <= lat) & (lat <= north)).mean() > 0.5
     if area is None and (cells or not in_taiwan):
@@ -31,7 +31,7 @@ def default_grid(
         )
         area = tuple(np.clip(ends, [-360, -360, -90, -90], [360, 360, 90, 90]).round(2))
     west, east, south, north = area or CWA_AREA
-    coarsest = np.sqrt(abs((east - west) * (north - south)) / (cells or _USUAL_CELLS))
+    coarsest = np.sqrt(abs((east - west) % 360 * (north - south)) / (cells or _USUAL_CELLS))
     return regular_grid(area, resolution or max(np.ceil(100 * coarsest - 0.01), 1) / 100)
 
 
@@ -47,7 +47,7 @@ class ClearSky:
         self._bilinear = None
         table = pd.DataFrame({"lat": lat, "lon": lon, "elevation": self._height})
         if "station" not in places.dims:
-            step = _LATTICE_DEGREES
+            step, lon = _LATTICE_DEGREES, unbroken(lon)
             lattice = regular_grid(
                 (lon.min(), lon.max() + step, lat.min(), min(lat.max() + step, 90)), step
             )

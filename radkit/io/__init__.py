@@ -1,12 +1,12 @@
 """The only package that knows file forms."""
 
-from radkit.io.fields import open_field, read_at_stations
-from radkit.io.imagery import read_imagery
 from radkit.io.logs import read_maintenance, read_overrides
-from radkit.io.netcdf import open_fit, open_limits, open_network, write_network
 from radkit.io.network import from_pvlib, read_network
-from radkit.io.rasters import open_terrain, read_raster
+from radkit.io.products.fields import open_field, read_at_stations
+from radkit.io.products.imagery import read_imagery
+from radkit.io.products.rasters import open_terrain, read_raster
 from radkit.io.stations import read_stations
+from radkit.io.store.netcdf import open_fit, open_limits, open_network, write_network
 
 __all__ = [
     "from_pvlib",

@@ -1,5 +1,6 @@
 """Downloads from the public archive of CWA's hourly records: a CSV per station and year."""
 
+import datetime as dt
 import re
 import time
 from pathlib import Path
@@ -8,13 +9,21 @@ import requests
 import tenacity
 
 from radkit.errors import RadkitError
-from radkit.io.output import new_file
+from radkit.io.store.output import new_file
 
 BASE_URL = "https://raw.githubusercontent.com/Raingel/historical_weather/main/data"
 CREDIT = (
     "Data: Central Weather Administration (CWA), Taiwan, from the archive "
     "Raingel/historical_weather. Please credit CWA when you use them."
 )
+# Staffed stations that closed: their last year, and the station that took over at another site.
+SUCCESSORS = {
+    "466880": (2022, "466881"),
+    "467060": (2023, "C0UB10"),
+    "467440": (2022, "467441"),
+    "467770": (2022, "C0FA30"),
+}
+_REVISED = dt.timedelta(days=61)  # the archive rewrites its last 60 days
 _MAX_BYTES = 100 << 20  # a hundred times a real year
 _LONGEST_WAIT = 60.0  # seconds
 _TIMEOUTS_PER_FILE = 10  # bounds a server that drips
@@ -27,8 +36,9 @@ class _TryAgain(Exception):
 
 
 def is_finished(path: Path, year: int) -> bool:
-    """Whether a file on disk reaches the last hour of its year, so that it cannot grow."""
-    if not path.is_file():
+    """Whether a file on disk reaches the last hour of its year, and was fetched after its last revision."""
+    settled = dt.datetime(year + 1, 1, 1, tzinfo=dt.UTC) + _REVISED
+    if not path.is_file() or path.stat().st_mtime < settled.timestamp():
         return False
     last = path.read_bytes().rstrip().rpartition(b"\n")[2]
     return last.startswith((b"%d-01-01" % (year + 1), b"%d-12-31 23:59" % year))

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError
+from radkit.errors import RadkitError, naming
 from radkit.io.options import PathLike
-from radkit.io.sheets import naming, numbers, read_sheet, texts
-from radkit.io.stamps import parse_stamps
-from radkit.io.table import WORKBOOK_MARKS, Column
+from radkit.io.text.dates import order_of, parse_stamps
+from radkit.io.text.handwritten import numbers, read_sheet, texts
+from radkit.io.text.tables import WORKBOOK_MARKS, Column
 from radkit.localtime import DAY
 
 OVERRIDE_SPELLINGS = {
@@ -27,10 +27,12 @@ _LOG_SPELLINGS = {
 }
 
 
-def _local_times(column: Column, name: str) -> tuple[pd.DatetimeIndex, np.ndarray]:
+def _local_times(
+    column: Column, name: str, order: str | None = None
+) -> tuple[pd.DatetimeIndex, np.ndarray]:
     """The times, and which of them are bare dates."""
     try:
-        stamps = parse_stamps(column)
+        stamps = parse_stamps(column, order)
     except RadkitError as error:
         raise RadkitError(f"{str(error).partition(';')[0]}; write it as 2020-01-31") from None
     for wrong, why in (
@@ -81,8 +83,9 @@ def read_numbered_overrides(path: PathLike) -> pd.DataFrame:
         columns = read_sheet(
             path, OVERRIDE_SPELLINGS, ("station", "start", "end", "flag"), extras=True
         )
-        start, whole_first = _local_times(columns["start"], "start")
-        end, whole_last = _local_times(columns["end"], "end")
+        order = order_of(columns["start"], columns["end"])
+        start, whole_first = _local_times(columns["start"], "start", order)
+        end, whole_last = _local_times(columns["end"], "end", order)
         if Path(path).expanduser().read_bytes().startswith(WORKBOOK_MARKS):
             whole_first, whole_last = start == start.floor("D"), end == end.floor("D")
         table = pd.DataFrame({name: texts(column) for name, column in columns.items()}, dtype=str)

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError
-from radkit.io.records import SAME_READING, Records
-from radkit.model import HOUR, WEATHER, Missing, make_network
+from radkit.io.forms.records import SAME_READING, Records
+from radkit.model import HOUR, WEATHER, Missing, make_network, some
+from radkit.solar.resampling import on_other_hours, resampling_note
 
 MAX_YEARS = 100
 MAX_STATION_HOURS = 400_000_000
@@ -26,17 +27,41 @@ def _time_axis(found: list[Records], stations: int) -> np.ndarray:
             f"(in {latest.source}), beyond radkit's limit of {MAX_YEARS} years and "
             f"{MAX_STATION_HOURS:,} station-hours; look for a mistyped year, or read fewer stations"
         )
-    for records in found:
-        if (records.time[0] - first) % HOUR:
-            raise RadkitError(
-                f"the hours of {records.source} and {earliest.source} end at different minutes, "
-                "so they cannot share a network; check --label and --utc-offset, or read them apart"
-            )
     return first + np.arange(hours) * HOUR
 
 
-def merge(found: list[Records], table: pd.DataFrame) -> tuple[xr.Dataset, list[dict[str, Any]]]:
+def _on_one_clock(found: list[Records], table: pd.DataFrame, notes: list[str]) -> list[Records]:
+    """Records whose hours end at another minute than most, as in a half-hour zone, are shared out."""
+    minutes = [int(records.time[0].astype("datetime64[m]").astype(int)) % 60 for records in found]
+    if len(set(minutes)) == 1:
+        return found
+    usual = int(np.bincount(minutes, [len(records.time) for records in found]).argmax())
+    moved = [records for records, minute in zip(found, minutes, strict=True) if minute != usual]
+    for records in moved:
+        own = make_network(
+            table.loc[[records.station]], records.time, ghi=records.values["ghi"][None]
+        )
+        ghi = on_other_hours(own["ghi"], usual)
+        ends = ghi["time"].values.astype("datetime64[s]")
+        nearest = np.searchsorted(records.time, ends - np.timedelta64(30, "m")).clip(
+            max=len(records.time) - 1
+        )
+        records.values = {name: values[nearest] for name, values in records.values.items()} | {
+            "ghi": ghi.values[0]
+        }
+        why = np.where(
+            records.reason[nearest] > 0, records.reason[nearest], Missing.INCOMPLETE_HOUR
+        )
+        records.time, records.reason = ends, (why * np.isnan(ghi.values[0])).astype(np.int8)
+    notes.append(resampling_note(some(sorted({records.station for records in moved})), usual))
+    return [records for records in found if len(records.time)]
+
+
+def merge(
+    found: list[Records], table: pd.DataFrame, notes: list[str]
+) -> tuple[xr.Dataset, list[dict[str, Any]]]:
     """The network of the table's stations, and the disagreements by station and losing file."""
+    found = _on_one_clock(found, table, notes)
     rows = {station: row for row, station in enumerate(table.index)}
     time = _time_axis(found, len(rows))
     shape = (len(rows), len(time))

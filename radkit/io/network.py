@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,36 +17,30 @@ import xarray as xr
 
 from radkit.errors import RadkitError, warn
 from radkit.hourly import from_running_totals
+from radkit.io.forms.file import File
+from radkit.io.forms.frames import frame_records, label_of, place_of
+from radkit.io.forms.records import Records
+from radkit.io.known import INDEPENDENT, form_of, read_as
 from radkit.io.merge import merge
-from radkit.io.netcdf import is_network, load_stored, open_dataset
 from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
-from radkit.io.output import provenance
 from radkit.io.plausibility import implausible
-from radkit.io.records import Records
-from radkit.io.services import frame_records, is_cams, place_of, read_cams, read_codis_json
 from radkit.io.sources import NETCDF_MARKS, Source, list_files, open_file
 from radkit.io.stations import Directory, read_stations
-from radkit.io.table import decoded
-from radkit.io.tabular import read_tables
-from radkit.io.text import NotData
+from radkit.io.store.netcdf import is_network, load_stored, open_dataset
+from radkit.io.store.output import provenance
+from radkit.io.text.encoding import NotData
+from radkit.io.text.tables import WORKBOOK_MARKS
 from radkit.model import WATTS_PER_MJ, WEATHER, Missing, is_synthetic, some, station_table
 from radkit.progress import track
 
 STATION_TABLE = "stations.csv"
 _MOST_WARNINGS = 12
-_THREADS = 2
+_THREADS, _THREAD_BYTES = 2, (100_000, 100_000_000)  # of a file worth one, and of which a few fit
 _NOT_MENDED = "it holds no mended series; make one with radkit mend, or leave out --mended"
 
 
-def _is_large_table(content: object) -> bool:
-    """Text that is worth a thread, and of which a few fit in memory."""
-    if not isinstance(content, bytes) or not 100_000 < len(content) < 100_000_000:
-        return False
-    return (
-        b"\0" not in content[:4000]
-        and not is_cams(content)
-        and not content.startswith(NETCDF_MARKS)
-    )
+def _refuse(error: RadkitError) -> list[Records]:
+    raise error
 
 
 @dataclass
@@ -57,6 +52,8 @@ class _Reading:
     found: list[Records] = field(default_factory=list)
     skipped: list[dict[str, str]] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
+    with_column: list[str] = field(default_factory=list)  # files that have the one the user named
+    without_column: list[str] = field(default_factory=list)
 
     def read(self, sources: Iterable[tuple[Source, bool]]) -> None:
         """Read sources in order, each with whether the user named it.
@@ -73,12 +70,13 @@ class _Reading:
 
         with ThreadPoolExecutor(_THREADS) as pool:
             for source, named in sources:
-                if _is_large_table(source.content):
-                    pending.append((source, named, pool.submit(self._records, source)))
+                records_of, apart = self._reader(source)
+                if apart:
+                    pending.append((source, named, pool.submit(records_of)))
                     finish(_THREADS)
                 else:
                     finish(0)
-                    self._keep(source, named, partial(self._records, source))
+                    self._keep(source, named, records_of)
             finish(0)
 
     def _keep(self, source: Source, named: bool, records_of: Callable[[], list[Records]]) -> None:
@@ -91,23 +89,33 @@ class _Reading:
             return
         for records in found:
             records.source = source.name
-        self.found += found
+        self.found += [records for records in found if len(records.time)]
 
-    def _records(self, source: Source) -> list[Records]:
+    def _reader(self, source: Source) -> tuple[Callable[[], list[Records]], bool]:
+        """What will read a source, and whether that is worth a thread and may have one."""
         content = source.content
         if isinstance(content, RadkitError):
-            raise content
+            return partial(_refuse, content), False
         if isinstance(content, Path) or content.startswith(NETCDF_MARKS):
-            return self._stored(content)
+            return partial(self._stored, content), False
         if self.options.get("mended"):
-            raise RadkitError(_NOT_MENDED)
-        content = decoded(content)
-        if re.match(rb"\s*(\{|\[\s*[{\]])", content):
-            return read_codis_json(source.name, content, self.directory)
-        if is_cams(content):
-            return read_cams(source.name, content, self.directory)
-        found = read_tables(source.name, content, self.directory, self.options)
-        if re.match(rb"[^\n]{0,2000}\bsynthetic\b", content, re.IGNORECASE):
+            return partial(_refuse, RadkitError(_NOT_MENDED)), False
+        file = File(source.name, content, self.directory, self.options)
+        try:
+            form = form_of(file)
+        except RadkitError as error:
+            return partial(_refuse, error), False
+        large = _THREAD_BYTES[0] < len(content) < _THREAD_BYTES[1] and not content.startswith(
+            WORKBOOK_MARKS
+        )
+        return partial(self._text, form, file), large and form in INDEPENDENT
+
+    def _text(self, form: ModuleType, file: File) -> list[Records]:
+        found = read_as(form, file)
+        for records in found[:1]:
+            records.notes += dict.fromkeys(file.notes)
+        (self.with_column if file.has_column else self.without_column).append(file.name)
+        if re.search(r"\bsynthetic\b", "".join(file.lines[:1])[:2000], re.IGNORECASE):
             self.attributes["synthetic"] = 1
         return found
 
@@ -141,6 +149,11 @@ class _Reading:
             # Later overrides win, and so must the first file's.
             self.attributes[key] = json.dumps([row for row in more if row not in earlier] + earlier)
         time = stored["time"].values.astype("datetime64[s]")
+        if (column := self.options.get("column")) in ("ghi_mended", "ghi_homogenised"):
+            if column not in stored:
+                raise RadkitError(f"it has no series {column!r}")
+            stored = stored.assign(ghi=stored[column]).drop_vars("missing_reason", errors="ignore")
+            self.with_column.append(str(content))
         variables = {name: stored[name].values for name in ("ghi", *WEATHER) if name in stored}
         unexplained = np.where(np.isnan(variables["ghi"]), Missing.NO_RECORD, Missing.PRESENT)
         reason = stored["missing_reason"].values if "missing_reason" in stored else unexplained
@@ -159,12 +172,21 @@ class _Reading:
         found = [records for records in self.found if records.station in known]
         if not found:
             raise RadkitError(self._why_nothing(unknown, inputs))
+        column = self.options.get("column")
+        if column and self.without_column and not self.with_column:
+            raise RadkitError(
+                f"{self.without_column[0]}: it has no column {column!r}; check --column"
+            )
         table = placed.loc[sorted({records.station for records in found})].copy()
         notes: dict[str, list[str]] = defaultdict(list)
         for records in found:
             for note in records.notes:
                 notes[note].append(records.source)
         assumed = [f"{some(list(dict.fromkeys(files)))}: {note}" for note, files in notes.items()]
+        if column and self.without_column:
+            assumed.append(
+                f"{some(self.without_column)}: it has no column {column!r}, so its usual one was read"
+            )
         clocks = {r.station: r.utc_offset for r in reversed(found) if r.utc_offset is not None}
         table["utc_offset"] = table["utc_offset"].fillna(pd.Series(clocks, dtype=float))
         for column, fallback in (
@@ -175,7 +197,7 @@ class _Reading:
                 assumed.append(
                     f"the station table has no {column} for {some(lacking)}; using {fallback}"
                 )
-        network, conflicts = merge(found, table)
+        network, conflicts = merge(found, table, assumed)
         if self.options.get("running_totals"):
             if finer := [records.source for records in found if records.averaged]:
                 raise RadkitError(
@@ -299,7 +321,8 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
         Taiwanese stations.
     station, units, utc_offset, label, date_order, decimal, column
         For files that do not say: the station; the unit, such as "MJ/m2"; the clock's hours from
-        UTC; whether a stamp marks the "end", "middle" or "start" of its interval; "dmy", "mdy",
+        UTC; whether a stamp marks the "end", "middle" or "start" of its interval, or an
+        "instant"; "dmy", "mdy",
         "ymd" or "roc"; "point" or "comma"; and the name of the radiation column.
     running_totals
         The values are each day's total so far, which are differenced.
@@ -312,7 +335,7 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
 
 
 def from_pvlib(
-    data: pd.DataFrame, metadata: Mapping[str, Any], station: str, *, label: str = "end"
+    data: pd.DataFrame, metadata: Mapping[str, Any], station: str, *, label: str | None = None
 ) -> xr.Dataset:
     """A one-station network from what a reader in ``pvlib.iotools`` returns.
 
@@ -324,12 +347,15 @@ def from_pvlib(
         With ``latitude`` and ``longitude`` (east positive), and if known ``altitude`` or
         ``elevation`` in m and ``utc_offset`` in hours.
     label
-        What the stamps mark: "end" (SURFRAD, MIDC), "start" (BSRN) or "middle".
+        What the stamps mark: the "end", "start" or "middle" of an interval, or an "instant". By
+        default it follows from the metadata of BSRN, CAMS, EPW, NASA POWER, NSRDB, PVGIS, SURFRAD
+        and TMY3, and is otherwise the end, with a warning.
     """
-    place = place_of(metadata, station)
-    if "surfrad_version" in metadata:
-        place["lon"] = -place["lon"].abs()  # SURFRAD's headers give degrees west
-    reading = _Reading(Directory(place, own=True), checked({"label": label}))
+    label = label or label_of(data, metadata)
+    directory = Directory(place_of(metadata).row(station), own=True)
+    reading = _Reading(directory, checked({"label": label}))
     reading.found = [frame_records(data, station, label)]
     reading.found[0].source = "the table"
-    return reading.network(["pvlib.iotools"])
+    network = reading.network(["pvlib.iotools"])
+    warn_about(reading_problems(network))
+    return network

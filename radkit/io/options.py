@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError
-from radkit.io.stamps import DATE_ORDERS
-from radkit.io.units import check_unit
+from radkit.io.text.dates import DATE_ORDERS
+from radkit.io.text.units import check_unit
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
-LABELS = {"end": 0.0, "middle": 0.5, "start": 1.0}  # intervals from a stamp to its interval's end
+# Intervals from a stamp to its interval's end. An instant stands for the interval around it.
+LABELS = {"end": 0.0, "middle": 0.5, "start": 1.0, "instant": 0.5}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
@@ -32,6 +33,15 @@ class ReadOptions(TypedDict, total=False):
     column: str | None
     running_totals: bool | None
     mended: bool | None
+
+
+class ProductOptions(TypedDict, total=False):
+    """What a user can say about a satellite or model product that does not say it itself."""
+
+    units: str | None
+    label: str | None
+    utc_offset: float | None
+    column: str | None
 
 
 def as_paths(paths: Paths) -> list[Path]:

@@ -1,16 +1,19 @@
-"""Signs that a file was read with the wrong clock or unit."""
+"""Signs that a file was read with the wrong clock or unit. Every reader's result passes here."""
 
 from collections import defaultdict
 
 import numpy as np
 import xarray as xr
 
+from radkit.io.forms.records import POSSIBLE
 from radkit.model import HOUR, some
 
 _LIGHT = 10.0  # W/m2, well above twilight and a thermopile's offset
 _SHARE_AT_NIGHT = 0.01  # of the hours with light
 _DARK = -0.02  # cosine of the zenith angle: the sun's edge has set
-_HIGH_SUN = 0.5
+_LOW_SUN, _HIGH_SUN = 0.2, 0.5
+_ABOVE_THE_AIR, _MARGIN = 1420.0, 60.0  # W/m2
+_MANY_HOURS, _NEVER_SUNNY = 100, 450.0  # W/m2 for a sun overhead
 _TOO_BRIGHT, _TOO_DIM = 1800.0, 15.0  # W/m2
 
 
@@ -32,20 +35,40 @@ def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str 
     return f"{fit}, so the time zone (--utc-offset) or the longitude may be wrong"
 
 
-def _peak_cause(ghi: np.ndarray, high_sun: np.ndarray) -> str | None:
+def _peak_cause(ghi: np.ndarray, height: np.ndarray) -> str | None:
+    """``height`` is the cosine of the zenith angle."""
     if np.count_nonzero(ghi > _TOO_BRIGHT) > 0.01 * np.count_nonzero(ghi > 0):
         return (
             "above any sunlight; the unit may be wrong (--units), such as W/m2 read as MJ/m2, "
             "or these are --running-totals"
         )
-    midday = ghi[high_sun & ~np.isnan(ghi)]
+    high = (height > _HIGH_SUN) & ~np.isnan(ghi)
+    midday = ghi[high]
     if len(midday) >= 3 and 0 < midday.max() < _TOO_DIM:
         return "too low for daylight; the unit may be wrong (--units), such as MJ/m2 read as W/m2"
+    if len(midday) >= _MANY_HOURS and 0 < (midday / height[high]).max() < _NEVER_SUNNY:
+        return "never near sunshine; the unit may be wrong (--units), such as J/cm2 read as W/m2"
+    risen = (height > _LOW_SUN) & ~np.isnan(ghi)
+    if risen.sum() >= 3 and np.mean(ghi[risen] > _ABOVE_THE_AIR * height[risen] + _MARGIN) > 0.5:
+        return "more than reaches the top of the air; the unit may be wrong (--units)"
+    return None
+
+
+def _negative_cause(ghi: np.ndarray) -> str | None:
+    low = ghi[ghi < POSSIBLE[0]]
+    if len(low) and len(np.unique(low)) <= 2:
+        return f"{low.min():g} W/m2 may be a code for a missing value; it is kept, with flag 5"
+    if len(low) > 0.05 * np.count_nonzero(ghi > _LIGHT):
+        return (
+            "it may be a net flux, have the opposite sign, or be differences of totals that restart"
+        )
     return None
 
 
 def implausible(network: xr.Dataset) -> list[str]:
-    """Sentences on stations with light at night or an impossible peak, with the likely cause."""
+    """Sentences on stations with an impossible peak, negative values or light at night,
+    with the likely cause.
+    """
     from radkit.solar.position import sun_vector, up_vector
 
     time = network["time"].values
@@ -55,8 +78,10 @@ def implausible(network: xr.Dataset) -> list[str]:
     for row, station in enumerate(network["station"].values):
         ghi, edges = network["ghi"].values[row], up[row] @ sun
         highest = np.maximum(edges[:-1], edges[1:])
-        if cause := _peak_cause(ghi, highest[12:-12] > _HIGH_SUN):
+        if cause := _peak_cause(ghi, highest[12:-12]):
             stations["an implausible peak", cause].append(f"{station} ({np.nanmax(ghi):.4g} W/m2)")
+        elif cause := _negative_cause(ghi):
+            stations["negative values", cause].append(station)
         elif cause := _clock_cause(
             ghi > _LIGHT, highest < _DARK, network["utc_offset"].values[row]
         ):

@@ -3,16 +3,19 @@
 import gzip
 import io
 import os
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import IO
 
-from radkit.errors import RadkitError
-from radkit.io.output import is_zarr, listed_outputs
-from radkit.io.text import NotData, is_text
+from radkit.errors import RadkitError, naming
+from radkit.io.store.output import is_zarr, listed_outputs
+from radkit.io.text.encoding import NotData, is_text, to_utf8
 
 MAX_FILE_BYTES = 1 << 30  # of a table, packed or unpacked
 MAX_ARCHIVE_BYTES = 8 << 30  # of all that one zip file holds
@@ -81,11 +84,8 @@ def _read_within_limit(stream: IO[bytes] | gzip.GzipFile) -> bytes:
 
 def _member_name(member: zipfile.ZipInfo) -> str:
     if not member.flag_bits & 0x800:  # not marked as UTF-8, so Python took it for CP437
-        for encoding in ("utf-8", "cp950"):
-            try:
-                return member.filename.encode("cp437").decode(encoding)
-            except UnicodeError:
-                continue
+        with suppress(UnicodeError, RadkitError):
+            return to_utf8(member.filename.encode("cp437")).decode()
     return member.filename
 
 
@@ -171,3 +171,47 @@ def is_gridded_form(path: Path) -> bool:
             return stream.read(8).startswith(NETCDF_MARKS) or path.suffix == ".nc"
     except OSError:
         return False
+
+
+@cache
+def _unpacked_grids(path: Path, _version: tuple[int, int]) -> tuple[object, list[Path]]:
+    """The folder must last, as grids are read lazily. It goes when the program ends."""
+    folder, grids = tempfile.TemporaryDirectory(prefix="radkit-"), []
+    with path.open("rb") as stream, ExitStack() as stack:
+        if stream.peek(4).startswith(_GZIP):
+            members = [(path.stem, lambda: gzip.GzipFile(fileobj=stream))]
+        else:
+            archive = stack.enter_context(zipfile.ZipFile(stream))
+            members = [(one.filename, partial(archive.open, one)) for one in archive.infolist()]  # type: ignore[misc]
+        room = MAX_ARCHIVE_BYTES
+        for number, (name, opened) in enumerate(sorted(members, key=lambda pair: pair[0])):
+            with opened() as member:
+                if not (part := member.read(4096)).startswith(NETCDF_MARKS):
+                    continue
+                target = Path(folder.name, str(number), Path(name.replace("\\", "/")).name)
+                target.parent.mkdir()
+                with target.open("wb") as copy:
+                    while part:
+                        if (room := room - copy.write(part)) < 0:
+                            raise _too_large(MAX_ARCHIVE_BYTES)
+                        part = member.read(1 << 22)
+                grids.append(target)
+    return folder, grids
+
+
+def grids_in(path: Path) -> list[Path]:
+    """The file itself if it is NetCDF or Zarr, or else the NetCDF files that are packed in it."""
+    try:
+        if path.is_file():
+            with path.open("rb") as stream:
+                packed = stream.read(4).startswith((_ZIP, _GZIP))
+            if packed:  # the CDS calls its zip files .nc, too
+                with naming(path):
+                    return _unpacked_grids(
+                        path.resolve(), (path.stat().st_mtime_ns, path.stat().st_size)
+                    )[1]
+    except RadkitError:
+        raise
+    except _UNPACKING_ERRORS as error:
+        raise RadkitError(f"{path}: {_unpacking_error(error)}") from None
+    return [path] if is_gridded_form(path) else []

@@ -1,17 +1,19 @@
 """Station tables: the plain one, CWA's own list, and looking a station up."""
 
 import re
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError
+from radkit.errors import RadkitError, naming
 from radkit.io.bundled import bundled
 from radkit.io.options import PathLike
-from radkit.io.sheets import naming, numbers, read_sheet, texts
-from radkit.io.table import tidy
+from radkit.io.text.handwritten import numbers, read_sheet, texts
+from radkit.io.text.headings import zone_in
+from radkit.io.text.tables import Column, tidy
 from radkit.model import STATION_COLUMNS, distance_km, index_names, name_key, plain_id
 
 CWA_UTC_OFFSET = 8.0
@@ -22,21 +24,83 @@ _SPELLINGS = {
     "name_zh": "站名 測站名稱",
     "lat": "latitude 緯度",
     "lon": "longitude long lng 經度",
-    "elevation": "altitude elev alt height 海拔高度 海拔",
+    "elevation": "altitude elev alt height elevation_m elevation_ft elev_ft altitude_m altitude_ft 海拔高度 海拔",
     "utc_offset": "",
     "region": "區域",
     "cwa_kind": "站種",
 }
 _RANGES = {"lat": (-90, 90), "lon": (-180, 360), "elevation": (-500, 9000), "utc_offset": (-12, 14)}
-_CWA_ID = re.compile(
+CWA_ID = re.compile(
     r"(?<![0-9A-Za-z])(46\d{4}|[0-9A-Z][0-9][A-Z][0-9A-Z]\d\d|C[0-9A-Z]{2}\d{3})(?![0-9])"
 )
-_SAME_PLACE_KM = 2.0
+_SAME_PLACE_KM, _ELSEWHERE_KM = 2.0, 25.0
+_SUMS = re.compile(r"(?i)(grand |sub)?totals?|sum|mean|average|[合總总小]計|合计|平均|總和")
+_METRES = {"ft": 0.3048, "feet": 0.3048, "km": 1000.0}
+
+
+@dataclass(frozen=True)
+class Place:
+    """What a file says of its station. Degrees, metres and hours; "" or NaN where it is silent."""
+
+    id: str = ""
+    name: str = ""
+    lat: float = np.nan
+    lon: float = np.nan
+    elevation: float = np.nan
+    utc_offset: float = np.nan
+    also: str = ""  # another id that it goes by
+    reach: float = _SAME_PLACE_KM  # to a station of the table that is to count as this one
+
+    def row(self, station: str) -> pd.DataFrame:
+        """As a station table."""
+        facts = {name: getattr(self, name) for name in ("lat", "lon", "elevation", "utc_offset")}
+        return pd.DataFrame(facts | {"name": self.name or None}, index=[station])
 
 
 @lru_cache(maxsize=1)
 def _taiwan() -> pd.DataFrame:
     return read_stations(bundled("data", "stations.csv"))
+
+
+def _measure(column: Column, name: str) -> np.ndarray:
+    """A column's numbers, in the unit or the direction that its heading or its cells state."""
+    stated = set(re.findall("[a-z]+", column.heading.lower())[1:])
+    factor = (
+        next((_METRES[word] for word in stated & _METRES.keys()), 1.0)
+        if name == "elevation"
+        else 1.0
+    )
+    if stated & {"lat": {"s", "south"}, "lon": {"w", "west"}}.get(name, set()):
+        factor = -1.0
+    cells = [tidy(cell) for cell in column.cells]
+    if name == "utc_offset":
+        zones = [
+            zone_in(
+                "utc"
+                + re.sub(r"^(utc|gmt)? ?(?=\d)", "+", c.lower())
+                .removeprefix("utc")
+                .removeprefix("gmt")
+            )
+            for c in cells
+        ]
+        written = [
+            re.fullmatch(r"(?i)(utc|gmt) ?([+-] ?\d\d?(:\d\d)?)?|[+-]?\d\d?:\d\d", c) for c in cells
+        ]
+        cells = [
+            str(zone) if yes else cell
+            for cell, zone, yes in zip(cells, zones, written, strict=True)
+        ]
+    elif name in ("lat", "lon"):
+        plus, minus = "NS" if name == "lat" else "EW"
+        cells = [
+            re.sub(rf"^([\d.,]+) ?°? ?{minus}$", r"-\1", re.sub(rf" ?°? ?{plus}?$", "", c))
+            for c in cells
+        ]
+    low, high = sorted(limit / factor for limit in _RANGES[name])
+    values = numbers(
+        replace(column, cells=cells), name, min(low, _RANGES[name][0]), max(high, _RANGES[name][1])
+    )
+    return -np.abs(values) if factor < 0 else values * factor
 
 
 def read_stations(path: PathLike | None = None) -> pd.DataFrame:
@@ -48,9 +112,13 @@ def read_stations(path: PathLike | None = None) -> pd.DataFrame:
         return _taiwan().copy()
     with naming(path):
         columns = read_sheet(path, _SPELLINGS, ("station", "lat", "lon"))
+        real = ~columns["station"].where(lambda cell: _SUMS.fullmatch(tidy(cell)))
+        columns = {
+            name: replace(one.take(real), heading=one.heading) for name, one in columns.items()
+        }
         table = pd.DataFrame(
             {
-                name: numbers(column, name, *_RANGES[name]) if name in _RANGES else texts(column)
+                name: _measure(column, name) if name in _RANGES else texts(column)
                 for name, column in columns.items()
             }
         )
@@ -68,6 +136,28 @@ def read_stations(path: PathLike | None = None) -> pd.DataFrame:
         table["utc_offset"] = CWA_UTC_OFFSET
         table["region"] = _taiwan()["region"]
     return table
+
+
+def read_successors(path: PathLike) -> dict[str, tuple[int, str]]:
+    """From CWA's station list: each closed station's last year and successor. Other tables have none."""
+    spellings = {"station": "站號", "closed": "撤站日期", "before": "原站號", "after": "新站號"}
+    try:
+        rows = list(
+            zip(
+                *map(texts, (read_sheet(path, spellings, list(spellings))[n] for n in spellings)),
+                strict=True,
+            )
+        )
+    except RadkitError:
+        return {}
+    heirs = {before: one for one, _, before, _ in rows} | {
+        one: after for one, _, _, after in rows if after
+    }
+    return {
+        one: (int(closed[:4]), heirs[one])
+        for one, closed, *_ in rows
+        if closed[:4].isdigit() and one in heirs
+    }
 
 
 class Directory:
@@ -122,7 +212,7 @@ class Directory:
         """The one station that a file's name or a title speaks of."""
         if self.knows(text):
             return self.resolve(text)
-        if ids := set(_CWA_ID.findall(text)):
+        if ids := set(CWA_ID.findall(text)):
             return self.resolve(ids.pop()) if len(ids) == 1 else None
         text = re.sub(r"\d{3,4}[-/._]\d\d?([-/._]\d\d?)?", " ", text)
         words = re.findall(r"[A-Za-z0-9']+|[^\W\x00-\x7f]+", text)
@@ -147,9 +237,58 @@ class Directory:
             raise RadkitError("it does not say which station it is; give --station")
         return station
 
-    def at(self, lat: float, lon: float) -> str | None:
-        """The station that stands at a place."""
-        away = distance_km(
-            self.table["lat"].to_numpy(float), self.table["lon"].to_numpy(float), lat, lon
-        )
-        return str(self.table.index[np.nanargmin(away)]) if (away < _SAME_PLACE_KM).any() else None
+    def _near(self, place: Place) -> tuple[str, float] | None:
+        """The nearest station, within the place's reach, and how far it is in km."""
+        lat, lon = (self.table[name].to_numpy(float) for name in ("lat", "lon"))
+        away = distance_km(lat, lon, place.lat, place.lon)
+        if not (away < place.reach).any():
+            return None
+        return str(self.table.index[np.nanargmin(away)]), float(np.nanmin(away))
+
+    def station_for(self, place: Place, file: str, notes: list[str], *, alone: bool = True) -> str:
+        """The table's station with a place's id, name or position, or else a new one.
+
+        ``--station`` names a file's one station if the table does not know it.
+        """
+        placed = np.isfinite(place.lat + place.lon)
+        if placed and not (abs(place.lat) <= 90 and abs(place.lon) <= 360):
+            raise RadkitError(
+                f"it states a position that does not exist, {place.lat:g}, {place.lon:g}"
+            )
+        known = [
+            self.resolve(one)
+            for one in (place.id, place.also, place.name)
+            if one and self.knows(one)
+        ]
+        near = self._near(place) if placed else None
+        # Two sensors may share a site. Only the user's table says that they are one station.
+        if near and place.id and place.reach == _SAME_PLACE_KM and near[0] not in self.chosen:
+            near = None
+        if known:
+            station = known[0]
+            row = self.table.loc[station]
+            if (away := distance_km(row["lat"], row["lon"], place.lat, place.lon)) > _ELSEWHERE_KM:
+                notes.append(
+                    f"it puts {station} {away:.0f} km from where the station table or another file does"
+                )
+        elif near:
+            station = near[0]
+            if near[1] > _SAME_PLACE_KM:
+                notes.append(f"it was taken for station {station}, {near[1]:.0f} km away")
+        elif self.fallback and alone:
+            station = self.resolve(self.fallback)
+            if place.id:
+                notes.append(f"its station {place.id} was taken as {station} (--station)")
+        elif place.id or placed:
+            station = (
+                place.id
+                or self.resolve(Path(file).stem if alone else "")
+                or f"{place.lat:g}_{place.lon:g}"
+            )
+            if not place.id and station in self.table.index and station not in self.chosen:
+                station = f"{place.lat:g}_{place.lon:g}"  # another place in the same file
+        else:
+            station = self.of_file(file, [])
+        if placed and station not in self.table.index:
+            self.add(place.row(station))
+        return station

@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from radkit import fields, qc
+from radkit.cells import beside
 from radkit.model import WATTS_PER_MJ
 from radkit.plots import style
 from radkit.plots.fields import colour_scale, draw_field, panel_height
@@ -93,7 +94,12 @@ def analysis_columns(hours: xr.Dataset, network: xr.Dataset) -> Figure:
             f"{time:%Y-%m-%d %H:%M}"
             + "\n(no image)" * (not (method == fields.Method.SATELLITE).any())
         )
-        row[1].plot(network["lon"], network["lat"], "k.", markersize=2)
+        row[1].plot(
+            beside(network["lon"].values, np.mean(row[1].get_xlim())),
+            network["lat"],
+            "k.",
+            markersize=2,
+        )
     return figure
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from radkit.cells import grid_dims
+from radkit.cells import beside, grid_dims
 from radkit.plots import style
 from radkit.plots.maps import base_map
 from radkit.plots.style import figure_function, new_figure
@@ -79,7 +79,12 @@ def field_maps(
             filled = stations.coords.get("filled", stations["lat"] * 0).values
             dots = np.where(filled, style.ORANGE, "white")
             axes.scatter(
-                stations["lon"], stations["lat"], 12, dots, edgecolors="black", linewidths=0.5
+                beside(stations["lon"].values, layer["lon"].mean().item()),
+                stations["lat"],
+                12,
+                dots,
+                edgecolors="black",
+                linewidths=0.5,
             )
         axes.set_title(style.plain(title), size=9)
     for axes in grid.flat[len(layers) :]:

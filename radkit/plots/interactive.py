@@ -10,9 +10,10 @@ import xarray as xr
 from bokeh.models import HoverTool
 
 from radkit import compare, qc
+from radkit.cells import beside, unbroken
 from radkit.diagnosis.gain.tables import daily
 from radkit.fields import Method
-from radkit.io.coast import land_polygons
+from radkit.io.products.coast import land_polygons
 from radkit.localtime import DAY, Period, by_day, local_time
 from radkit.model import is_synthetic, station_label
 from radkit.plots import style
@@ -67,7 +68,7 @@ def network_map(
     names = [station_label(network, station) for station in ids]
     table = pd.DataFrame(
         {
-            "lon": network["lon"],
+            "lon": unbroken(network["lon"].values),
             "lat": network["lat"],
             "value": values[ids].to_numpy(float),
             "name": names,
@@ -270,7 +271,12 @@ def analysis_maps(hour: xr.Dataset, stations: xr.Dataset, when: str) -> list[hv.
     extent, top = (lon.min(), lon.max(), lat.min(), lat.max()), max(float(hour["ghi"].max()), 100)
     made = Method(int(hour["method"].max())).name.lower().replace("_", " ")
     readings = hv.Points(
-        (stations["lon"], stations["lat"], stations["ghi"], stations["name"]),
+        (
+            beside(stations["lon"].values, lon.mean()),
+            stations["lat"],
+            stations["ghi"],
+            stations["name"],
+        ),
         ["lon", "lat"],
         [GHI, "name"],
     )

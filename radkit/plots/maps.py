@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 
-from radkit.io.coast import land_polygons
+from radkit.cells import beside, unbroken
+from radkit.io.products.coast import land_polygons
 from radkit.plots.style import BLUE, figure_function, new_figure, plain
 
 Extent = tuple[float, float, float, float]
@@ -20,10 +21,15 @@ Extent = tuple[float, float, float, float]
 
 def extent_of(network: xr.Dataset | xr.DataArray) -> Extent:
     """West, east, south and north of the stations, with a margin."""
-    lat, lon = network["lat"].values, network["lon"].values
+    lat, lon = network["lat"].values, unbroken(network["lon"].values)
     size = max(np.ptp(lat), np.ptp(lon), 1.0)
     wide, tall = (0.13 * size + max(0.6 * size - np.ptp(side), 0) / 2 for side in (lon, lat))
     return lon.min() - wide, lon.max() + wide * 1.4, lat.min() - tall, lat.max() + tall
+
+
+def _degrees(angle: float, signs: str) -> str:
+    angle = float(beside(np.array(angle), 0))
+    return f"{abs(angle):g}°{signs[angle < 0] * (abs(angle) != 180)}"
 
 
 def base_map(axes: Axes, extent: Extent, *, filled: bool = True) -> None:
@@ -40,7 +46,7 @@ def base_map(axes: Axes, extent: Extent, *, filled: bool = True) -> None:
     axes.spines[:].set_visible(True)
     for axis, signs in ((axes.xaxis, "EW"), (axes.yaxis, "NS")):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(lambda v, _, s=signs: f"{abs(v):g}°{s[int(v < 0)]}"))
+        axis.set_major_formatter(FuncFormatter(lambda v, _, s=signs: _degrees(v, s)))
 
 
 def _place_names(figure: Figure, axes: Axes, points: np.ndarray, names: list[str]) -> None:
@@ -71,7 +77,7 @@ def station_map(network: xr.Dataset, values: pd.Series | None = None, legend: st
     """The stations, coloured by ``values`` (indexed by station). Wang et al. (2022), figure 1."""
     figure, axes = new_figure(7.2, width=7.6)
     base_map(axes, extent_of(network))
-    points = np.column_stack([network["lon"], network["lat"]])
+    points = np.column_stack([unbroken(network["lon"].values), network["lat"]])
     colours = BLUE if values is None else values.reindex(network["station"].values).to_numpy(float)
     dots = axes.scatter(
         *points.T, c=colours, s=42, edgecolor="black", linewidth=0.5, zorder=4, plotnonfinite=True

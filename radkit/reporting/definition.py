@@ -1,16 +1,49 @@
 """A report's definition: which notebooks, with which parameters."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from radkit.errors import RadkitError
+from radkit.errors import RadkitError, naming
 from radkit.io.bundled import bundled
 from radkit.io.options import PathLike
-from radkit.io.sheets import naming
-from radkit.io.text import to_utf8
+from radkit.io.text.encoding import to_utf8
+
+_KEYS = ("title", "include", "sections")
+_INPUTS = (
+    "satellite",
+    "maintenance",
+    "field",
+    "field_options",
+    "imagery",
+    "dem",
+    "reanalysis",
+    "reference",
+)
+
+
+class _AsWritten(yaml.SafeLoader):
+    """YAML 1.1 makes 9728 of the id 023000, 750 of 12:30, and False of the station NO."""
+
+    def _scalar(self, node: Any) -> Any:
+        if node.tag.endswith("bool"):
+            return self.construct_yaml_bool(node) if node.value not in ("NO", "ON") else node.value
+        return int(node.value) if re.fullmatch(r"[-+]?(0|[1-9]\d*)", node.value) else node.value
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        if twice := [key for key in keys if keys.count(key) > 1]:
+            raise RadkitError(
+                f"line {node.start_mark.line + 1} on has {twice[0]!r} twice; keep one"
+            )
+        return super().construct_mapping(node, deep)
+
+
+_AsWritten.add_constructor("tag:yaml.org,2002:int", _AsWritten._scalar)
+_AsWritten.add_constructor("tag:yaml.org,2002:bool", _AsWritten._scalar)
 
 
 @dataclass
@@ -29,6 +62,11 @@ def _section(entry: object, folder: Path, taken: list[str]) -> Section:
     if not isinstance(entry, dict) or "notebook" not in entry or entry.keys() - keys:
         raise RadkitError(
             f"section {len(taken) + 1} needs a notebook, and may have a title, parameters and needs"
+            + "".join(
+                f", not {key!r}"
+                for key in (entry if isinstance(entry, dict) else ())
+                if key not in keys
+            )
         )
     file = str(entry["notebook"]).removesuffix(".ipynb") + ".ipynb"
     places = [folder / file, folder.parent / "notebooks" / file, bundled("notebooks", file)]
@@ -38,6 +76,10 @@ def _section(entry: object, folder: Path, taken: list[str]) -> Section:
     parameters = entry.get("parameters") or {}
     if not isinstance(parameters, dict):
         raise RadkitError(f"the parameters of {file} must be lines of 'name: value'")
+    if entry.get("needs") not in (None, *_INPUTS):
+        raise RadkitError(
+            f"{file} needs {entry['needs']!r}, which is no input; use satellite, maintenance or field"
+        )
     name = notebook.stem if notebook.stem not in taken else f"{notebook.stem}_{len(taken) + 1}"
     taken.append(name)
     return Section(name, notebook, str(entry.get("title", name)), parameters, entry.get("needs"))
@@ -50,11 +92,15 @@ def read_definition(definition: PathLike) -> tuple[str, list[Section]]:
         path = bundled("reports", f"{definition}.yml")
     with naming(path):
         try:
-            content = yaml.safe_load(to_utf8(path.read_bytes()))
+            content = yaml.load(to_utf8(path.read_bytes()), _AsWritten)
         except yaml.YAMLError as error:
             raise RadkitError(f"it is not valid YAML ({' '.join(str(error).split())})") from None
         if not isinstance(content, dict) or not isinstance(content.get("sections"), list):
             raise RadkitError("it needs a list called 'sections'")
+        if unknown := [key for key in content if key not in _KEYS]:
+            raise RadkitError(
+                f"{unknown[0]!r} is not a key of a definition; use {', '.join(_KEYS)}"
+            )
         title = "Solar radiation report"
         sections: list[Section] = []
         if content.get("include"):

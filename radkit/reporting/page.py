@@ -13,8 +13,8 @@ import xarray as xr
 
 from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike
-from radkit.io.output import new_file
-from radkit.io.sheets import rounded, write_csv
+from radkit.io.store.output import new_file
+from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.model import find_station, is_synthetic
 from radkit.reporting.findings import Finding
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from radkit.cells import grid_dims
 from radkit.errors import RadkitError
-from radkit.hourly import hour_ends, scene_means
+from radkit.hourly import Shares, hour_ends, scene_shares
 from radkit.model import ATTRIBUTES, EARTH_RADIUS_KM
 from radkit.retrieval.ground import Ground
 from radkit.retrieval.hsu_model import (
@@ -231,16 +231,31 @@ def high_sun_albedo(instants: xr.Dataset) -> xr.DataArray:
 
 
 def to_hours(instants: xr.Dataset) -> xr.Dataset:
-    """The mean over each hour's scenes, however many, stamped by its end. Other hours are absent."""
+    """Hourly means, stamped by their end. Hours without a scene are absent.
+
+    Each scene counts for the time that is nearer to it than to another, so one on the hour counts
+    for both of its hours. A lone scene stands for the hour that it opens.
+    """
     instants = instants.sortby("time")
-    hours = scene_means(instants.drop_vars("quality"))
-    first = np.searchsorted(hour_ends(instants.indexes["time"]), hours.indexes["time"])
+    return hours_from(instants, scene_shares(instants.indexes["time"]))
+
+
+def hours_from(instants: xr.Dataset, shares: Shares) -> xr.Dataset:
+    """:func:`to_hours`, for the hours of ``shares`` alone."""
+    hours = shares.means(instants.drop_vars("quality"))
     dims, axis = instants["quality"].dims, instants["quality"].get_axis_num("time")
-    hours["quality"] = (dims, np.bitwise_or.reduceat(instants["quality"].values, first, axis))
-    hours["scenes"] = (
-        dims,
-        np.add.reduceat(instants["ghi"].notnull().values, first, axis, dtype=np.int16),
+    hours = hours.transpose(*dims)
+    own = (
+        hour_ends(instants.indexes["time"]).values[shares.layers] == shares.hours.values[:, None]
+    ) & (shares.seconds > 0)
+    own = np.expand_dims(own, [n if n < axis else n + 1 for n in range(len(dims)) if n != axis])
+    # Scenes are counted, and their quality told, in the hour in which they were taken.
+    quality, seen = (
+        one.values.take(shares.layers, axis) * own
+        for one in (instants["quality"], instants["ghi"].notnull())
     )
+    hours["quality"] = (dims, np.bitwise_or.reduce(quality, axis + 1))
+    hours["scenes"] = (dims, seen.sum(axis + 1, dtype=np.int16))
     return hours.assign(
         {
             name: hours[name].drop_attrs(deep=False).assign_attrs(about)

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from radkit import compare
-from radkit.cells import at_stations
 from radkit.localtime import by_day
+from radkit.matching import at_stations
 from radkit.retrieval.relief import CellMeans
 
 

@@ -12,15 +12,16 @@ import xarray as xr
 from radkit import fields, io, qc
 from radkit.cells import Area, bare_grid, cell_centres, grid_dims
 from radkit.errors import RadkitError
-from radkit.io.altitude import coarse_elevation
-from radkit.io.export import with_iso_times
-from radkit.io.fields import ProductOptions, gridded_files
-from radkit.io.netcdf import write_netcdf
-from radkit.io.options import PathLike, Paths
-from radkit.io.output import new_file, new_folder
-from radkit.io.resumable import Work, resumable
-from radkit.io.sheets import rounded
+from radkit.io.options import PathLike, Paths, ProductOptions
+from radkit.io.products.altitude import coarse_elevation
+from radkit.io.products.fields import gridded_files
+from radkit.io.store.export import with_iso_times
+from radkit.io.store.netcdf import write_netcdf
+from radkit.io.store.output import new_file, new_folder
+from radkit.io.store.resumable import Work, resumable
+from radkit.io.store.spreadsheet import rounded
 from radkit.localtime import WHOLE_RECORD, Period
+from radkit.matching import on_hours_of
 from radkit.model import WATTS_PER_MJ, is_synthetic
 from radkit.progress import log
 from radkit.qc.overrides import (
@@ -94,6 +95,8 @@ def make_analysis(
     )
     marked = override_flags(hours, known_rows(stored_overrides(network), hours)) > 2
     observed = hours["ghi"].where((qc.check_hours(hours, limits, blacklist) == 0) & ~marked)
+    if satellite is not None and "station" not in satellite.dims:
+        observed = on_hours_of(satellite, observed, "the stations")
     if satellite is not None and "station" in satellite.dims and cells:
         satellite = None  # point series cannot be the first guess of a map
     if satellite is not None and "station" in satellite.dims:

@@ -6,11 +6,10 @@ import pandas as pd
 
 from radkit import compare, diagnosis, qc
 from radkit.errors import warn
-from radkit.io.fields import ProductOptions
 from radkit.io.logs import with_written_times
-from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
-from radkit.io.options import PathLike, Paths
-from radkit.io.output import new_folder
+from radkit.io.options import PathLike, Paths, ProductOptions
+from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.store.output import new_folder
 from radkit.qc.profiles import stored_thresholds
 from radkit.workflows.compare import Witnesses
 from radkit.workflows.inputs import (

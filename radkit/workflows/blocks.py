@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from radkit.errors import RadkitError
-from radkit.io.resumable import Work
+from radkit.io.store.resumable import Work
 from radkit.progress import log, track
 
 Block = Callable[[Work, Any], list[str] | None]

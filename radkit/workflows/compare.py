@@ -7,10 +7,9 @@ import xarray as xr
 
 from radkit import compare, io, qc
 from radkit.errors import RadkitError, warn
-from radkit.io.fields import ProductOptions
 from radkit.io.logs import with_written_times
-from radkit.io.options import PathLike, Paths
-from radkit.io.output import new_folder
+from radkit.io.options import PathLike, Paths, ProductOptions
+from radkit.io.store.output import new_folder
 from radkit.localtime import Period
 from radkit.model import is_synthetic
 from radkit.progress import log

@@ -10,18 +10,19 @@ import pandas as pd
 import xarray as xr
 
 from radkit import compare, fields, io
-from radkit.cells import at_stations, cell_centres, grid_dims
+from radkit.cells import cell_centres, grid_dims
 from radkit.compare.alignment import unit_mismatch
 from radkit.errors import RadkitError, warn
 from radkit.fields import kernel
 from radkit.fields.kddm import as_daily, calendar_of, is_daily, shared_times
 from radkit.fields.skill import skill_sums, skill_table
-from radkit.io.fields import ProductOptions, is_field
-from radkit.io.netcdf import holds_flags, write_netcdf
-from radkit.io.options import PathLike, Paths, paths_among
-from radkit.io.output import check_target, new_file, provenance
-from radkit.io.sheets import rounded, write_csv
+from radkit.io.options import PathLike, Paths, ProductOptions, paths_among
+from radkit.io.products.fields import is_field
+from radkit.io.store.netcdf import holds_flags, write_netcdf
+from radkit.io.store.output import check_target, new_file, provenance
+from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.localtime import Period
+from radkit.matching import at_stations, on_hours_of
 from radkit.model import is_synthetic, make_network
 from radkit.progress import log
 from radkit.qc import usable
@@ -95,13 +96,15 @@ def on_same_places(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Both at the reference's stations or cells, or else the model's stations; daily if the model is."""
     if "station" in reference.dims and "station" in model.dims:
-        network = reference.to_dataset(name="ghi")
+        network = reference.to_dataset(name="ghi").isel(time=slice(0))  # the model keeps its hours
         model = at_stations(model.to_dataset(name="ghi"), network)["ghi"].assign_attrs(model.attrs)
     elif "station" in model.dims:
         reference = fields.regrid(reference, model)
     else:
         model = fields.regrid(model, reference)
     model, reference = model.compute(), reference.compute()
+    if "station" in reference.dims:
+        reference = on_hours_of(model, reference, "the reference")
     return model, as_daily(reference) if is_daily(model) and not is_daily(reference) else reference
 
 

@@ -29,7 +29,7 @@ from radkit.fields.kddm import (
 from radkit.fields.regridding import Bilinear
 from radkit.fields.skill import skill_sums
 from radkit.io.options import PathLike
-from radkit.io.resumable import Work, resumable
+from radkit.io.store.resumable import Work, resumable
 from radkit.model import ATTRIBUTES
 from radkit.workflows.blocks import run_blocks, unwritten
 

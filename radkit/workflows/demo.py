@@ -12,10 +12,10 @@ from radkit import demo as synthetic
 from radkit import qc
 from radkit.errors import RadkitError, RadkitWarning
 from radkit.io.logs import with_written_times
-from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.options import PathLike
-from radkit.io.output import new_folder
-from radkit.io.sheets import write_csv
+from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.store.output import new_folder
+from radkit.io.store.spreadsheet import write_csv
 from radkit.localtime import Period
 from radkit.progress import log
 from radkit.reporting.definition import read_definition

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from radkit.errors import RadkitError
+from radkit.errors import RadkitError, warn
 from radkit.io import archive, read_stations
 from radkit.io.options import PathLike
-from radkit.io.stations import Directory
+from radkit.io.stations import Directory, read_successors
 from radkit.progress import track
 
 _CONNECTIONS = 3
@@ -100,6 +100,17 @@ def run_fetch(
         status = list(track(pool.map(fetch, jobs), "Fetching", len(jobs)))
     finally:
         pool.shutdown(cancel_futures=True)
+    for one, (last, successor) in (
+        archive.SUCCESSORS | (read_successors(stations) if stations else {})
+    ).items():
+        if (
+            any(job[0] == one and job[1] >= last for job in jobs)
+            and (successor, jobs[-1][1]) not in jobs
+        ):
+            warn(
+                f"station {one} closed in {last}, and {successor} took over; fetch it with --station "
+                f"{successor}, and read it as a station of its own, with CWA's list as --stations"
+            )
     if failures:
         raise RadkitError(
             f"{status.count('failed')} of {len(jobs)} files were not fetched, first {failures[0]}; "

@@ -13,11 +13,11 @@ from radkit import io, qc
 from radkit.demo import Demo, make_demo
 from radkit.diagnosis.pipeline import is_outdated, rests_on_the_records_alone, with_audit
 from radkit.errors import RadkitError, warn
-from radkit.io.netcdf import holds_flags, open_dataset
 from radkit.io.network import read_quietly, reading_problems, warn_about
 from radkit.io.options import PathLike, Paths, ReadOptions, as_paths, paths_among
-from radkit.io.output import provenance
-from radkit.io.sheets import rounded, write_csv
+from radkit.io.store.netcdf import holds_flags, open_dataset
+from radkit.io.store.output import provenance
+from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.localtime import Period
 from radkit.model import is_synthetic
 from radkit.progress import log

@@ -9,10 +9,9 @@ import xarray as xr
 from radkit import compare, diagnosis
 from radkit.diagnosis.mending.totals import all_totals
 from radkit.errors import RadkitError, warn
-from radkit.io.fields import ProductOptions
-from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
-from radkit.io.options import PathLike, Paths, as_paths, paths_among
-from radkit.io.output import check_target, new_file
+from radkit.io.options import PathLike, Paths, ProductOptions, as_paths, paths_among
+from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.store.output import check_target, new_file
 from radkit.localtime import Period
 from radkit.progress import log
 from radkit.threads import side_by_side

@@ -8,13 +8,13 @@ import xarray as xr
 from radkit import diagnosis, qc
 from radkit.diagnosis.mending.stored import without_mending
 from radkit.errors import warn
-from radkit.io.export import writer_for
 from radkit.io.logs import with_written_times
-from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.network import read_quietly, reading_problems
 from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
-from radkit.io.output import new_file, new_folder
-from radkit.io.sheets import write_csv
+from radkit.io.store.export import writer_for
+from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.store.output import new_file, new_folder
+from radkit.io.store.spreadsheet import write_csv
 from radkit.localtime import Period
 from radkit.progress import track
 from radkit.qc.explain import explained_hours

@@ -12,11 +12,11 @@ from filelock import FileLock
 from radkit import io, qc
 from radkit.errors import RadkitError
 from radkit.hourly import from_running_totals
-from radkit.io.export import write_rows_csv
-from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
-from radkit.io.output import explaining, new_file
-from radkit.io.sheets import read_names
+from radkit.io.store.export import write_rows_csv
+from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.store.output import explaining, new_file
+from radkit.io.text.handwritten import read_names
 from radkit.localtime import Period
 from radkit.model import HOUR, Missing, make_network, station_table
 from radkit.workflows.inputs import read_input, run_record

@@ -7,10 +7,10 @@ import xarray as xr
 
 from radkit import compare, diagnosis
 from radkit.errors import RadkitError
-from radkit.io.fields import ProductOptions, is_field
-from radkit.io.netcdf import NETWORK_TITLE, write_netcdf
-from radkit.io.options import PathLike, Paths, as_paths
-from radkit.io.output import new_folder
+from radkit.io.options import PathLike, Paths, ProductOptions, as_paths
+from radkit.io.products.fields import is_field
+from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.store.output import new_folder
 from radkit.localtime import Period
 from radkit.reporting.definition import Section, read_definition
 from radkit.workflows.compare import Witnesses

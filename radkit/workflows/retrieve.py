@@ -14,18 +14,25 @@ import xarray as xr
 from radkit import io, retrieval
 from radkit.cells import Area, cell_centres, grid_dims, regular_grid, zone_of
 from radkit.errors import RadkitError, warn
-from radkit.hourly import hour_ends
-from radkit.io.imagery import ImageryOptions, Scene, is_point_series, list_scenes, read_point_scenes
-from radkit.io.netcdf import write_netcdf
+from radkit.hourly import hour_ends, scene_shares
 from radkit.io.network import warn_about
 from radkit.io.options import PathLike, Paths, paths_among
-from radkit.io.output import new_file, provenance
-from radkit.io.rasters import read_albedo_table, write_terrain
-from radkit.io.resumable import Work, resumable
+from radkit.io.products.imagery import (
+    ImageryOptions,
+    Scene,
+    is_point_series,
+    list_scenes,
+    read_point_scenes,
+)
+from radkit.io.products.rasters import read_albedo_table, write_terrain
+from radkit.io.store.netcdf import write_netcdf
+from radkit.io.store.output import new_file, provenance
+from radkit.io.store.resumable import Work, resumable
 from radkit.localtime import DAY, day_of
+from radkit.model import HOUR
 from radkit.progress import dask_progress
 from radkit.retrieval.relief import CellMeans
-from radkit.retrieval.scenes import OUTPUTS, high_sun_albedo
+from radkit.retrieval.scenes import OUTPUTS, high_sun_albedo, hours_from
 from radkit.solar.totals import DAILY, MONTHLY, daily_totals, monthly_totals
 from radkit.workflows.blocks import run_blocks, unwritten
 from radkit.workflows.inputs import given
@@ -160,28 +167,52 @@ class _Job:
             )
         return None if darkest is None else retrieval.minimum_albedo(darkest).values.ravel()
 
+    def _seen(
+        self, scene: Scene, settings: retrieval.Settings, day: pd.Timestamp, remarks: list[str]
+    ) -> xr.Dataset | None:
+        """One scene's retrieval. What is wrong with it is said in its own day's block."""
+        own = self.local_day(hour_ends(pd.DatetimeIndex([scene.time])))[0] == day
+        try:
+            instant = retrieval.retrieve(scene.load(), settings, self.ground)
+        except RadkitError as error:
+            remarks += [f"skipped {error}"] * own
+            return None
+        remarks += [_DECLINED] * bool(
+            own and (instant["quality"] & int(retrieval.Quality.NOT_REGISTERED)).any()
+        )
+        return instant
+
     def __call__(self, work: Work, key: str) -> list[str]:
-        day, remarks, ghi = pd.Timestamp(key), [], []
+        remarks: list[str] = []
+        day, ghi = pd.Timestamp(key), []
         settings = self.settings_on(day)
         if self.recent_minimum:
             settings = dataclasses.replace(settings, ground_albedo=self._darkest(day))
+        seen: dict[pd.Timestamp, xr.Dataset | None] = {}
         for row in np.flatnonzero(self.local_day(self.hours) == day):
-            instants = []
-            for scene in self.scenes.get(self.hours[row], []):
-                try:
-                    loaded = scene.load()
-                except RadkitError as error:
-                    remarks.append(f"skipped {error}")
-                    continue
-                instants.append(retrieval.retrieve(loaded, settings, self.ground))
-                remarks += [_DECLINED] * bool(
-                    (instants[-1]["quality"] & int(retrieval.Quality.NOT_REGISTERED)).any()
-                )
-            if instants:
-                hour = retrieval.to_hours(xr.concat(instants, "time"))
-                ghi.append(hour["ghi"])
-                for name in OUTPUTS:
-                    work.write(name, (row,), hour[name].values[0])
+            end = self.hours[row]
+            near = [one for step in (-1, 0, 1) for one in self.scenes.get(end + step * HOUR, [])]
+            shares = scene_shares(pd.DatetimeIndex([one.time for one in near])) if near else None
+            if shares is None or end not in shares.hours:
+                continue
+            needed = [near[at] for at in np.unique(shares.only(shares.hours == end).layers)]
+            seen = {
+                one.time: seen[one.time]
+                if one.time in seen
+                else self._seen(one, settings, day, remarks)
+                for one in needed
+            }
+            if instants := [one for one in seen.values() if one is not None]:
+                scenes = xr.concat(instants, "time")
+                if len(instants) < len(needed):
+                    shares = scene_shares(scenes.indexes["time"])
+                else:
+                    shares = shares._replace(layers=shares.layers - near.index(needed[0]))
+                if end in shares.hours:
+                    hour = hours_from(scenes, shares.only(shares.hours == end))
+                    ghi.append(hour["ghi"])
+                    for name in OUTPUTS:
+                        work.write(name, (row,), hour[name].values[0])
         if ghi:
             total = daily_totals(xr.concat(ghi, "time"), self.utc_offset)
             work.write("ghi_daily", (self.days.get_loc(day),), total.values[0])

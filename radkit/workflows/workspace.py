@@ -11,7 +11,7 @@ from pathlib import Path
 
 from radkit.io.bundled import bundled
 from radkit.io.options import PathLike
-from radkit.io.output import explaining, new_file
+from radkit.io.store.output import explaining, new_file
 
 
 def run_init(folder: PathLike) -> list[Path]:

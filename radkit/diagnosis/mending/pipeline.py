@@ -10,7 +10,6 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from radkit import model
-from radkit.cells import at_stations
 from radkit.diagnosis.gain.tables import Z95, witnesses
 from radkit.diagnosis.mending import stored
 from radkit.diagnosis.mending.codes import Mending, Method
@@ -21,6 +20,7 @@ from radkit.diagnosis.mending.repairs import Repaired, repair
 from radkit.diagnosis.pipeline import audit, is_outdated
 from radkit.diagnosis.station import is_plausible, separations
 from radkit.errors import RadkitError, warn
+from radkit.matching import at_stations
 from radkit.model import HOUR, WATTS_PER_MJ, WEATHER, some
 from radkit.progress import log, track
 from radkit.qc.limits import upper_limits

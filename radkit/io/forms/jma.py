@@ -1,0 +1,49 @@
+"""Japan's JMA, past weather downloads of one station: MJ/m2 by the hour's end, in UTC+9."""
+
+import re
+
+import numpy as np
+
+from radkit.errors import RadkitError
+from radkit.io.forms.file import File
+from radkit.io.forms.intervals import DAILY_TOTALS
+from radkit.io.forms.records import Records
+from radkit.io.forms.rows import Rows
+from radkit.io.stations import Place
+
+HEADINGS = "年月日時|年月日|日射量|合計全天日射量|気温|日照時間"
+_TRUSTED = 5  # the least quality code of a value that is whole enough
+
+
+def recognises(file: File) -> bool:
+    return "ダウンロードした時刻" in file.head or file.shows("年月日時|年月日|品質情報|均質番号", 3)
+
+
+def read(file: File) -> list[Records]:
+    if "年月日時" not in file.keys:
+        raise RadkitError(DAILY_TOTALS)
+    rows = Rows(file, HEADINGS, 2)
+    radiation = rows.radiation("日射量")
+    names = {*re.findall(r'[^\s,;"]+', "".join(rows.table.titles[-1:]))}
+    if len(names) > 1:
+        raise RadkitError("it holds several stations side by side; download one at a time")
+    below = rows.table.head(3)
+    quality = [
+        at
+        for row in below
+        for at, cell in enumerate(row)
+        if cell == "品質情報" and rows.keys[at] == rows.keys[radiation]
+    ]
+    stamps = rows.times([rows.need("年月日時")], [], radiation)
+    doubtful = rows.numbers(at=quality[0]) < _TRUSTED if quality else False
+    return rows.records(
+        radiation,
+        stamps,
+        unit="MJ/m2",
+        utc_offset=9,
+        label="end",
+        place=Place(*names),
+        ghi=np.where(doubtful, np.nan, rows.numbers(at=radiation)),
+        temp_air=rows.numbers("気温"),
+        sunshine=rows.numbers("日照時間"),
+    )

@@ -1,0 +1,65 @@
+"""NREL's MIDC: W/m2, by the minute's end, in the standard time that heads the clock's column."""
+
+import re
+
+from radkit.io.forms.file import File, as_text, expecting
+from radkit.io.forms.frames import from_frame
+from radkit.io.forms.records import Records
+from radkit.io.forms.rows import NO_ROWS, named_column
+from radkit.io.stations import Place
+from radkit.io.text.encoding import NotData
+from radkit.io.text.units import unit_in
+
+_ZONES = {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10, "AST": -4}
+_NOT_HORIZONTAL = re.compile(
+    r"accumul|tilt|\d+-(south|north)|normal|tracking|uv|photometric|std|ext", re.I
+)
+
+
+def recognises(file: File) -> bool:
+    dated = "mm/dd/yyyy" in file.head[:2000].lower() or file.shows("Year|DOY", 2)
+    return dated and file.shows("|".join(_ZONES), 1)
+
+
+def _global(file: File, header: list[str]) -> str:
+    """The site's usual pyranometer, or else the first that is level."""
+    from pvlib.iotools.midc import MIDC_VARIABLE_MAP
+
+    if chosen := named_column(file, tuple(header)):
+        file.has_column = True
+        return header[chosen[0]]
+    level = [
+        cell
+        for cell in header
+        if re.match("glob", cell, re.I)
+        and unit_in(cell) == "W/m2"
+        and not _NOT_HORIZONTAL.search(cell)
+    ]
+    if not level:
+        raise NotData("it has no column of global horizontal irradiance; name one with --column")
+    usual = [
+        cell
+        for cell in level
+        if any(site.get(cell) == "ghi" for site in MIDC_VARIABLE_MAP.values())
+    ]
+    if len(level) > 1:
+        file.notes.append(
+            f"column {(usual or level)[0]!r} was taken as the radiation; --column names another"
+        )
+    return (usual or level)[0]
+
+
+def read(file: File) -> list[Records]:
+    from pvlib import iotools
+
+    with expecting("a MIDC download"):
+        rows = file.rows()
+        at = next(n for n, row in enumerate(rows) if _ZONES.keys() & set(row))
+        zone, name = next(cell for cell in rows[at] if cell in _ZONES), _global(file, rows[at])
+        rows[at][rows[at].index(zone)] = f"Etc/GMT+{-_ZONES[zone]}"
+        data = iotools.read_midc(as_text(rows[at:]), raw_data="DOY" in rows[at])
+        if data.empty:
+            raise NotData(NO_ROWS)
+        return from_frame(
+            file, data.assign(ghi=data[name]), Place(), "end", unit_in(name) or "W/m2"
+        )

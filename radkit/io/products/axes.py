@@ -1,0 +1,153 @@
+"""The axes of gridded files, whatever their makers call them."""
+
+import numpy as np
+import xarray as xr
+
+from radkit.errors import RadkitError
+from radkit.io.text.encoding import NotData
+
+_AXES = {
+    "lat": ("latitude", ("lat", "latitude", "xlat", "nav_lat", "lats")),
+    "lon": ("longitude", ("lon", "longitude", "xlong", "nav_lon", "long", "lons")),
+}
+
+
+class NoTime(RadkitError):
+    """The file has no variable that tells the time."""
+
+
+def find_variable(
+    dataset: xr.Dataset, names: tuple[str, ...], standard_name: str = ""
+) -> str | None:
+    """The variable with one of these names, in any letter case, or else with this CF name."""
+    lower = {str(name).lower(): str(name) for name in dataset.variables}
+    by_meaning = [
+        n
+        for n in lower.values()
+        if standard_name and dataset[n].attrs.get("standard_name") == standard_name
+    ]
+    return next(
+        (lower[name] for name in names if name in lower), by_meaning[0] if by_meaning else None
+    )
+
+
+def positions(dataset: xr.Dataset) -> dict[str, xr.Variable]:
+    """``lat`` and ``lon``: two axes, or two arrays on a curvilinear grid."""
+    found = {}
+    for axis, (standard_name, names) in _AXES.items():
+        if not (name := find_variable(dataset, names, standard_name)):
+            raise NotData(f"it has no {standard_name}")
+        variable = dataset[name].variable
+        variable = variable[0] if variable.ndim == 3 else variable  # WRF repeats them for each time
+        found[axis] = xr.Variable(
+            variable.dims,
+            np.where(np.isfinite(variable.values), variable.values, np.nan).astype(float),
+        )
+    if found["lat"].ndim == 0 or (
+        found["lat"].ndim == 1 and found["lat"].dims == found["lon"].dims
+    ):
+        raise NotData("it holds points, not a grid")
+    return found
+
+
+def _on_our_calendar(dataset: xr.Dataset) -> xr.Dataset:
+    """A model's calendar as ours. Its dates are kept, but those of 360 days are spread over the year."""
+    foreign = [
+        name
+        for name, v in dataset.variables.items()
+        if v.size and v.dtype == object and hasattr(v.values.flat[0], "calendar")
+    ]
+    axis = next((name for name in foreign if dataset[name].ndim == 1), None)
+    if axis is None:
+        return dataset
+    theirs, (dim,) = dataset[axis].values, dataset[axis].dims
+    rows = xr.DataArray(np.arange(len(theirs)), {"time": theirs})
+    rows = rows.convert_calendar("proleptic_gregorian", align_on="year", use_cftime=False)
+    ours = rows["time"].values.astype("datetime64[ns]")
+    dataset, theirs = dataset.isel({dim: rows.values}), theirs[rows.values]
+    for name in foreign:  # the axis, and its bounds
+        one = dataset[name].variable
+        later = (one.values.T - theirs).astype("timedelta64[ns]")
+        dataset[name] = xr.Variable(
+            one.dims, (ours + later).T, one.attrs, {"bounds": one.encoding.get("bounds", "")}
+        )
+    return dataset
+
+
+def with_plain_axes(dataset: xr.Dataset) -> xr.Dataset:
+    """On our calendar, and with a single point as a grid of one cell."""
+    names = [find_variable(dataset, spellings, standard) for standard, spellings in _AXES.values()]
+    dataset = _on_our_calendar(dataset)
+    if not (names[0] and names[1]):
+        return dataset
+    lat, lon = (dataset[name] for name in names)
+    if lat.size == lon.size == 1 and lat.ndim == 1 and lat.dims == lon.dims:
+        dataset = dataset.squeeze(lat.dims)
+    lacking = [name for name in names if dataset[name].ndim == 0]
+    bounds = {
+        name: one
+        for name, one in dataset.variables.items()
+        if one.dtype.kind == "M" and name not in dataset.coords
+    }
+    return dataset.set_coords([*lacking, *bounds]).expand_dims(lacking) if lacking else dataset
+
+
+def stamps_of(dataset: xr.Dataset) -> xr.Variable:
+    """The time of each layer."""
+    dated = [
+        name
+        for name, v in dataset.variables.items()
+        if v.dtype.kind == "M" and v.ndim <= 1 and not str(name).endswith("acq_time")
+    ]
+    dated.sort(key=lambda name: (name != "valid_time", name != "time", name not in dataset.dims))
+    if not dated:
+        raise NoTime("it has no time with CF units, such as 'hours since 2020-01-01'")
+    return dataset[dated[0]].variable
+
+
+def layers(dataset: xr.Dataset, name: str, stamps: xr.Variable) -> xr.DataArray:
+    """A variable as (time, lat, lon), or (time, y, x) on a curvilinear grid, still unread."""
+    place = positions(dataset)
+    curvilinear = place["lat"].ndim == 2
+    across = place["lat"].dims if curvilinear else (place["lat"].dims[0], place["lon"].dims[0])
+    variable = dataset[name].variable
+    for dim in set(variable.dims) - {*across, *stamps.dims}:
+        if variable.sizes[dim] > 1:
+            raise RadkitError(f"{name} also varies along {dim}; keep one {dim}, or their mean")
+        variable = variable.isel({dim: 0})
+    if not set(across) <= set(variable.dims) or not set(stamps.dims) <= set(variable.dims):
+        raise RadkitError(f"{name} does not lie on the file's time, latitude and longitude")
+    dims = ("y", "x") if curvilinear else ("lat", "lon")
+    renames = dict(zip((*stamps.dims, *across), ("time",) * stamps.ndim + dims, strict=True))
+    coords = {
+        axis: (dims if curvilinear else axis, values.values) for axis, values in place.items()
+    }
+    array = xr.DataArray(variable.transpose(*renames)).rename(
+        {old: new for old, new in renames.items() if old != new}
+    )
+    stored = dataset[name].encoding.get("preferred_chunks", {})
+    array.encoding = {
+        "preferred_chunks": {renames[d]: size for d, size in stored.items() if d in renames}
+    }
+    return array.assign_coords(
+        coords | {"time": (("time",) * stamps.ndim, stamps.values.astype("datetime64[ns]"))}
+    )
+
+
+def same_grid(one: xr.DataArray | xr.Dataset, other: xr.DataArray | xr.Dataset) -> bool:
+    return all(
+        one[a].shape == other[a].shape
+        and np.allclose(one[a], other[a], atol=1e-4, rtol=0, equal_nan=True)
+        for a in _AXES
+    )
+
+
+def tidy_axes(field: xr.Dataset) -> xr.Dataset:
+    """South to north and west to east, with longitudes in -180..180 unless that tears the grid."""
+    if field["lat"].ndim == 2:
+        return field
+    signed = (field["lon"].values + 180) % 360 - 180
+    if np.diff(np.sort(signed), prepend=signed.min()).max() < 180:
+        field = field.assign_coords(lon=np.where(field["lon"] >= 180, signed, field["lon"]))
+    unsorted = [axis for axis in _AXES if not field.indexes[axis].is_monotonic_increasing]
+    return field.sortby(unsorted) if unsorted else field

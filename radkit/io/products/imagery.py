@@ -1,0 +1,313 @@
+"""Geostationary imagery: CF NetCDF, JAXA's gridded L1, point series, and HSD or HRIT through satpy."""
+
+import re
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.cells import Area, bare_grid, regular_grid
+from radkit.errors import RadkitError, naming, warn
+from radkit.io.options import PathLike, Paths, as_paths
+from radkit.io.products import jaxa, satpy_scenes
+from radkit.io.products.axes import NoTime, find_variable, layers, same_grid, stamps_of, tidy_axes
+from radkit.io.sources import is_gridded_form, list_files
+from radkit.io.stations import Directory, read_stations
+from radkit.io.store.netcdf import open_dataset
+from radkit.io.text.dates import parse_stamps
+from radkit.io.text.handwritten import numbers, read_sheet, texts
+from radkit.model import make_network
+from radkit.progress import track
+
+_CHANNELS = {
+    "reflectance": ("reflectance", "albedo_03", "b03", "vis", "visible", "refl_0_65um_nom"),
+    "t11": ("t11", "bt_11um", "tbb_13", "b13", "ir1", "temp_11_0um_nom"),
+    "t12": ("t12", "bt_12um", "tbb_15", "b15", "ir2", "temp_12_0um_nom"),
+    "solar_zenith": ("solar_zenith", "soz", "solar_zenith_angle"),
+    "satellite_zenith": (
+        "satellite_zenith",
+        "saz",
+        "satellite_zenith_angle",
+        "sensor_zenith_angle",
+    ),
+}
+_SCALES = {"fraction": 1.0, "percent": 0.01}
+_VALUES_AT_ONCE = 1_000_000
+_ONE_READER = threading.Lock()  # the NetCDF library is not safe in threads
+
+
+class ImageryOptions(TypedDict, total=False):
+    """What a user can say about imagery that does not say it itself."""
+
+    reflectance: str | None
+    sun_corrected: bool | None
+    area: Area | None
+    stations: PathLike | None
+    station: str | None
+    utc_offset: float | None
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One instant, unread. ``load`` gives it as :func:`radkit.retrieval.retrieve` takes it."""
+
+    time: pd.Timestamp
+    source: str
+    load: Callable[[], xr.Dataset]
+
+
+def _convention(
+    name: str, attributes: dict[str, Any], from_jaxa: bool, options: ImageryOptions
+) -> tuple[float, bool]:
+    """The factor to a fraction, and whether it is divided by the cosine of the zenith angle."""
+    units = str(attributes.get("units", "")).strip().lower()
+    kind = {"%": "percent", "percent": "percent", "1": "fraction", "fraction": "fraction"}.get(
+        units
+    )
+    kind = "fraction" if from_jaxa else kind or options.get("reflectance")
+    if kind not in _SCALES:
+        raise RadkitError(
+            "it does not say whether its reflectance runs to 1 or to 100; give --reflectance "
+            "fraction or percent"
+        )
+    divided = options.get("sun_corrected")
+    if from_jaxa or name.lower().startswith("refl_0_65um"):  # the second is CLAVR-x's
+        divided = not from_jaxa
+    elif "sun_corrected" in attributes:
+        divided = str(attributes["sun_corrected"]).lower() in ("1", "true", "yes")
+    elif "modifiers" in attributes:  # satpy's
+        divided = "sunz_corrected" in str(attributes["modifiers"])
+    if divided is None:
+        raise RadkitError(
+            "it does not say whether its reflectance is already divided by the cosine of the solar "
+            "zenith angle; give --sun-corrected or --no-sun-corrected"
+        )
+    return _SCALES[kind], divided
+
+
+def _standardised(scene: xr.Dataset, scale: float, divided: bool) -> xr.Dataset:
+    visible = scene["reflectance"] * np.float32(scale)
+    if (visible > 2).sum() > 0.5 * (visible > 0).sum():
+        raise RadkitError(
+            "its reflectance runs far beyond 1, although given as a fraction; it may be in percent"
+        )
+    scene = scene.assign(reflectance=visible.where(visible > -0.1).clip(min=0))
+    for name in scene.keys() & {"t11", "t12"}:
+        celsius = re.fullmatch(
+            r"(deg(rees?)?[ _]?|°)?c(elsius)?", str(scene[name].attrs.get("units", "")).lower()
+        )
+        kelvin = scene[name] + (273.15 if celsius else 0)
+        scene[name] = kelvin.where((kelvin > 150) & (kelvin < 350))
+    return scene.assign_attrs(sun_corrected=int(divided))
+
+
+def _gridded(
+    dataset: xr.Dataset, path: Path, options: ImageryOptions
+) -> tuple[xr.Dataset, float, bool]:
+    names = {channel: find_variable(dataset, spellings) for channel, spellings in _CHANNELS.items()}
+    visible = names["reflectance"] or find_variable(dataset, (), "toa_bidirectional_reflectance")
+    if visible is None:
+        raise RadkitError(
+            f"it has no visible channel; call it {' or '.join(_CHANNELS['reflectance'][:4])}"
+        )
+    attributes = dataset.attrs | dataset[visible].attrs
+    scale, divided = _convention(visible, attributes, jaxa.recognises(dataset, path), options)
+    try:
+        stamps = stamps_of(jaxa.with_time(dataset, path))
+    except NoTime:
+        if "start_time" not in attributes:
+            raise
+        stamps = xr.Variable((), pd.Timestamp(attributes["start_time"]).to_datetime64())
+    found = {channel: name for channel, name in (names | {"reflectance": visible}).items() if name}
+    arrays = {
+        channel: layers(
+            dataset, name, stamps if set(stamps.dims) <= set(dataset[name].dims) else stamps[0]
+        ).assign_attrs(dataset[name].attrs)
+        for channel, name in found.items()
+    }
+    visible_array = arrays.pop("reflectance")
+    scenes = visible_array.to_dataset(name="reflectance").assign(
+        {n: a.variable for n, a in arrays.items()}
+    )
+    if (area := options.get("area")) and scenes["lat"].ndim == 1:
+        west, east, south, north = area
+        inside = {
+            "lat": scenes["lat"].to_series().between(south, north),
+            "lon": (scenes["lon"].values - west) % 360 <= east - west,
+        }
+        scenes = scenes.isel({axis: np.flatnonzero(chosen) for axis, chosen in inside.items()})
+        if not scenes["reflectance"].size:
+            raise RadkitError("it has no cell inside --area")
+    return (
+        tidy_axes(scenes).assign_attrs(synthetic=dataset.attrs.get("synthetic", 0)),
+        scale,
+        divided,
+    )
+
+
+class _File:
+    """A file's scenes. Those that are stored in one chunk are read together."""
+
+    def __init__(self, path: Path, options: ImageryOptions, visible: xr.DataArray):
+        self.path, self.options = path, options
+        stored = visible.encoding.get("preferred_chunks", {}).get("time", 1)
+        layer = visible.size // max(visible.sizes.get("time", 1), 1)
+        self.depth = int(np.clip(_VALUES_AT_ONCE // layer, 1, stored))
+
+    def _read(self, first: int) -> tuple[xr.Dataset, float, bool]:
+        with open_dataset(self.path) as dataset:
+            scenes, scale, divided = _gridded(dataset, self.path, self.options)
+            try:
+                scenes = scenes if "time" in scenes.dims else scenes.expand_dims("time")
+                return scenes.isel(time=slice(first, first + self.depth)).load(), scale, divided
+            except RuntimeError as error:
+                raise RadkitError(f"it is damaged ({error})") from None
+
+    def load(self, index: int) -> xr.Dataset:
+        within = index % self.depth
+        with _ONE_READER, naming(self.path):
+            scenes, scale, divided = (_recent if self.depth > 1 else _File._read)(
+                self, index - within
+            )
+            return _standardised(scenes.isel(time=[within]), scale, divided)
+
+
+_recent = lru_cache(maxsize=4)(_File._read)
+
+
+def list_scenes(paths: Paths, options: ImageryOptions) -> tuple[xr.Dataset, list[Scene]]:
+    """The grid, and the scenes on it in order of time. A file that cannot be used is reported."""
+    files = [file for path in as_paths(paths) for file in list_files(path)]
+    grid, scenes, problems = None, [], []
+    if groups := satpy_scenes.groups(files):
+        grid = regular_grid(options.get("area"))
+        for time, reader, members in groups:
+            scenes.append(
+                Scene(time, str(members[0]), partial(_load_by_satpy, reader, members, grid, time))
+            )
+    for path in track(
+        gridded := [f for f in files if is_gridded_form(f)], "Listing scenes", len(gridded)
+    ):
+        try:
+            with naming(path), open_dataset(path) as dataset:
+                own = _gridded(dataset, path, options)[0]
+                if grid is None:
+                    grid = bare_grid(own).assign_attrs(own.attrs)
+                if not same_grid(own, grid):
+                    raise RadkitError("its grid is not that of the first scene")
+        except RadkitError as error:
+            problems.append(str(error))
+            continue
+        times = pd.DatetimeIndex(np.atleast_1d(own["time"].values))
+        file = _File(path, options, own["reflectance"])
+        scenes += [Scene(time, str(path), partial(file.load, at)) for at, time in enumerate(times)]
+    if grid is None or not scenes:
+        raise RadkitError(problems[0] if problems else f"{as_paths(paths)[0]}: it holds no imagery")
+    for problem in problems:
+        warn(f"skipped {problem}")
+    first_named = {scene.time: scene for scene in reversed(scenes) if pd.notna(scene.time)}
+    return grid, [first_named[time] for time in sorted(first_named)]
+
+
+def _load_by_satpy(
+    reader: str, files: list[Path], grid: xr.Dataset, time: pd.Timestamp
+) -> xr.Dataset:
+    with _ONE_READER, naming(files[0]):
+        return _standardised(
+            satpy_scenes.load(reader, files, grid).expand_dims(time=[time]),
+            _SCALES["percent"],
+            False,
+        )
+
+
+def is_point_series(paths: Paths) -> bool:
+    files = [file for path in as_paths(paths) for file in list_files(path)]
+    return bool(files) and not any(
+        is_gridded_form(file) or satpy_scenes.reader_for(file) for file in files
+    )
+
+
+def _point_table(path: Path, directory: Directory, options: ImageryOptions) -> pd.DataFrame:
+    spellings = {"time": "datetime timestamp", "station": "site"} | {
+        name: " ".join(more) for name, more in _CHANNELS.items()
+    }
+    columns = read_sheet(path, spellings, ("time", "reflectance"))
+    stamps = parse_stamps(columns["time"])
+    if (unread := np.isnat(stamps.clock)).any():
+        raise RadkitError(f"{columns['time'].quote(int(unread.argmax()))} is not a date and time")
+    given = options.get("utc_offset")
+    offset = np.nan_to_num(stamps.offset, nan=np.nan if given is None else given)
+    if np.isnan(offset).any():
+        raise RadkitError("it does not state its time zone; give --utc-offset")
+    table = pd.DataFrame(
+        {
+            name: numbers(columns[name], name, -np.inf, np.inf)
+            for name in _CHANNELS
+            if name in columns
+        }
+    )
+    table["time"] = stamps.clock - (offset * 3600).astype("timedelta64[s]")
+    named = (
+        [directory.resolve(name) for name in texts(columns["station"])]
+        if "station" in columns
+        else None
+    )
+    return table.assign(station=named or directory.of_file(str(path), []))
+
+
+def read_point_scenes(paths: Paths, options: ImageryOptions) -> xr.Dataset:
+    """Tables of ``time,reflectance[,t11,t12,solar_zenith,satellite_zenith,station]`` as scenes."""
+    stations = options.get("stations")
+    directory = Directory(read_stations(stations), options.get("station"), own=stations is not None)
+    files = [
+        f
+        for path in as_paths(paths)
+        for f in list_files(path)
+        if not (stations and f.samefile(stations))
+    ]
+    tables = []
+    for file in files:
+        with naming(file):
+            scale, divided = _convention("", {}, False, options)
+            tables.append(_point_table(file, directory, options))
+    rows = pd.concat(tables).drop_duplicates(["station", "time"]).set_index(["station", "time"])
+    if rows.empty:
+        raise RadkitError(f"{files[0]}: it has a header but no rows")
+    scenes = rows.to_xarray()
+    if unknown := set(scenes["station"].values) - set(
+        directory.table.dropna(subset=["lat", "lon"]).index
+    ):
+        raise RadkitError(
+            f"{files[0]}: the station table has no position for {unknown.pop()}; give --stations"
+        )
+    network = make_network(
+        directory.table.loc[scenes["station"].values],
+        scenes["time"].values,
+        **{str(n): v.values for n, v in scenes.items()},
+    )
+    with naming(files[0]):
+        return _standardised(network, scale, divided)
+
+
+def read_imagery(paths: Paths, **options: Unpack[ImageryOptions]) -> xr.Dataset:
+    """All scenes in memory, as :func:`radkit.retrieval.retrieve` takes them.
+
+    The options are those of :func:`radkit.run_retrieve`, which suits long runs better.
+    """
+    if is_point_series(paths):
+        return read_point_scenes(paths, options)
+    loaded = []
+    for scene in list_scenes(paths, options)[1]:
+        try:
+            loaded.append(scene.load())
+        except RadkitError as error:
+            warn(f"skipped {error}")
+    if not loaded:
+        raise RadkitError("no scene could be read")
+    return xr.concat(loaded, "time")

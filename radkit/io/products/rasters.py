@@ -1,0 +1,185 @@
+"""Maps: elevation, land cover, albedo, aerosol and ozone, from GeoTIFF or NetCDF."""
+
+import warnings
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from radkit.errors import RadkitError, naming
+from radkit.io.options import PathLike
+from radkit.io.products.axes import find_variable, positions
+from radkit.io.sources import is_gridded_form
+from radkit.io.store.netcdf import open_dataset, write_netcdf
+from radkit.io.text.encoding import NotData
+from radkit.io.text.handwritten import numbers, read_sheet
+
+MAX_CELLS = 200_000_000
+_NAMES = (
+    "elevation",
+    "elev",
+    "dem",
+    "height",
+    "altitude",
+    "hgt",
+    "ter",
+    "z",
+    "lu_index",
+    "land_cover",
+    "albedo",
+    "band1",
+)
+_NO_DATA_BELOW = -900  # fill values that a file does not declare, such as -9999
+_METRES_PER_UNIT = {"ft": 0.3048, "feet": 0.3048, "foot": 0.3048, "km": 1000.0}
+
+
+def _located(values: xr.DataArray, crs: Any) -> xr.DataArray:
+    """An array on y and x, on ``lat`` and ``lon`` if its system is geographic, and else with them."""
+    import pyproj
+
+    if crs is None:
+        if max(np.abs(np.diff(values[axis])).max() for axis in ("y", "x")) < 0.5:
+            raise RadkitError(
+                "it has no coordinate system; assign one, for example with gdal_edit -a_srs EPSG:4326"
+            )
+        return values
+    system = pyproj.CRS(crs)
+    if system.is_geographic:
+        return values.rename(y="lat", x="lon")
+    lon, lat = pyproj.Transformer.from_crs(system, 4326, always_xy=True).transform(
+        *np.meshgrid(values["x"], values["y"])
+    )
+    return values.assign_coords(lat=(("y", "x"), lat), lon=(("y", "x"), lon))
+
+
+def _from_geotiff(path: Path) -> xr.DataArray:
+    import rasterio
+    import rioxarray
+
+    path.stat()
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            cast(xr.DataArray, rioxarray.open_rasterio(path, mask_and_scale=True)) as image,
+        ):
+            grid = image.rio.transform()
+            if grid.is_identity or grid.b or grid.d:
+                raise RadkitError(
+                    "it has no position, or a rotated one; warp it to a north-up grid first"
+                )
+            _check_size(image[0])
+            return _located(image[0].reset_coords(drop=True).load(), image.rio.crs)
+    except rasterio.errors.RasterioError as error:
+        raise RadkitError(f"it cannot be read as GeoTIFF or NetCDF ({error})") from None
+
+
+def _check_size(values: xr.DataArray) -> None:
+    if values.size > MAX_CELLS:
+        raise RadkitError(
+            f"it has {values.size:,} cells, beyond radkit's limit of {MAX_CELLS:,}; cut it up"
+        )
+
+
+def _from_netcdf(path: Path) -> xr.DataArray:
+    import rioxarray  # noqa: F401  (it adds the accessor .rio)
+
+    with open_dataset(path, decode_coords="all") as dataset:
+        maps = [
+            str(name)
+            for name, variable in dataset.data_vars.items()
+            if variable.ndim >= 2 and str(name).lower() not in ("lat", "lon", "xlat", "xlong")
+        ]
+        name = find_variable(dataset, _NAMES, "surface_altitude") or (
+            maps[0] if len(maps) == 1 else None
+        )
+        if name is None:
+            raise RadkitError(
+                f"it is not clear which of {', '.join(maps)} is the map; keep only that one"
+            )
+        _check_size(dataset[name])
+        values = (
+            dataset[name]
+            .squeeze(drop=True)
+            .load()
+            .assign_attrs(synthetic=dataset.attrs.get("synthetic", 0))
+        )
+        try:
+            lat, lon = positions(dataset).values()
+        except NotData:
+            if not {"x", "y"} <= set(values.coords):
+                raise RadkitError("it has neither latitude and longitude nor x and y") from None
+            scale = {
+                axis: values[axis] * _METRES_PER_UNIT.get(values[axis].attrs.get("units", ""), 1)
+                for axis in "xy"
+            }
+            crs = values.rio.crs
+            return _located(
+                (values if crs else values.assign_coords(scale))
+                .reset_coords(drop=True)
+                .transpose(..., "y", "x"),
+                crs,
+            )
+    across, dims = (
+        (lat.dims, ("y", "x")) if lat.ndim == 2 else ((*lat.dims, *lon.dims), ("lat", "lon"))
+    )
+    values = values.drop_vars(
+        [name for name, c in values.coords.items() if set(c.dims) <= set(across)]
+    )
+    values = values.transpose(..., *across).rename(dict(zip(across, dims, strict=True)))
+    return values.assign_coords(
+        {
+            name: (dims if lat.ndim == 2 else name, axis.values)
+            for name, axis in (("lat", lat), ("lon", lon))
+        }
+    )
+
+
+def read_raster(path: PathLike) -> xr.DataArray:
+    """A map with NaN for no data: on ``lat`` and ``lon``, or if projected, on ``y`` and ``x``.
+
+    A NetCDF map may also vary along ``time`` or ``month``.
+    """
+    file = Path(path).expanduser()
+    with naming(path):
+        values = _from_netcdf(file) if is_gridded_form(file) else _from_geotiff(file)
+        if extra := set(values.dims) - {"lat", "lon", "y", "x", "time", "month"}:
+            raise RadkitError(f"it also varies along {extra.pop()}; select one first")
+    factor = _METRES_PER_UNIT.get(str(values.attrs.get("units")), 1)
+    known = values.where(values > _NO_DATA_BELOW).astype(np.float32) * factor
+    return (
+        known.drop_attrs().drop_encoding().assign_attrs(synthetic=values.attrs.get("synthetic", 0))
+    )
+
+
+def read_albedo_table(path: PathLike) -> dict[int, float]:
+    """Read ``class,albedo``, with albedos from 0 to 1."""
+    with naming(path):
+        columns = read_sheet(path, {"class": "", "albedo": ""}, ("class", "albedo"))
+        classes = numbers(columns["class"], "class", 0, 65535)
+        rows = zip(classes, numbers(columns["albedo"], "albedo", 0, 1), strict=True)
+    return {int(number): albedo for number, albedo in rows if np.isfinite(number + albedo)}
+
+
+def write_terrain(terrain: xr.Dataset, path: Path) -> None:
+    """Write horizons to 0.05 degrees, an azimuth to a chunk, straight to ``path``."""
+    packing = {
+        "dtype": "int16",
+        "scale_factor": np.float32(0.05),
+        "_FillValue": -1,
+        "chunksizes": (1, *terrain["horizon"].shape[1:]),
+    }
+    write_netcdf(terrain, path, "Terrain", {"horizon": packing})
+
+
+def open_terrain(path: PathLike) -> xr.Dataset:
+    """Open what ``radkit terrain`` wrote. The horizons are read as they are needed."""
+    with naming(path):
+        terrain = (
+            open_dataset(Path(path).expanduser(), cache=False)
+            if is_gridded_form(Path(path).expanduser()) or not Path(path).exists()
+            else xr.Dataset()
+        )
+        if not {"elevation", "slope", "sky_view", "horizon"} <= set(terrain):
+            raise RadkitError("it is not a terrain file; make one from the DEM with radkit terrain")
+    return terrain

@@ -1,0 +1,1 @@
+"""radkit's own files, which are written whole or not at all."""

@@ -1,0 +1,101 @@
+"""Hourly rows for other programs: CSV, Parquet and Excel."""
+
+import contextlib
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from radkit.errors import RadkitError
+from radkit.io.store.output import provenance_json
+from radkit.io.store.spreadsheet import csv_text
+
+EXCEL_ROWS = 1_048_575
+Writer = Callable[[Iterable[pd.DataFrame], Path, Mapping[str, Any]], None]
+
+
+def iso_times(utc: np.ndarray, utc_offset: float) -> np.ndarray:
+    """Times as '2020-01-01T13:00+08:00', on the clock of a station."""
+    minutes = round(utc_offset * 60)
+    zone = "{}{:02}:{:02}".format("-" if minutes < 0 else "+", *divmod(abs(minutes), 60))
+    return np.char.add(np.datetime_as_string(utc + np.timedelta64(minutes, "m"), "m"), zone)
+
+
+def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
+    """``time`` (UTC) and ``utc_offset`` as the one column of the plain layout."""
+    text = np.empty(len(table), object)
+    for offset, rows in table.groupby("utc_offset").indices.items():
+        text[rows] = iso_times(table["time"].to_numpy()[rows], offset)
+    return table.assign(time=text).drop(columns="utc_offset")
+
+
+def write_rows_csv(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str, Any]) -> None:
+    """The plain layout, with the provenance in a JSON file beside it."""
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        for count, part in enumerate(parts):
+            stream.write(csv_text(with_iso_times(part), header=not count))
+    path.with_name(f"{path.name}.json").write_text(provenance_json(record, [path.name]), "utf-8")
+
+
+def _write_parquet(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str, Any]) -> None:
+    utc = (part.assign(time=part["time"].dt.tz_localize("UTC")) for part in parts)
+    table = pa.concat_tables(pa.Table.from_pandas(part, preserve_index=False) for part in utc)
+    metadata = table.schema.metadata | {key: str(value) for key, value in record.items()}
+    pyarrow.parquet.write_table(table.replace_schema_metadata(metadata), path)
+
+
+def _write_excel(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str, Any]) -> None:
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    tables, total = [], 0
+    for part in parts:
+        total += len(part)
+        if total > EXCEL_ROWS:
+            raise RadkitError(
+                f"a worksheet holds {EXCEL_ROWS:,} rows and this export has more; "
+                "narrow it with --year, or write .csv or .parquet"
+            )
+        tables.append(with_iso_times(part))
+    book = openpyxl.Workbook(write_only=True)
+
+    def cells(sheet: Any, row: Iterable[object]) -> Iterator[object]:
+        for value in row:
+            if isinstance(value, str):
+                cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
+                cell.data_type = "s"  # never a formula
+                yield cell
+            else:
+                yield None if pd.isna(value) else value
+
+    hours, about = book.create_sheet("hours"), book.create_sheet("provenance")
+    hours.freeze_panes = "A2"
+    try:
+        hours.append(list(tables[0].columns))
+        for table in tables:
+            for row in table.itertuples(index=False):
+                hours.append(list(cells(hours, row)))
+        for pair in record.items():
+            about.append(list(cells(about, pair)))
+        book.save(packed := io.BytesIO())
+        path.write_bytes(packed.getbuffer())
+    except Exception as error:
+        for sheet in (hours, about):
+            with contextlib.suppress(Exception):  # or it fails again, aloud, when it is collected
+                sheet.close()
+        if str(error).startswith("IO_"):  # how lxml, if it is installed, reports a failed write
+            raise OSError(str(error)) from None
+        raise
+
+
+def writer_for(path: Path) -> Writer:
+    """The writer for a file's ending."""
+    writers = {".csv": write_rows_csv, ".parquet": _write_parquet, ".xlsx": _write_excel}
+    if path.suffix.lower() not in writers:
+        raise RadkitError(f"{path}: its name must end in {', '.join(writers)}")
+    return writers[path.suffix.lower()]

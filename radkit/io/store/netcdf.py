@@ -1,0 +1,161 @@
+"""radkit's own NetCDF files."""
+
+import datetime as dt
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from radkit.errors import RadkitError, naming
+from radkit.io.options import PathLike
+from radkit.io.store.output import FORMAT_VERSION, new_file, provenance
+from radkit.model import HOUR, with_attributes
+
+TIME_ENCODING = {
+    "units": "minutes since 1970-01-01",
+    "calendar": "proleptic_gregorian",
+    "dtype": "float64",
+    "_FillValue": None,
+}
+NETWORK_TITLE = "Hourly solar radiation at a network of stations"
+_FILE_ONLY = ("Conventions", "featureType", "history", "title")
+
+
+def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
+    """A shallow copy with the global attributes and the time bounds that CF asks for."""
+    stored = with_attributes(dataset.drop_encoding().copy())
+    stored.attrs = provenance([], {}) | stored.attrs
+    stored.attrs |= {
+        "Conventions": "CF-1.8",
+        "title": f"SYNTHETIC {title}" if stored.attrs.get("synthetic") else title,
+        "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} written by radkit",
+    }
+    if "time" in stored.dims and "ghi" in stored:
+        time, daily = stored["time"].values, stored.attrs.get("radkit_step") == "day"
+        stored["time"].attrs |= {"long_name": "local day"} if daily else {}
+        stored["time_bounds"] = (
+            ("time", "bounds"),
+            np.column_stack([time, time + 24 * HOUR] if daily else [time - HOUR, time]),
+        )
+        stored["time"].attrs["bounds"] = "time_bounds"
+    for name, variable in list(stored.variables.items()):
+        if variable.dtype.kind == "O" and not variable.size:
+            stored.coords[name] = variable.astype(str)  # empty, it would be written as numbers
+    for variable in stored.variables.values():
+        if variable.dtype.kind == "M":
+            variable.encoding = dict(TIME_ENCODING)
+    for coordinate in stored.coords.values():
+        if coordinate.dtype.kind == "f":
+            coordinate.encoding["_FillValue"] = None
+    return stored
+
+
+def write_netcdf(
+    dataset: xr.Dataset,
+    path: Path,
+    title: str,
+    encodings: Mapping[str, dict[str, Any]] | None = None,
+) -> None:
+    """Write compressed CF NetCDF straight to ``path``, in the chunks that it has with Dask."""
+    stored = with_cf_metadata(dataset, title)
+    if {"station", "time"} <= set(stored.dims):
+        stored.attrs["featureType"] = "timeSeries"
+    for label in stored.coords.keys() & {"station", "season"}:
+        stored[label].encoding["dtype"] = "S1"  # CF allows ids as labels, not as coordinates
+    for name, variable in stored.data_vars.items():
+        if variable.dtype.kind in "fi" and variable.size > 1000:
+            # Readings repeat a few hundred values, which shuffling would hide from the compressor.
+            variable.encoding |= {"zlib": True, "complevel": 1, "shuffle": variable.dtype != float}
+        if variable.chunks:
+            variable.encoding["chunksizes"] = tuple(sizes[0] for sizes in variable.chunks)
+        variable.encoding |= (encodings or {}).get(str(name), {})
+        if name == "flag":
+            variable.encoding |= {"dtype": "int8", "_FillValue": np.int8(-1)}
+    stored.to_netcdf(path, engine="netcdf4")
+
+
+def write_network(network: xr.Dataset, path: PathLike) -> None:
+    """Store a network, with or without flags, as CF NetCDF. The file appears whole or not at all."""
+    with new_file(path) as scratch:
+        write_netcdf(network, scratch, NETWORK_TITLE)
+
+
+def open_dataset(content: Path | bytes, **options: Any) -> xr.Dataset:
+    """Open NetCDF or Zarr lazily, and refuse what a later radkit wrote."""
+    engine = "zarr" if isinstance(content, Path) and content.is_dir() else "netcdf4"
+    if engine == "zarr":
+        options["consolidated"] = False
+    try:
+        dataset = xr.open_dataset(content, engine=engine, decode_timedelta=False, **options)
+    except FileNotFoundError:
+        raise
+    except (OSError, ValueError, RuntimeError, OverflowError, KeyError) as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        raise RadkitError(f"it cannot be opened as NetCDF or Zarr ({cause})") from None
+    if (version := dataset.attrs.get("radkit_format_version", 0)) > FORMAT_VERSION:
+        dataset.close()
+        raise RadkitError(f"it has format version {version}, from a later radkit; upgrade radkit")
+    return dataset
+
+
+def load_stored(dataset: xr.Dataset) -> xr.Dataset:
+    """Load an open file of radkit's, as it was before it was written."""
+    try:
+        loaded = dataset.drop_vars("time_bounds", errors="ignore").load().drop_encoding()
+    except (OSError, RuntimeError) as error:
+        raise RadkitError(f"it is damaged ({error})") from None
+    loaded.attrs = {key: value for key, value in loaded.attrs.items() if key not in _FILE_ONLY}
+    for name in list(loaded.coords):
+        loaded[name].attrs.pop("bounds", None)
+        if loaded[name].dtype.kind in "UT":
+            loaded.coords[name] = loaded[name].variable.astype(object)
+    return loaded
+
+
+def open_network(path: PathLike) -> xr.Dataset:
+    """Load a network that radkit stored, with its flags and all else that it holds."""
+    with naming(path), open_dataset(Path(path).expanduser()) as dataset:
+        if not is_network(dataset):
+            raise RadkitError("it is not a network that radkit stored; read it with read_network")
+        return load_stored(dataset)
+
+
+def is_network(dataset: xr.Dataset) -> bool:
+    return (
+        "ghi" in dataset
+        and set(dataset["ghi"].dims) == {"station", "time"}
+        and "radkit_version" in dataset.attrs
+    )
+
+
+def holds_flags(path: Path) -> bool:
+    """Whether the file is a stored network with flags."""
+    try:
+        with open_dataset(path) as dataset:
+            return (
+                is_network(dataset) and "radkit_thresholds" in dataset.attrs and "flag" in dataset
+            )
+    except (RadkitError, OSError):
+        return False
+
+
+def open_limits(path: PathLike) -> xr.Dataset:
+    """Load what ``radkit limits`` wrote."""
+    with naming(path), open_dataset(Path(path).expanduser()) as dataset:
+        if not {"limit", "model_mean"} <= set(dataset):
+            raise RadkitError("it holds no limits; make them with radkit limits")
+        return load_stored(dataset)
+
+
+def open_fit(path: PathLike) -> xr.Dataset:
+    """Open what ``radkit correct --save-fit`` wrote. A grid's maps are read as they are needed."""
+    with naming(path):
+        dataset = open_dataset(Path(path).expanduser(), chunks={})
+        if not {"map", "rule"} <= set(dataset):
+            raise RadkitError("it holds no fitted maps; make them with radkit correct --save-fit")
+        if "station" not in dataset.dims:
+            return dataset
+        with dataset:
+            return load_stored(dataset)

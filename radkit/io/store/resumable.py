@@ -1,0 +1,180 @@
+"""Large outputs, written block by block into a store that outlives an interruption."""
+
+import hashlib
+import json
+import shutil
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from filelock import FileLock, Timeout
+
+from radkit.errors import RadkitError
+from radkit.io.options import PathLike
+from radkit.io.sources import list_files
+from radkit.io.store.netcdf import open_dataset, with_cf_metadata, write_netcdf
+from radkit.io.store.output import check_target, explaining, new_file
+from radkit.progress import log
+
+
+@dataclass(frozen=True)
+class Work:
+    """A run's unfinished store. Blocks may be written by any process that sees its folder."""
+
+    folder: Path
+    is_new: bool = False
+
+    @property
+    def store(self) -> Path:
+        return self.folder / "result.zarr"
+
+    def write(self, name: str, region: tuple[Any, ...], values: np.ndarray) -> None:
+        """Write part of a variable. Two blocks must never share a chunk."""
+        zarr.open_array(self.store / name, mode="r+")[region] = values
+
+    def read(self) -> xr.Dataset:
+        return open_dataset(self.store, chunks={})
+
+    def scratch(self, name: str, shape: Any = None, chunks: Any = None) -> Any:
+        """An array that only this run needs. It is made if it is not there and a shape is given."""
+        path = self.folder / "scratch" / name
+        if shape and not (path / ".zarray").exists():
+            return zarr.open_array(
+                path,
+                mode="w",
+                shape=shape,
+                chunks=chunks,
+                dtype="f4",
+                fill_value=np.nan,
+                zarr_format=2,
+            )
+        return zarr.open_array(path, mode="r+")
+
+    def keep_arrays(self, key: object, arrays: Mapping[str, Any]) -> None:
+        """Keep a block's share of some sums."""
+        np.savez_compressed(self.folder / "scratch" / f"{key}.npz", **arrays)
+
+    def summed_arrays(self) -> dict[str, np.ndarray] | None:
+        """The sums over all blocks, or None if none kept any."""
+        sums: dict[str, np.ndarray] = {}
+        for path in sorted((self.folder / "scratch").glob("*.npz")):
+            with np.load(path) as arrays:
+                sums = {name: sums.get(name, 0) + values for name, values in arrays.items()}
+        return sums or None
+
+    def is_done(self, key: object) -> bool:
+        return (self.folder / "done" / str(key)).exists()
+
+    def mark_done(self, key: object, remarks: list[str]) -> None:
+        """Called once a block's chunks are all in place. Its remarks are kept for the last run."""
+        unfinished = self.folder / "done" / f".{key}"
+        unfinished.write_text("\n".join(remarks), "utf-8")
+        unfinished.replace(unfinished.with_name(str(key)))
+
+    def remarks(self) -> list[str]:
+        markers = sorted((self.folder / "done").glob("[!.]*"))
+        return [line for marker in markers for line in marker.read_text("utf-8").splitlines()]
+
+
+def _identity(template: xr.Dataset) -> str:
+    """Changes with the settings, the shape, or any input file."""
+    files = [
+        file
+        for path in json.loads(template.attrs["radkit_inputs"])
+        if Path(path).exists()
+        for file in list_files(Path(path))
+    ]
+    files = [
+        part for file in files for part in (sorted(file.rglob("*")) if file.is_dir() else [file])
+    ]
+    state = [
+        (str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns)
+        for file in files
+        if file.is_file()
+    ]
+    return hashlib.sha256(
+        repr((template.attrs, dict(template.sizes), dict(template.chunksizes), state)).encode()
+    ).hexdigest()
+
+
+def _create(work: Work, template: xr.Dataset, title: str) -> None:
+    stored = with_cf_metadata(template, title)
+    # Zarr keeps attributes as JSON, which has no arrays.
+    for variable in stored.variables.values():
+        variable.attrs = {
+            k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in variable.attrs.items()
+        }
+    with warnings.catch_warnings(action="ignore"):
+        stored.to_zarr(work.store, compute=False, consolidated=False, zarr_format=2)
+    for name in ("done", "scratch"):
+        (work.folder / name).mkdir()
+
+
+@contextmanager
+def resumable(
+    output: PathLike, template: xr.Dataset, title: str, *, restart: bool = False
+) -> Iterator[Work]:
+    """The work towards a ``.zarr`` or NetCDF ``output``, which appears once the block succeeds.
+
+    ``template`` has the provenance, and unread Dask arrays with the chunks to store. An earlier
+    run's work is taken up if its settings and inputs were the same, unless ``restart``.
+    """
+    target, inputs = (
+        Path(output).expanduser().absolute(),
+        json.loads(template.attrs["radkit_inputs"]),
+    )
+    check_target(target, inputs)
+    work, identity = Work(target.with_name(f".{target.name}.unfinished")), _identity(template)
+    with explaining(target):
+        work.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = FileLock(work.folder / "lock").acquire(timeout=0)
+        except Timeout:
+            raise RadkitError(
+                f"another run is writing {target}; wait for it, or choose another -o"
+            ) from None
+        with lock:
+            stamp = work.folder / "identity"
+            if (
+                stamp.exists()
+                and stamp.read_text() == identity
+                and work.store.exists()
+                and not restart
+            ):
+                log.info("Taking up the unfinished work in %s", work.folder)
+            else:
+                stamp.unlink(missing_ok=True)
+                for old in (work.store, work.folder / "done", work.folder / "scratch"):
+                    shutil.rmtree(old, ignore_errors=True)
+                _create(work, template, title)
+                stamp.write_text(identity)
+                work = Work(work.folder, is_new=True)
+            try:
+                yield work
+            except RadkitError:
+                if not any((work.folder / "done").iterdir()):
+                    shutil.rmtree(work.folder, ignore_errors=True)
+                raise
+            _publish(work, target, template, title)
+        shutil.rmtree(work.folder, ignore_errors=True)
+
+
+def _publish(work: Work, target: Path, template: xr.Dataset, title: str) -> None:
+    with new_file(target) as scratch:
+        if target.suffix == ".zarr":
+            with warnings.catch_warnings(action="ignore"):
+                zarr.consolidate_metadata(work.store)
+            work.store.rename(scratch)
+            return
+        log.info("Packing %s", target.name)
+        with work.read() as stored:
+            filled = template.assign(
+                {name: template[name].copy(data=stored[name].data) for name in template.data_vars}
+            )
+            write_netcdf(filled, scratch, title)
