@@ -43,15 +43,10 @@ def around(instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     gaps = np.diff(instants).astype(float)
     gaps[gaps > _LONGEST_GAP] = np.nan
-    before, after = np.r_[np.nan, gaps], np.r_[gaps, np.nan]
-    before, after = (
-        np.where(np.isnan(before), after, before),
-        np.where(np.isnan(after), before, after),
-    )
+    sides = np.array([np.r_[np.nan, gaps], np.r_[gaps, np.nan]])
+    before, after = np.nan_to_num(np.where(np.isnan(sides), sides[::-1], sides) / 2).astype(int)
     # A lone one stands for a moment of the hour that it opens.
-    return instants - np.nan_to_num(before / 2).astype(int), instants + np.nan_to_num(
-        after / 2, nan=1
-    ).astype(int).clip(1)
+    return instants - before, instants + after.clip(1)
 
 
 class Shares(NamedTuple):

@@ -13,7 +13,7 @@ _SAME_PLACE_KM = 2.0
 
 def on_hours_of(other: xr.Dataset | xr.DataArray, ghi: xr.DataArray, what: str) -> xr.DataArray:
     """Point series on hours that end at the same minute as the other's, with a warning if they move."""
-    if not (other.sizes.get("time") and ghi.sizes["time"] > 1):
+    if not (other.sizes.get("time") and ghi.sizes.get("time", 0) > 1):
         return ghi
     minute = other.indexes["time"][0].minute
     daily = "day" in (ghi.attrs.get("radkit_step"), other.attrs.get("radkit_step"))

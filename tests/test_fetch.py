@@ -1,9 +1,11 @@
 """``radkit fetch`` against a real server on loopback."""
 
+import os
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import pandas as pd
 import pytest
 
 import radkit
@@ -75,6 +77,31 @@ def test_it_refreshes_an_unfinished_year_and_keeps_a_finished_one(server, tmp_pa
     server.files[PATH] = WHOLE_YEAR
     assert [fetch(server, tmp_path), fetch(server, tmp_path)] == [["downloaded"], ["kept"]]
     assert len(server.asked) == 3
+
+
+def test_a_year_is_fetched_again_until_its_revisions_are_over(server, tmp_path):
+    server.files[PATH] = WHOLE_YEAR
+    fetch(server, tmp_path)
+    (path,) = tmp_path.glob("*.csv")
+    for day, status in (
+        ("2021-01-01", "downloaded"),
+        ("2021-02-25", "downloaded"),
+        ("2021-03-10", "kept"),
+    ):
+        os.utime(path, (pd.Timestamp(day).timestamp(),) * 2)
+        assert fetch(server, tmp_path) == [status]
+
+
+def test_a_closed_stations_successor_is_named(server, tmp_path):
+    with pytest.warns(radkit.RadkitWarning, match="466880 closed in 2022, and 466881 took over"):
+        fetch(server, tmp_path, station="466880", years="2022-2023")
+    listed = tmp_path / "list.csv"
+    listed.write_text(
+        "站號,經度,緯度,撤站日期,原站號,新站號\nC0A001,121,24,2015-05-01,,\nC0A002,121,24,,C0A001,\n",
+        "utf-8",
+    )
+    with pytest.warns(radkit.RadkitWarning, match="C0A001 closed in 2015, and C0A002"):
+        fetch(server, tmp_path, station="C0A001", stations=listed)
 
 
 def test_the_default_is_the_papers_stations_over_few_connections(server, tmp_path, command):

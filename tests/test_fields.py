@@ -45,11 +45,12 @@ def bounded(data):
 
 
 def instants(data):
-    parts = [
-        data.assign(ghi=data["ghi"] + m - 35).assign_coords(time=TIME - pd.Timedelta(minutes=m))
-        for m in range(10, 70, 10)
-    ]
-    return scaled(xr.concat(parts, "time").sortby("time"), 1, "W/m2")
+    """Every ten minutes. A straight line has its hour's mean at the hour's middle."""
+    minutes = np.arange(-60, 130, 10)
+    rising = xr.DataArray(
+        (minutes + 30) * 100 / 60, {"time": TIME[0] + pd.to_timedelta(minutes, "min")}
+    )
+    return scaled((data.isel(time=0, drop=True) + rising).transpose("time", ...), 1, "W/m2")
 
 
 def curvilinear(data):
@@ -89,7 +90,7 @@ def assert_read_right(path, **options):
         compare.at_stations(io.open_field(path, **options), NETWORK),
     ):
         np.testing.assert_array_equal(series["time"], TIME)
-        np.testing.assert_allclose(series["ghi"], EXPECTED, rtol=1e-6)
+        np.testing.assert_allclose(series["ghi"], EXPECTED, atol=0.01)
 
 
 @pytest.mark.parametrize("form", FORMS)

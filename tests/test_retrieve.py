@@ -1,5 +1,7 @@
 """``radkit retrieve``, from files to files."""
 
+import gzip
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,8 +63,9 @@ def test_hours_are_means_of_their_scenes_and_one_without_is_missing(tmp_path, ou
     result = run(tmp_path, scenes(), output)
     instants = retrieval.retrieve(scenes())["ghi"].values
     assert result.indexes["time"].hour.tolist() == [4, 5, 6]
+    by_minutes = np.average(instants[:3], axis=0, weights=[5, 25, 30])
     np.testing.assert_allclose(
-        result["ghi"], [instants[:3].mean(axis=0), np.nan * instants[0], instants[3]], rtol=1e-5
+        result["ghi"], [by_minutes, np.nan * instants[0], instants[3]], rtol=1e-5
     )
     np.testing.assert_allclose(
         result["direct"] + result["diffuse"] + result["reflected"], result["ghi"], rtol=1e-5
@@ -255,6 +258,62 @@ def test_himawari_hsd_through_satpys_own_reader(tmp_path):
         assert result["ghi"].sel(lat=lat, lon=121).item() == pytest.approx(
             expected(same).item(), rel=1e-3
         )
+
+
+@pytest.mark.parametrize("first", ["00:00", "00:10", "00:30"])
+def test_hourly_scenes_are_averaged_about_the_middle_of_the_hour(tmp_path, first):
+    hourly = scenes(pd.date_range(f"2020-06-21 {first}", periods=9, freq="h"))
+    often = scenes(pd.date_range("2020-06-21 00:05", periods=54, freq="10min"))
+    result, true = run(tmp_path, hourly)["ghi"].dropna("time"), expected(often)
+    assert len(result) == (8 if first == "00:00" else 9)
+    np.testing.assert_allclose(result[:8], true[:8], atol=12)
+    np.testing.assert_allclose(result, expected(hourly), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "projection"),
+    [
+        ("HRIT_MTSAT1_20090621_0330_DK01VIS", b"GEOS(140.00)"),
+        ("HRIT_MTSAT2_20120621_0330_DK01VIS.gz", b"GEOS(145.00)"),
+        ("IMG_DK01VIS_200906210330.gz", b"GEOS(140.25)"),
+        ("IMG_DK01VIS_202006210330", b"GEOS(140.70)"),
+    ],
+)
+def test_hrit_of_each_satellite(tmp_path, name, projection):
+    from satpy.tests.reader_tests.test_ahi_hrit import create_fake_ahi_hrit
+
+    (tmp_path / "in").mkdir()
+    path, scale = tmp_path / "in" / name, dict.fromkeys(["cfac", "lfac"], 10233128 // 5)
+    facts = scale | {"coff": 275, "loff": 275, "projection_name": projection.ljust(32)}
+    create_fake_ahi_hrit(
+        path, 550, 550, annotation="IMG_DK01VIS_200906210330", metadata_overrides=facts
+    )
+    content = path.read_bytes()[: -2 * 550**2] + np.full(550**2, 409, ">u2").tobytes()
+    path.write_bytes(gzip.compress(content) if name.endswith("gz") else content)
+    seen = io.read_imagery(tmp_path / "in", area=(120.6, 121.2, 23.6, 24.2))["reflectance"]
+    assert seen.median() == pytest.approx(0.4, abs=0.002)
+
+
+@pytest.mark.parametrize("lonlats", [True, False])
+def test_a_cropped_scene_that_satpy_saved(tmp_path, lonlats):
+    import satpy
+
+    write_hsd(
+        path := tmp_path / "HS_H08_20200621_0300_B03_R301_R05_S0101.DAT",
+        3,
+        np.full((480, 480), 400),
+    )
+    scan = satpy.Scene([str(path)], "ahi_hsd")
+    scan.load(["B03"])
+    scan = scan.crop(ll_bbox=(120.8, 23.8, 121.1, 24.1))
+    lines = np.datetime64("2020-06-21T03:02", "ns") + np.arange(scan["B03"].sizes["y"])
+    scan["B03"].coords["acq_time"] = ("y", lines)
+    scan.save_datasets(writer="cf", filename=str(tmp_path / "in.nc"), include_lonlats=lonlats)
+    seen = io.read_imagery(tmp_path / "in.nc")
+    assert seen["reflectance"].median() == pytest.approx(0.4, abs=0.002)
+    assert (seen["lat"].mean(), seen.indexes["time"].hour[0]) == (pytest.approx(23.95, abs=0.05), 3)
+    radkit.run_retrieve(tmp_path / "in.nc", tmp_path / "r.nc", model="hsu")
+    assert 400 < xr.load_dataset(tmp_path / "r.nc")["ghi"].mean() < 800
 
 
 def test_maps_of_albedo_aerosol_and_ozone(tmp_path):

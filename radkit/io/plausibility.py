@@ -7,6 +7,7 @@ import xarray as xr
 
 from radkit.io.forms.records import POSSIBLE
 from radkit.model import HOUR, some
+from radkit.solar.position import sun_vector, up_vector
 
 _LIGHT = 10.0  # W/m2, well above twilight and a thermopile's offset
 _SHARE_AT_NIGHT = 0.01  # of the hours with light
@@ -66,17 +67,16 @@ def _negative_cause(ghi: np.ndarray) -> str | None:
 
 
 def implausible(network: xr.Dataset) -> list[str]:
-    """Sentences on stations with an impossible peak, negative values or light at night,
-    with the likely cause.
-    """
-    from radkit.solar.position import sun_vector, up_vector
-
+    """Sentences on impossible peaks, negative values and light at night, with the likely cause."""
     time = network["time"].values
     sun, _ = sun_vector(time[0] + np.arange(-13, len(time) + 12) * HOUR)
     stations = defaultdict(list)
     up = up_vector(network["lat"].values, network["lon"].values)
     for row, station in enumerate(network["station"].values):
-        ghi, edges = network["ghi"].values[row], up[row] @ sun
+        if not len(present := np.flatnonzero(~np.isnan(network["ghi"].values[row]))):
+            continue
+        first, stop = present[0], present[-1] + 1
+        ghi, edges = network["ghi"].values[row, first:stop], up[row] @ sun[:, first : stop + 25]
         highest = np.maximum(edges[:-1], edges[1:])
         if cause := _peak_cause(ghi, highest[12:-12]):
             stations["an implausible peak", cause].append(f"{station} ({np.nanmax(ghi):.4g} W/m2)")

@@ -24,7 +24,7 @@ _SPELLINGS = {
     "name_zh": "站名 測站名稱",
     "lat": "latitude 緯度",
     "lon": "longitude long lng 經度",
-    "elevation": "altitude elev alt height elevation_m elevation_ft elev_ft altitude_m altitude_ft 海拔高度 海拔",
+    "elevation": "altitude elev alt height elevation_m elevation_ft elev_ft altitude_m 海拔高度 海拔",
     "utc_offset": "",
     "region": "區域",
     "cwa_kind": "站種",

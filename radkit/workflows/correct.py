@@ -96,7 +96,8 @@ def on_same_places(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Both at the reference's stations or cells, or else the model's stations; daily if the model is."""
     if "station" in reference.dims and "station" in model.dims:
-        network = reference.to_dataset(name="ghi").isel(time=slice(0))  # the model keeps its hours
+        # Without its times, so that the model keeps its own hours.
+        network = reference.to_dataset(name="ghi").isel(time=slice(0), missing_dims="ignore")
         model = at_stations(model.to_dataset(name="ghi"), network)["ghi"].assign_attrs(model.attrs)
     elif "station" in model.dims:
         reference = fields.regrid(reference, model)

@@ -10,7 +10,10 @@ from radkit.io.forms.records import Records
 from radkit.io.forms.rows import Rows
 from radkit.io.stations import Place
 
-HEADINGS = "TIMESTAMP_START|TIMESTAMP_END|SW_IN|SW_OUT|LW_IN|LW_OUT|SW_DIF|SW_IN_POT|TA|RH|PA|P|NETRAD|USTAR|PPFD_IN|H|LE|FC"
+HEADINGS = (
+    "TIMESTAMP_START|TIMESTAMP_END|SW_IN|SW_OUT|LW_IN|LW_OUT|SW_DIF|SW_IN_POT|"
+    "TA|RH|PA|P|NETRAD|USTAR|PPFD_IN|H|LE|FC"
+)
 
 
 def recognises(file: File) -> bool:

@@ -94,8 +94,10 @@ class _Reader:
         return found
 
     def _weather(self, column: Column, heading: Heading, codes: Codes | None) -> np.ndarray:
-        how = {"codes": codes, "separator": self.table.separator, "decimal": self.decimal}
-        return parse_numbers(column, heading.role, **how)[0] * heading.scale[0] + heading.scale[1]  # type: ignore[arg-type]
+        values, _ = parse_numbers(
+            column, heading.role, codes=codes, separator=self.table.separator, decimal=self.decimal
+        )
+        return values if heading.scale == (1, 0) else values * heading.scale[0] + heading.scale[1]
 
     def _headings(self) -> tuple[list[Heading], list[Row], list[Row]]:
         """The headings, joined with any further header rows; all those rows; and the first of data."""

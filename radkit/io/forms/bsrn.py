@@ -43,7 +43,9 @@ def _from_pangaea(file: File) -> list[Records]:
     place = Place(
         file.stated(r"^Event\(s\):.*?\b([A-Z]{3})\b\)? \*") or "",
         "",
-        *(file.number(label) for label in ("LATITUDE", "LONGITUDE", r"\* ELEVATION")),
+        file.number("LATITUDE"),
+        file.number("LONGITUDE"),
+        file.number(r"\* ELEVATION"),
     )
     return rows.records(
         radiation,

@@ -103,13 +103,14 @@ def recognises(file: File) -> bool:
 
 @lru_cache(maxsize=1024)
 def _headings(row: Row) -> list[Heading]:
-    found = []
-    for heading in map(read_heading, row):
+    found, headings = [], [read_heading(cell) for cell in row]
+    surely = sum(heading.key in _OTHERS for heading in headings) >= 2
+    for heading in headings:
+        # A name that is right in itself is taken for a slip only among CWA's other headings.
+        doubtful = surely or not (heading.role and heading.exact) or heading.key == "globalrad"
         if heading.key in _RADIATION:
             heading = replace(heading, role="ghi", exact=True, usual=True)
-        elif _is_like_radiation(heading.key) and (
-            not (heading.role and heading.exact) or heading.key == "globalrad"
-        ):
+        elif doubtful and _is_like_radiation(heading.key):
             heading = replace(heading, role="ghi", exact=False, usual=True)
         found.append(replace(heading, role=_ROLES.get(heading.key, heading.role)))
     return found

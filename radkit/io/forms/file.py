@@ -18,7 +18,7 @@ from radkit.io.stations import Directory
 from radkit.io.text.headings import key_of
 from radkit.io.text.tables import WORKBOOK_MARKS, decoded, worksheets
 
-_HEAD_BYTES, _HEAD_LINES, _ROWS_SEEN = 60_000, 400, 3
+_HEAD_BYTES, _HEAD_LINES, _ROWS_SEEN = 20_000, 400, 3
 _ROW = re.compile(r"""[\s"']*[-+]?\d|(?!#)[^\d]{0,40}[,;\t]"?\d+[-/]\d+[-/]\d""")
 
 
@@ -63,6 +63,8 @@ class File:
             plain = start and b"\0" not in start and start.decode(errors="ignore").encode() == start
             text = decoded(start) if plain else self.data[:_HEAD_BYTES]
             every = text.decode(errors="ignore").split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        if "".join(every[:3]).lstrip().startswith(("{", "[")):
+            return every
         lines, rows_seen = [], 0
         for line in every:
             if line.strip(' ,;\t"') and not line.startswith("sep="):

@@ -34,13 +34,15 @@ def _place(file: File) -> Place:
     return Place(
         file.stated(r'^"?C.DIGO (?:\(WMO\)|ESTACAO):?[\s;,"]+(\w+)') or "",
         file.stated(r'^"?(?:ESTA..?O|NOME):[\s;,"]+([^;,\t"\n]+)') or "",
-        *(file.number(f'^"?{label}') for label in ("LATITUDE", "LONGITUDE", "ALTITUDE")),
+        file.number('^"?LATITUDE'),
+        file.number('^"?LONGITUDE'),
+        file.number('^"?ALTITUDE'),
         _ZONES.get(state.upper(), -3) if state else np.nan,
     )
 
 
 def read(file: File) -> list[Records]:
-    rows = Rows(file, HEADINGS, 3, decimal=",")
+    rows = Rows(file, HEADINGS, 3)
     if rows.find("Data Medicao") is not None and rows.find("Hora Medicao") is None:
         raise RadkitError(DAILY_TOTALS)
     radiation = rows.radiation("RADIACAO GLOBAL", "Radiacao")

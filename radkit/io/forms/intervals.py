@@ -25,7 +25,7 @@ def too_coarse(seconds: float) -> RadkitError:
 
 def refuse_coarse(clock: np.ndarray) -> None:
     gaps = np.diff(clock)
-    if len(gaps) and (gaps % 86400 == 0).all() and (clock[0] % 86400 == 0 or len(gaps) >= 20):
+    if len(gaps) and (gaps % 86400 == 0).all() and (clock[0] % 86400 == 0 or len(gaps) >= 3):
         raise too_coarse(86400)
     if len(gaps) >= 8 and gaps.min() > 3600 * (1 + _LATE) and (gaps == gaps.min()).mean() > 0.5:
         raise too_coarse(gaps.min())

@@ -23,17 +23,17 @@ def read(file: File) -> list[Records]:
     if "年月日時" not in file.keys:
         raise RadkitError(DAILY_TOTALS)
     rows = Rows(file, HEADINGS, 2)
-    radiation = rows.radiation("日射量")
     names = {*re.findall(r'[^\s,;"]+', "".join(rows.table.titles[-1:]))}
     if len(names) > 1:
         raise RadkitError("it holds several stations side by side; download one at a time")
-    below = rows.table.head(3)
+    # Each element's columns share its heading, and the lines below tell its codes from its value.
+    below = [row for row in rows.table.head(3) if not any(map(str.isdigit, "".join(row)))]
+    marks = ["".join(row[at] for row in below) for at in range(len(rows.keys))]
     quality = [
-        at
-        for row in below
-        for at, cell in enumerate(row)
-        if cell == "品質情報" and rows.keys[at] == rows.keys[radiation]
+        at for at, mark in enumerate(marks) if (rows.keys[at], mark) == ("日射量", "品質情報")
     ]
+    rows.keys = [key + mark for key, mark in zip(rows.keys, marks, strict=True)]
+    radiation = rows.radiation("日射量")
     stamps = rows.times([rows.need("年月日時")], [], radiation)
     doubtful = rows.numbers(at=quality[0]) < _TRUSTED if quality else False
     return rows.records(

@@ -11,7 +11,10 @@ from radkit.io.forms.records import Records
 from radkit.io.forms.rows import Rows
 from radkit.io.stations import Place
 
-ASOS = "지점|지점명|일시|기온|강수량|습도|현지기압|일조|일조 QC플래그|일사|적설|일사 QC플래그|전운량|합계 일사량"
+ASOS = (
+    "지점|지점명|일시|기온|강수량|습도|현지기압|일조|일조 QC플래그|"
+    "일사|적설|일사 QC플래그|전운량|합계 일사량"
+)
 HUB = (
     "TM|STN|WD|WS|GST_WD|GST_WS|GST_TM|PA|PS|PT|PR|TA|TD|HM|PV|RN|RN_DAY|RN_JUN|RN_INT|SD_HR3|SD_DAY|"
     "SD_TOT|WC|WP|WW|CA_TOT|CA_MID|CH_MIN|CT|CT_TOP|CT_MID|CT_LOW|VS|SS|SI|ST_GD|TS|TE_005|TE_01|"

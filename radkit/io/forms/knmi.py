@@ -22,7 +22,8 @@ _OBSCURED = 9  # oktas
 
 
 def recognises(file: File) -> bool:
-    return file.shows("KNMI|STN|YYYYMMDD|Q", 3) or file.shows("STN|YYYYMMDD|T10N|SQ|FH|FX|DR", 4)
+    named = file.shows("STN|YYYYMMDD", 1 if "KNMI" in file.head else 2) and file.shows(HEADINGS, 3)
+    return named or file.shows("STN|YYYYMMDD|T10N|SQ|FH|FX|DR", 4)
 
 
 def read(file: File) -> list[Records]:

@@ -1,6 +1,9 @@
 """NREL's MIDC: W/m2, by the minute's end, in the standard time that heads the clock's column."""
 
+import io
 import re
+
+import pandas as pd
 
 from radkit.io.forms.file import File, as_text, expecting
 from radkit.io.forms.frames import from_frame
@@ -8,6 +11,7 @@ from radkit.io.forms.records import Records
 from radkit.io.forms.rows import NO_ROWS, named_column
 from radkit.io.stations import Place
 from radkit.io.text.encoding import NotData
+from radkit.io.text.headings import key_of
 from radkit.io.text.units import unit_in
 
 _ZONES = {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10, "AST": -4}
@@ -54,12 +58,18 @@ def read(file: File) -> list[Records]:
 
     with expecting("a MIDC download"):
         rows = file.rows()
-        at = next(n for n, row in enumerate(rows) if _ZONES.keys() & set(row))
-        zone, name = next(cell for cell in rows[at] if cell in _ZONES), _global(file, rows[at])
-        rows[at][rows[at].index(zone)] = f"Etc/GMT+{-_ZONES[zone]}"
-        data = iotools.read_midc(as_text(rows[at:]), raw_data="DOY" in rows[at])
+        at = next(n for n, row in enumerate(rows) if _ZONES.keys() & {cell.upper() for cell in row})
+        name, table = _global(file, rows[at]), pd.read_csv(as_text(rows[at:]), dtype=str)
+        keys = {key_of(cell): cell for cell in table}
+        zone = next(key for key in keys if key.upper() in _ZONES)
+        # pvlib goes by the places and the spellings of the columns, and knows only some zones.
+        dates = {"date": "DATE (MM/DD/YYYY)"} if "date" in keys else {"doy": "DOY", "year": "Year"}
+        plain = {own: table[keys[key]] for key, own in dates.items()}
+        plain |= {} if "date" in keys else {"line": 0}
+        plain |= {f"Etc/GMT+{-_ZONES[zone.upper()]}": table[keys[zone]], "ghi": table[name]}
+        data = iotools.read_midc(
+            io.StringIO(pd.DataFrame(plain).to_csv(index=False)), raw_data="doy" in dates
+        )
         if data.empty:
             raise NotData(NO_ROWS)
-        return from_frame(
-            file, data.assign(ghi=data[name]), Place(), "end", unit_in(name) or "W/m2"
-        )
+        return from_frame(file, data[["ghi"]], Place(), "end", unit_in(name) or "W/m2")

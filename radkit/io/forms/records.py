@@ -144,12 +144,16 @@ def hourly_records(
             {n: v[rows] for n, v in values.items()},
         )
 
-    if (np.diff(seconds) <= 0).any():
+    hour_by_hour = (
+        np.diff(seconds) == 3600
+    ).all()  # as most files are, which need no more looking at
+    if not hour_by_hour and (np.diff(seconds) <= 0).any():
         kept, conflicts = _first_of_each(seconds, values["ghi"])
         keep(kept)
-    refuse_coarse(seconds)
+    if not hour_by_hour:
+        refuse_coarse(seconds)
     length: np.ndarray | int = 3600
-    if (np.diff(seconds) % 3600).any():
+    if not hour_by_hour and (np.diff(seconds) % 3600).any():
         length, stray = intervals_of(seconds, label)
         if stray.any():
             first = str(seconds[stray][0].astype("datetime64[s]"))[:16].replace("T", " ")

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -79,7 +80,7 @@ class Rows:
     A heading that the form does not know, where a needed one is missing, is taken for a slip.
     """
 
-    def __init__(self, file: File, headings: str, least: int, *, decimal: str = ".", skip: int = 0):
+    def __init__(self, file: File, headings: str, least: int, *, skip: int = 0):
         self.file, self.known = file, [key_of(name) for name in headings.split("|")]
         tables = find_tables(
             file.data, lambda row: len({*map(key_of, row)} & {*self.known}) >= least
@@ -88,7 +89,7 @@ class Rows:
             raise Damaged("its header is damaged; use the original")
         self.table = tables[0]
         self.header, self.keys = self.table.header, [key_of(cell) for cell in self.table.header]
-        self.decimal = DECIMAL_MARKS.get(file.options.get("decimal") or "", decimal)
+        self.decimal = DECIMAL_MARKS.get(file.options.get("decimal") or "")
         if len(self.table.head(skip + 1)) <= skip:
             raise NotData(NO_ROWS)
         self._kept: slice | np.ndarray = slice(skip, None)
@@ -98,7 +99,8 @@ class Rows:
         unknown = {own: at for at, own in enumerate(self.keys) if own not in self.known}
         if key not in self.known:
             return None
-        close = difflib.get_close_matches(key, unknown, 1, _MISTYPED)
+        spelt = {unicodedata.normalize("NFD", own): at for own, at in unknown.items()}  # Korean too
+        close = difflib.get_close_matches(unicodedata.normalize("NFD", key), spelt, 1, _MISTYPED)
         place = self.known.index(key)
         around = self.known[max(place - 1, 0) : place + 2]
         between = [
@@ -106,7 +108,7 @@ class Rows:
             for at in unknown.values()
             if [*self.keys[max(at - 1, 0) : at], key, *self.keys[at + 1 : at + 2]] == around
         ]
-        return unknown[close[0]] if close else between[0] if between else None
+        return spelt[close[0]] if close else between[0] if between else None
 
     def find(self, *names: str) -> int | None:
         """The position of the first of these headings that the file has."""

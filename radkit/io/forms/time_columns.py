@@ -16,8 +16,10 @@ from radkit.io.text.tables import Column, Row, tidy
 _CLOCK = re.compile(
     r"(1899-12-3\d |1900-01-01 )?([上下]午 ?)?\d{1,4}([:.,]\d\d?){0,2} ?([ap]m|時)?", re.I
 )
-_NOT_A_RECORD = re.compile(r"[#*]|\D*$|[^\W\d]{4,}|[^\W\d\x00-\x7f]{2,}(?<!民國)|[^:]*: [^\W\d]")
-_TOTAL = re.compile(r"\s*([#*]|(sub)?total|sum|mean|av|[合總小]計|總和|平均)", re.I)
+_NOT_A_RECORD = re.compile(r"[#*]|\D*$|[^\W\d]{4,}|[^\W\d\x00-\x7f]{2,}(?<!民國)|[^\W\d][^:]*: ")
+_TOTAL = re.compile(
+    r"\s*(#(?![A-Z/0]+[!?]|N/A)|\*|(sub)?total|sum|mean|av|[合總小]計|總和|平均)", re.I
+)
 _DATE_IN_TEXT = re.compile(
     r"(?<!\d)(?:(\d{3,4})[-/._年](\d\d?)(?:[-/._月](\d\d?))?|((?:19|20)\d\d)(\d\d)(\d\d)?)(?!\d)"
 )

@@ -31,8 +31,34 @@ def find_variable(
     )
 
 
+def _projected(dataset: xr.Dataset) -> dict[str, xr.Variable] | None:
+    """The positions of a file that gives only ``x``, ``y`` and its projection."""
+    mapping = next((v for v in dataset.variables.values() if "grid_mapping_name" in v.attrs), None)
+    if (
+        mapping is None
+        or find_variable(dataset, *_AXES["lat"][::-1])
+        or not {"x", "y"} <= set(dataset.coords)
+    ):
+        return None
+    import pyproj
+
+    try:
+        crs = pyproj.CRS.from_cf(mapping.attrs)
+    except (pyproj.exceptions.CRSError, KeyError) as error:
+        raise RadkitError(f"its projection cannot be read ({error})") from None
+    metres = {"km": 1000, "rad": mapping.attrs.get("perspective_point_height", np.nan)}
+    x, y = (dataset[n].values * metres.get(dataset[n].attrs.get("units", "")[:3], 1) for n in "xy")
+    lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*np.meshgrid(x, y))
+    return {
+        axis: xr.Variable(("y", "x"), np.where(np.isfinite(v), v, np.nan))
+        for axis, v in (("lat", lat), ("lon", lon))
+    }
+
+
 def positions(dataset: xr.Dataset) -> dict[str, xr.Variable]:
     """``lat`` and ``lon``: two axes, or two arrays on a curvilinear grid."""
+    if projected := _projected(dataset):
+        return projected
     found = {}
     for axis, (standard_name, names) in _AXES.items():
         if not (name := find_variable(dataset, names, standard_name)):

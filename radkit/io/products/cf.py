@@ -90,7 +90,8 @@ def irradiance_name(dataset: xr.Dataset, wanted: str | None) -> str:
         for name in (fluxes or list(lower.values()))[:6]
     )
     raise (NotData if fluxes else Unrelated)(
-        f"it holds {held or 'nothing'}, and nothing that is named as global horizontal irradiance; if one is, name it with {_OPTIONS}"
+        f"it holds {held or 'nothing'}, and nothing that is named as global horizontal irradiance; "
+        f"if one is, name it with {_OPTIONS}"
     )
 
 

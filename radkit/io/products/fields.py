@@ -26,6 +26,7 @@ from radkit.progress import track
 
 # To add a product, copy the nearest one. ``cf`` reads what none of them recognises.
 PRODUCTS = (jaxa, wrf, era5, sarah)
+_SOLSTICE = 172  # day of the year
 _CHUNK_VALUES = 8_000_000
 _SAMPLE_VALUES, _SAMPLE_LAYERS, _SAMPLE_SIDE = 60_000_000, (30, 400), 4
 
@@ -63,10 +64,12 @@ def _parts(
 
 
 def _sample(values: xr.DataArray) -> Sample:
-    """A lattice of cells through some days in the middle of the record."""
+    """Some cells through some days of the brightest season, as a polar night shows nothing."""
     lat, lon = cell_centres(values)
     count = int(np.clip(_SAMPLE_VALUES // lat.size, *_SAMPLE_LAYERS))
-    first = max((values.sizes["time"] - count) // 2, 0)
+    season = np.cos(2 * np.pi * (values.indexes["time"].day_of_year.to_numpy() - _SOLSTICE) / 365)
+    brightest = int(np.argmax(season * np.sign(np.nanmean(lat))))
+    first = max(min(brightest - count // 2, values.sizes["time"] - count), 0)
     some_days = values.isel(time=slice(first, first + count))
     filled = np.argwhere(
         some_days[[0, some_days.sizes["time"] // 2, -1]].notnull().any("time").values

@@ -15,7 +15,7 @@ from radkit.io.forms.intervals import DAILY_TOTALS
 from radkit.io.forms.records import Records
 from radkit.io.text.dates import parse_stamps
 from radkit.io.text.encoding import NotData
-from radkit.io.text.tables import Column
+from radkit.io.text.tables import Column, tidy
 
 _CELL_KM = 20.0  # it states the middle of a model's cell, not the place that was asked for
 _NAMES = ("shortwave_radiation", "shortwave_radiation_instant")
@@ -42,7 +42,7 @@ def _standard_offset(name: str) -> float:
 def _from_csv(file: File) -> list[dict[str, Any]]:
     """The blocks of the CSV, in the shape of the JSON."""
     blocks: list[list[list[str]]] = []
-    for row in file.rows():
+    for row in ([tidy(cell) for cell in cells] for cells in file.rows()):
         if {"time", "latitude"} & set(row[:2]):
             blocks.append([])
         if blocks:
@@ -86,8 +86,14 @@ def _point(file: File, answer: dict[str, Any]) -> list[Records]:
     )
     if np.isnat(stamps.clock).any():
         raise ValueError(f"{data['time'].iloc[np.isnat(stamps.clock).argmax()]!r} is not a time")
-    offset = np.nan_to_num(stamps.offset * 3600, nan=float(answer["utc_offset_seconds"]))
-    zone = dt.timezone(dt.timedelta(seconds=offset[0]))
+    offset = (
+        float(answer["utc_offset_seconds"])
+        if np.isnan(stamps.offset[0])
+        else 3600 * stamps.offset[0]
+    )
+    if offset % 900 != 0:
+        raise ValueError(f"{answer['utc_offset_seconds']!r} is no offset from UTC")
+    zone = dt.timezone(dt.timedelta(seconds=offset))
     names = {name: "ghi"} | {
         k: v for k, v in _WEATHER.items() if k in data and "F" not in answer[f"{kind}_units"][k]
     }

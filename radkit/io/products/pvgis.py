@@ -13,6 +13,7 @@ from radkit.io.forms.frames import from_frame, place_of
 from radkit.io.forms.records import Records
 from radkit.io.forms.rows import Rows
 from radkit.io.stations import Place
+from radkit.io.text.headings import key_of
 
 HEADINGS = "time|G(i)|Gb(i)|Gd(i)|Gr(i)|H_sun|T2m|WS10m|Int|RH|SP"
 _PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
@@ -29,7 +30,9 @@ def _from_json(file: File) -> list[Records]:
     with expecting("PVGIS's JSON"):
         inputs, outputs = file.json["inputs"], file.json["outputs"]
         data = pd.DataFrame(outputs.get("hourly") or outputs["tmy_hourly"])
-        data.index = pd.to_datetime(data.iloc[:, 0], format="%Y%m%d:%H%M", utc=True)
+        data.index = pd.to_datetime(
+            data.filter(like="time").iloc[:, 0], format="%Y%m%d:%H%M", utc=True
+        )
         data.index += pd.Timedelta(hours=inputs["location"].get("irradiance_time_offset", 0))
         if "G(h)" not in data:
             if inputs["mounting_system"].get("fixed", {}).get("slope", {}).get("value") != 0:
@@ -45,10 +48,10 @@ def read(file: File) -> list[Records]:
     if file.is_json:
         return _from_json(file)
     rows = Rows(file, HEADINGS, 3)
-    level = "G(h)" in rows.header
+    level = "g(h)" in map(str.lower, rows.header)
     if not level and file.number("Slope") != 0:
         raise RadkitError(_TILTED)
-    in_parts = rows.find("G(i)") is None and set(_PARTS) <= set(rows.header)
+    in_parts = rows.find("G(i)") is None and {*map(key_of, _PARTS)} <= set(rows.keys)
     radiation = rows.radiation(_PARTS[0] if in_parts else "G(i)")
     stamps = rows.times([rows.need("time")], [], radiation)
     late = np.nan_to_num(file.number(r"Time Offset \(h\)"))
@@ -58,13 +61,14 @@ def read(file: File) -> list[Records]:
             "it is a typical year, whose months are kept in the years that they come from"
         )
     labels = (r"Latitude \(decimal degrees\)", r"Longitude \(decimal degrees\)", r"Elevation \(m\)")
+    lat, lon, height = map(file.number, labels)
     return rows.records(
         radiation,
         stamps,
         unit="W/m2",
         utc_offset=0,
         label="instant",
-        place=Place("", "", *map(file.number, labels)),
+        place=Place("", "", lat, lon, height),
         ghi=np.sum([rows.numbers(name) for name in _PARTS], axis=0)
         if in_parts and not file.has_column
         else None,

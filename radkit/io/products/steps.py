@@ -80,17 +80,14 @@ def _restarts(part: Part, sample: Sample, step: float) -> list[int] | None:
     values, time = sample.values.values, seconds_of(sample.values["time"])
     with np.errstate(invalid="ignore"):
         falls = (np.diff(values) < -_ROUNDING * np.nanmax(values, initial=0)).any(axis=0)
-    restarts = np.unique(time[1:][falls] % _DAY).tolist()
+    when, count = np.unique(time[1:][falls] % _DAY, return_counts=True)
+    restarts = when[count > _MOSTLY * count.max(initial=0)].tolist()
     if part.running:
         return []
     peak = np.nanmax(values, initial=0) * to_watts(part.unit, step)
     telling = peak > _NO_SUNLIGHT or len(time) >= _FEWEST_LAYERS
     # Sums of single steps fall all afternoon.
-    rare = (
-        len(restarts) <= 2
-        and not (np.diff(np.flatnonzero(falls)) == 1).any()
-        and falls.sum() < max(len(falls) / 2, 1)
-    )
+    rare = len(restarts) <= 2 and falls.sum() < max(len(falls) / 2, 1)
     return restarts if telling and rare and sample.exceeds(part.unit, step) else None
 
 

@@ -38,7 +38,7 @@ _SHAPES = [
         rf"{_WEEKDAY}{_NAME}[-/ ]*(?P<day>00?)[-/, ]+(?P<year>0000|00){_CLOCK}",
         r"(?P<year>0000?)(?P<month>00)(?P<day>00)"
         rf"(?:[ t_:-]?(?P<hour>00):?(?P<minute>00)?:?(?P<second>00)?{_ZONE}|\.0)?",
-        r"(?P<year>0000?)(?P<month>00)(?P<day>00)(?P<hour>00)\.0",
+        r"(?P<year>0000?)(?P<month>00)(?P<day>00)(?P<hour>00)(?P<minute>00)?\.0",
     )
 ]
 _NUMBERS = ("a", "b", "c", "year", "month", "day", "hour", "minute", "second", "zh", "zm")

@@ -77,7 +77,9 @@ def read_sheet(
         raise RadkitError("its last line opens a quote that is not closed")
     filled = np.any([columns[at].where(str.strip) for at in found.values()], axis=0)
     first = found[required[0]]
-    filled &= ~columns[first].where(lambda c: c.startswith("#") or tidy(c) == table.header[first])
+    filled &= ~columns[first].where(
+        lambda c: c.startswith(("#", "```")) or tidy(c) == table.header[first]
+    )
     return {
         name: replace(columns[at].take(filled), heading=table.header[at])
         for name, at in found.items()

@@ -39,7 +39,7 @@ _LONG_NAMES = [name for name in _ROLES if len(name) >= 7 and name.isascii()]
 _QUALIFIERS = {"utc", "gmt", "lst", "local", "cst", "start", "begin", "beginning", "end", "ending"}
 _FILLERS = {"avg", "mean", "average", "hourly", "of", "the", "in"}
 # The factor and the offset that bring a weather unit to radkit's.
-_WEATHER_UNITS = {
+_WEATHER_UNITS: dict[str, dict[str, tuple[float, float]]] = {
     "temp_air": {"f degf fahrenheit": (5 / 9, -160 / 9), "k kelvin": (1, -273.15)},
     "pressure": {"kpa": (10, 0), "mmhg": (1.33322, 0), "inhg in": (33.8639, 0)},
     "sunshine": {"min minutes": (1 / 60, 0), "s sec seconds": (1 / 3600, 0)},
@@ -80,7 +80,8 @@ def key_of(cell: str) -> str:
 def zone_in(text: str) -> float | None:
     """The offset in hours of a 'UTC', 'UTC+8' or 'GMT-03:00' in the text."""
     found = re.search(
-        r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-]) ?(\d\d?)(?::?(\d\d)|(\.\d+))?)?", text
+        r"(?<![a-z])(?:utc|gmt)(?![a-z]|[_ ]offset) ?(?:([+-]) ?(\d\d?)(?::?(\d\d)|(\.\d+))?)?",
+        text,
     )
     if not found:
         return None
