@@ -3,12 +3,14 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - babel>=2.16
   - bokeh>=3.7
   - dask>=2025.1
   - distributed>=2025.1
   - filelock>=3.16
   - h5py>=3.12
   - holoviews>=1.21
+  - hvplot>=0.12
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jinja2>=3.1
@@ -22,6 +24,7 @@ dependencies:
   - pandas>=3.0
   - panel>=1.8
   - papermill>=2.6
+  - psutil>=6.0
   - pvlib>=0.13
   - pyarrow>=18
   - pyproj>=3.7

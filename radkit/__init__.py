@@ -39,6 +39,8 @@ _HOMES = {
     "on_same_places": "workflows.correct",
     "run_qc": "workflows.quality",
     "run_report": "workflows.report",
+    "summary": "diagnosis.overview",
+    "to_table": "qc.explain",
 }
 _SUBPACKAGES = (
     "app",
@@ -47,6 +49,7 @@ _SUBPACKAGES = (
     "diagnosis",
     "fields",
     "io",
+    "lessons",
     "plots",
     "qc",
     "reporting",

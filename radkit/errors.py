@@ -1,12 +1,25 @@
 """The one error and the one warning that radkit gives for a user's input."""
 
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from radkit.notebook import in_notebook
+
+
+def reworded(message: object, name: Callable[[str], str] = "`{}`".format) -> str:
+    """A message on one line, with each command-line option called by the ``name`` of its keyword."""
+    text = " ".join(str(message).splitlines())
+    return re.sub(r"(?<![\w/-])--([a-z][a-z-]+)", lambda m: name(m[1].replace("-", "_")), text)
 
 
 class RadkitError(ValueError):
     """The input cannot be used. The message names the cause and, where there is one, the mend."""
+
+    def _render_traceback_(self) -> list[str]:
+        """A notebook shows a user's mistake as one line."""
+        return [f"RadkitError: {reworded(self)}"]
 
 
 class RadkitWarning(UserWarning):
@@ -15,7 +28,10 @@ class RadkitWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give a :class:`RadkitWarning`."""
-    warnings.warn(message, RadkitWarning, stacklevel=3)
+    if in_notebook():  # without a line of radkit's source under it
+        warnings.warn_explicit(reworded(message), RadkitWarning, "<radkit>", 0)
+    else:
+        warnings.warn(message, RadkitWarning, stacklevel=3)
 
 
 @contextmanager

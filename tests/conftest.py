@@ -86,7 +86,9 @@ def page(browser):
     tab.problems = []
 
     def guard(route):
-        if route.request.url.startswith(("file:", "data:", "blob:", "http://127.0.0.1:")):
+        if route.request.url.startswith(
+            ("file:", "data:", "blob:", "http://127.0.0.1:", "http://[::1]:")
+        ):
             route.continue_()
         else:
             tab.problems.append(f"outside request: {route.request.url}")

@@ -9,7 +9,7 @@ import yaml
 from tests.conftest import ROOT
 
 SCIENCE = {"solar", "qc", "diagnosis", "compare", "retrieval", "fields", "demo", "matching"}
-LAYERS = [{"io"} | SCIENCE, {"plots"}, {"reporting"}, {"workflows"}, {"app"}, {"cli"}]
+LAYERS = [{"io"} | SCIENCE, {"plots"}, {"reporting", "lessons"}, {"workflows"}, {"app"}, {"cli"}]
 
 
 def imports(path):

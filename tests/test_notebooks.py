@@ -21,11 +21,18 @@ def test_a_notebook_has_parameters_and_no_outputs(path):
 
 
 def test_every_notebook_runs_with_its_defaults(tmp_path):
-    """In one kernel, so that the demo is made and flagged once. Names are cleared between them."""
+    """As a person sees them; the report's tests run them under papermill.
+
+    They share a kernel and a demo of three years, which is flagged and mended once.
+    """
     cells = [
-        "import functools, radkit, radkit.demo\n"
+        "import functools, radkit, radkit.demo, radkit.reporting.page\n"
+        "radkit.reporting.page.is_attended = lambda: True\n"
+        "make = radkit.demo.make_demo\n"
+        "radkit.demo.make_demo = functools.cache(functools.partial(make, first_year=2018))\n"
         "radkit.load_flagged = functools.cache(radkit.load_flagged)\n"
-        "radkit.demo.make_demo = functools.cache(radkit.demo.make_demo)\n"
+        "mended = radkit.diagnosis.mend(radkit.load_flagged('', profile='', overrides='', stations=''))\n"
+        "radkit.diagnosis.mend = lambda *_, mended=mended: mended\n"
         # A slider shows its error in place of raising it.
         "import ipywidgets\n"
         "ipywidgets.Output.__enter__ = ipywidgets.Output.__exit__ = lambda *_: None"
@@ -39,11 +46,12 @@ def test_every_notebook_runs_with_its_defaults(tmp_path):
         nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells))),
         tmp_path / "all.ipynb",
     )
-    assert len(execute(tmp_path / "all.ipynb", tmp_path / "out.ipynb", {})) > 50
+    assert len(execute(tmp_path / "all.ipynb", tmp_path / "out.ipynb", {})) > 30
     outputs = [
         output for cell in nbformat.read(tmp_path / "out.ipynb", 4).cells for output in cell.outputs
     ]
-    assert [output for output in outputs if output.output_type == "error"] == []
+    assert [output for output in outputs if output.output_type in ("error", "stream")] == []
+    assert sum("application/vnd.holoviews_exec.v0+json" in one["data"] for one in outputs) >= 10
 
 
 def test_papermill_by_hand(tmp_path):

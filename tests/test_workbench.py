@@ -1,132 +1,70 @@
-"""The workbench and JupyterLab in a real browser, with outside requests blocked."""
+"""The workbench in a real browser, with outside requests blocked."""
 
-import contextlib
-import os
+import dataclasses
 import re
 import socket
-import subprocess
-import sys
-import time
-from functools import partial
+from types import SimpleNamespace
 
-import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import radkit
-from radkit import io
-from radkit.app import server
+from radkit import io, qc
+from radkit.app import server, thresholds
+from radkit.app.parts import in_plain_words
+from radkit.compare.nearby import best_neighbour
 from radkit.demo import make_demo, make_satellite
-from radkit.plots import interactive
-from radkit.plots.thinning import telling_points
-from tests.builders import TAINAN, TAIPEI, clear_network, hours, plain_csv
+from radkit.io.store.ledger import Ledger
+from radkit.localtime import DAY
+from radkit.plots.live.record import Record, Window
+from radkit.plots.live.thinning import telling_points
+from radkit.plots.live.timeline import Timeline
+from tests.browsing import drag, free_port, pixel, press, serving, type_in, until
+from tests.builders import TAINAN, TAIPEI, clear_network, hours, plain_csv, put
 
-expect.set_options(timeout=40_000)
-# Where on the page a point of the plot with this title lies.
-PIXEL = """([title, x, y]) => {
-    const view = [...Bokeh.index.all_views()]
-        .find(v => v.frame && v.model.title?.text?.includes(title) && v.el.offsetWidth)
-    if (!view) return null
-    const box = view.el.getBoundingClientRect()
-    return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
-}"""
+MARKUP = "<img src=x> bird"
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
-@contextlib.contextmanager
-def serving(folder, port, *arguments):
-    private = {
-        f"JUPYTER_{name}_DIR": str(folder / ".jupyter" / name)
-        for name in ("CONFIG", "DATA", "RUNTIME")
-    }
-    with (folder / "server.log").open("w+") as log:
-        process = subprocess.Popen(
-            [sys.executable, "-m", "radkit", *map(str, arguments)],
-            cwd=folder,
-            stderr=log,
-            env=os.environ | private,
-        )
-        try:
-            for _ in range(600):
-                assert process.poll() is None, (folder / "server.log").read_text()
-                with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
-                    break
-                time.sleep(0.2)
-            yield f"http://127.0.0.1:{port}"
-        finally:
-            process.terminate()
-            process.wait(60)
+def app(folder, *arguments):
+    port = free_port()
+    return serving(folder, port, "app", *arguments, "--port", port, "--no-browser")
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("app"), free_port()
-    demo = make_demo(0, 2020, 2020)
-    io.write_network(
-        demo.network.sel(station=["466880", TAIPEI, TAINAN, "467490", "467650"]), folder / "n.nc"
-    )
+    folder, demo = tmp_path_factory.mktemp("app"), make_demo(0, 2020, 2020)
+    few = demo.network.sel(station=["466880", TAIPEI, TAINAN, "467490", "467650"])
+    few["name"].loc["467490"] = MARKUP
+    io.write_network(few, folder / "n.nc")
     make_satellite(demo, 60, 0.25).to_netcdf(folder / "s.nc")
-    with serving(
-        folder,
-        port,
-        "app",
-        "n.nc",
-        "--satellite",
-        "s.nc",
-        "--overrides",
-        "marks.csv",
-        "--port",
-        port,
-        "--no-browser",
-    ) as url:
+    with app(folder, "n.nc", "--satellite", "s.nc", "--overrides", "marks.csv") as url:
         yield url, folder
     assert "Traceback" not in (folder / "server.log").read_text()
 
 
-def pixel(page, title, x, y):
-    x = pd.Timestamp(x).value // 10**6 if isinstance(x, str) else x
-    page.wait_for_function(PIXEL, arg=[title, x, y])
-    page.wait_for_timeout(1200)  # for the layout to settle
-    return page.wait_for_function(PIXEL, arg=[title, x, y]).json_value()
-
-
-def drag(page, title, start, end):
-    for _ in range(15):  # until an earlier zoom has been drawn
-        first, last = (pixel(page, title, when, 1300) for when in (start, end))
-        if last[0] - first[0] > 30 and first == pixel(page, title, start, 1300):
-            break
-    page.mouse.move(*first)
-    page.mouse.down()
-    page.mouse.move(*last, steps=8)
-    page.mouse.up()
-
-
-def press(page, name):
-    page.get_by_text(name, exact=True).first.click()
-
-
-def type_in(page, label, text):
-    page.get_by_label(label, exact=True).fill(text)
-    page.keyboard.press("Tab")
-
-
-def test_pick_zoom_mark_reload_and_qc(page, site, command):
+def test_pick_zoom_go_back_mark_and_qc(page, site, command):
     url, folder = site
     page.goto(url)
-    page.mouse.click(*pixel(page, "click a station", 120.205, 22.993))
-    expect(page).to_have_url(re.compile(f"station={TAINAN}"))
+    expect(page.locator(".verdicts").get_by_text(f"{MARKUP} (467490)")).to_be_visible()
+    press(page, "On the map")
+    page.mouse.click(*pixel(page, "stations", 120.205, 22.993))
+    expect(page).to_have_url(re.compile(f"view=Station&station={TAINAN}"))
     drag(page, "Tainan", "2020-06-01", "2020-06-21")
     expect(page).to_have_url(re.compile("start=2020-0[56].*end=2020-06"))
+    page.go_back()
+    expect(page.get_by_label("From")).to_have_value("2020-01-01")
+    page.go_forward()
+    expect(page.get_by_label("To", exact=True)).to_have_value(re.compile("2020-06"))
     press(page, "Drag to mark")
     drag(page, "Tainan", "2020-06-08", "2020-06-12")
     expect(page.get_by_label("First hour")).to_have_value(re.compile("2020-06-0[78]"))
-    type_in(page, "Reason", reason := "<img src=x> bird")
+    days = until(
+        page, "named('shade').visible && (named('shade').right - named('shade').left) / 864e5"
+    )
+    assert days == pytest.approx(4, abs=0.2)
+    type_in(page, "Reason", MARKUP)
     press(page, "Save mark")
     expect(page.get_by_text("Type your name first")).to_be_visible()
     type_in(page, "Your name", "<b>Lin</b>")
@@ -136,9 +74,9 @@ def test_pick_zoom_mark_reload_and_qc(page, site, command):
     page.reload()
     noon = io.open_network(folder / "n.nc")["ghi"].loc[TAINAN, "2020-06-10 04:00"].item()
     page.mouse.move(*pixel(page, "Tainan", "2020-06-10 12:00", noon), steps=3)
-    expect(page.get_by_text(f"{reason} (marked by <b>Lin</b>)").first).to_be_visible()
+    expect(page.get_by_text(f"{MARKUP} (marked by <b>Lin</b>)").first).to_be_visible()
     press(page, "History")
-    expect(page.get_by_role("cell", name=reason)).to_be_visible()
+    expect(page.get_by_role("gridcell", name="<b>Lin</b>")).to_be_visible()
     with page.expect_download() as download:
         press(page, "Download data")
     assert 24 * 15 < len(table := pd.read_csv(download.value.path())) < 24 * 25
@@ -153,19 +91,17 @@ def test_pick_zoom_mark_reload_and_qc(page, site, command):
     assert (flags.loc[hours("2020-06-12 03:00", "2020-06-14")] == 0).any()
 
 
-def test_candidates_are_accepted_dismissed_and_undone(page, site):
+def test_faults_are_seen_before_they_are_accepted_dismissed_and_undone(page, site):
     url, folder = site
-    page.goto(url)
+    page.goto(f"{url}/?station=Taipei")
     type_in(page, "Your name", "Wu")
-    press(page, "Candidates")
-    offer = page.locator("option", has_text="near-zero readings")
-    expect(offer).to_have_count(1)
-    choose = partial(page.locator("select", has=offer).select_option, label=offer.inner_text())
-    choose()
-    press(page, "Show")
-    expect(page).to_have_url(re.compile("station=467650.*start=2020-04"))
+    press(page, "Open candidates at all stations")
+    offer = page.locator(".faults .tabulator-row", has_text="outage")
     for action in ("Accept", "Dismiss"):
-        choose()
+        expect(page.get_by_role("button", name=action)).to_be_hidden()
+        offer.click()
+        expect(page).to_have_url(re.compile("station=467650.*start=2020-04"))
+        expect(page.locator(".evidence img")).to_be_visible()
         press(page, action)
         expect(offer).to_have_count(0)
         assert ("467650" in (folder / "marks.csv").read_text()) == (action == "Accept")
@@ -173,99 +109,179 @@ def test_candidates_are_accepted_dismissed_and_undone(page, site):
         expect(offer).to_have_count(1)
 
 
+def test_a_mark_from_elsewhere_appears_and_is_removed(page, site):
+    url, folder = site
+    page.goto(f"{url}/?station=Taipei")
+    press(page, "Marks")
+    mark = {"station": "466880", "start": "2020-02-03", "end": "2020-02-04", "flag": 7}
+    Ledger(folder / "marks.csv").record("marked", mark | {"reason": "snow", "author": "Ko"}, "Ko")
+    page.locator(".marks .tabulator-row", has_text="2020-02-03").click()
+    expect(page).to_have_url(re.compile("station=466880&start=2020-01-31"))
+    type_in(page, "Your name", "Ko")
+    press(page, "Remove")
+    expect(page.get_by_text("Saved: removed")).to_be_visible()
+    assert "snow" not in (folder / "marks.csv").read_text()
+
+
 def test_every_view_and_a_change_of_thresholds(page, site):
-    page.goto(f"{site[0]}/?station=Taipei&start=2020-11&end=2020-12")
+    page.goto(
+        f"{site[0]}/?station=Taipei&start=2020-11&end=2020-12&overlays=Satellite&overlays=Mended"
+    )
+    assert (
+        until(page, "named('others')?.data.other.join()")
+        == "Synthetic satellite,Mended, with filled hours"
+    )
     for view, note in (
-        ("Day by hour", "bends the bright band"),
         ("D12 − DoYmax", "too short"),
-        ("Gain", "sky taken out"),
+        ("Sun path", "An obstacle dims one part"),
         ("Neighbour", "neighbour minus station"),
         ("Satellite", "satellite minus ground"),
         ("Map", "kriged on a coarse grid"),
     ):
-        press(page, view)
+        page.get_by_role("button", name=view, exact=True).click()
         expect(page.get_by_text(note)).to_be_visible()
-    pixel(page, "2020-12-01 12:00", 121, 24)
+    corners = np.array(
+        [
+            pixel(page, "GHI (W/m²) in the hour to 2020-12-01 12:00", *at)
+            for at in ((120, 23), (121, 24))
+        ]
+    )
+    wide, tall = abs(corners[1] - corners[0])
+    assert wide / tall == pytest.approx(np.cos(np.radians(24)), abs=0.02)
     page.locator(".noUi-handle").last.press("ArrowRight")
     pixel(page, "2020-12-01 13:00", 121, 24)
-    press(page, "Gain")
-    press(page, "Health")
+    type_in(page, "From", "soon")
+    expect(page.locator(".message")).to_contain_text("“From” soon is not a date")
     press(page, "Thresholds")
-    type_in(page, "rare_factor", "0.5")
-    expect(page.get_by_text(re.compile(r"Usable: [\d.]+ % \(-[\d.]+\) here"))).to_be_visible()
+    type_in(page, "Rare limit: factor", "0.5")
+    expect(page.get_by_text(re.compile(r"Usable: [\d.]+ % \(-[\d.]+\) at this"))).to_be_visible()
     page.get_by_label("Profile").select_option("wang2022")
-    expect(page.get_by_label("rare_factor")).to_have_value("1.2")
+    expect(page.get_by_label("Rare limit: factor")).to_have_value("1.2")
 
 
 def test_the_file_picker(page, site, tmp_path):
     page.goto(site[0])
-    press(page, "Open your own files")
-    page.locator("input[type=file]").first.set_input_files(
-        plain_csv(clear_network("2015-03-01", 2, ["467990"]), tmp_path / "a.csv")
-    )
+    press(page, "Open files")
+    records = plain_csv(clear_network("2015-03-01", 2, ["467990"]), tmp_path / "a.csv")
+    page.locator("input[type=file]").first.set_input_files(records)
     page.wait_for_timeout(1500)
     press(page, "Open")
     expect(page.get_by_label("From")).to_have_value("2015-03-01")
     expect(page.get_by_text("Synthetic data")).to_have_count(0)
 
 
-def test_jupyterlab_runs_a_lesson_and_the_workbench(page, site, tmp_path):
-    radkit.run_init(tmp_path / "class")
-    for name in ("lessons/1_sun_and_limits", "workbench"):
-        path = tmp_path / f"class/notebooks/{name}.ipynb"
-        path.write_text(
-            path.read_text("utf-8").replace(
-                'paths = \\"\\"', f'paths = \\"{(site[1] / "n.nc").as_posix()}\\"'
-            ),
-            "utf-8",
+def test_from_the_overview_to_the_shade_at_goias_a037_and_then_the_server_stops(
+    page, shared, tmp_path
+):
+    with app(tmp_path, shared / "goias/ground.csv.gz") as url:
+        page.goto(url)
+        row = page.locator(".verdicts .tabulator-row", has_text="A037")
+        expect(row).to_contain_text("clear the horizon")
+        row.click()
+        page.locator(".faults .tabulator-row", has_text="shade").first.click()
+        expect(page.locator(".evidence img")).to_be_visible()
+        until(page, "named('shade').visible")
+        type_in(page, "Your name", "Ana")
+        press(page, "Accept")
+        expect(page.locator(".faults .tabulator-row", has_text="shade").first).to_contain_text(
+            "accepted"
         )
-    port = free_port()
-    options = [
-        f"--port={port}",
-        "--ip=127.0.0.1",
-        "--no-browser",
-        "--allow-root",
-        "--IdentityProvider.token=test",
-    ]
+    expect(page.get_by_text("The radkit server has stopped")).to_be_visible()
+    mark = io.read_overrides(tmp_path / "overrides.csv").iloc[0]
+    assert (mark["station"], mark["flag"], mark["reason"][:5]) == ("A037", 1, "shade")
 
-    def run_all(notebook):
-        page.goto(f"{url}/lab/tree/notebooks/{notebook}.ipynb?token=test&reset")
-        page.get_by_text("Python 3 (radkit) | Idle").wait_for()
-        page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.locator(".lm-Menu [data-command='runmenu:run-all']").click()
 
-    with serving(tmp_path, port, "lab", "class", *options) as url:
-        run_all("lessons/1_sun_and_limits")
-        figure = page.locator(".widget-interact img").last
-        expect(page.locator(".widget-interact img")).to_have_count(2)
-        before = figure.get_attribute("src")
-        page.locator(".noUi-handle").last.press("ArrowLeft")
-        expect(figure).not_to_have_attribute("src", before)
-
-        run_all("workbench")
-        page.get_by_label("Station", exact=True).select_option(label="Tainan (467410)")
-        pixel(page, "Tainan", "2020-06-01", 0)
-        problems = list(page.problems)
+def test_taipei_over_banqiao_for_five_days(page, real_flagged, tmp_path):
+    io.write_network(real_flagged.sel(station=["466880", TAIPEI, TAINAN]), tmp_path / "qc.nc")
+    with app(tmp_path, "qc.nc") as url:
+        page.goto(f"{url}/?start=2020&end=2020")
+        row = until(
+            page, "named('months') && [...named('months').left[0].major_label_overrides.values()]"
+        ).index("Taipei (466920)")
+        page.mouse.click(*pixel(page, "months", "2020-07-15", row))
+        expect(page).to_have_url(re.compile(f"station={TAIPEI}&start=2020-07-01&end=2020-07-31"))
+        type_in(page, "To", "2020-07-05")
+        page.locator(".overlays input").first.click()
+        page.locator(".overlays .choices__item", has_text="Banqiao").click()
+        until(page, "named('others').data.other[0] == 'Banqiao (466880)'")
+        drawn = [
+            until(page, f"[...named('others').data.{name}[0]]") for name in ("times", "values")
+        ]
+        line = pd.Series(drawn[1], pd.to_datetime(drawn[0], unit="ms"))[
+            "2020-07-01 01:00":"2020-07-06 00:00"
+        ]
+        banqiao = real_flagged["ghi"].loc["466880", hours("2020-07-01 01:00", "2020-07-06 00:00")]
+        np.testing.assert_allclose(line, banqiao)
+        assert 1.2 < np.median(until(page, "[...named('ratios').data.value]")) < 1.45
+        places = [
+            pixel(page, name, "2020-07-03", 1)[0]
+            for name in ("Series", "Ratio", "Day by hour", "Gain")
+        ]
+        assert np.ptp(places) < 1
         page.goto("about:blank")
-    page.problems[:] = problems
 
 
 @pytest.mark.parametrize("days", [1, 2, 241, 700])
-@pytest.mark.parametrize(
-    "view", [interactive.day_by_hour, interactive.noon_deficit, interactive.gain]
-)
-def test_views_draw_for_any_length(view, days):
-    plot, table = view(radkit.qc.quality_control(clear_network(days=days)), TAIPEI, radkit.Period())
-    assert hv.render(plot).renderers
-    assert len(table) == days
+def test_the_timeline_has_every_day_of_any_length(days):
+    record = Record(qc.quality_control(clear_network(days=days)), TAIPEI)
+    timeline, first = Timeline(), pd.Timestamp("2020-01-01")
+    timeline.show(
+        record,
+        Window(first, first + days * DAY),
+        others={"Half": record.ghi / 2},
+        clear_sky_ratio=True,
+    )
+    data = {
+        name: timeline.layout.select_one({"name": name}).data
+        for name in ("image", "ratios", "daylight")
+    }
+    assert data["image"]["image"][0].shape == (24, days)
+    np.testing.assert_allclose(data["image"]["image"][0][11], 1, rtol=1e-5)
+    np.testing.assert_allclose(data["ratios"]["value"], 2)
+    # At Taipei on 1 January the sun rises at 06:39 and sets at 17:16.
+    assert [
+        data["daylight"][name][1 if days < 700 else 0] for name in ("sunrise", "sunset")
+    ] == pytest.approx([6.65, 17.26], abs=0.04)
+    assert timeline.plots["Series"].y_range.end < 1.1 * record.ghi.max()
 
 
-def test_init_never_overwrites(tmp_path, command):
-    command("init", tmp_path)
-    (tmp_path / "notebooks/network.ipynb").write_text("mine")
-    (tmp_path / "notebooks/audit.ipynb").unlink()
-    assert radkit.run_init(tmp_path) == [tmp_path / "notebooks/audit.ipynb"]
-    assert (tmp_path / "notebooks/network.ipynb").read_text() == "mine"
+def test_the_default_neighbour_has_values_in_the_period():
+    network = clear_network(days=60, stations=[TAIPEI, "466880", TAINAN])
+    assert best_neighbour(network, TAIPEI) == "466880"
+    put(network, hours("2020-02-01", "2020-03-31"), np.nan, "466880")
+    assert best_neighbour(network, TAIPEI, radkit.Period.of(start="2020-02")) == TAINAN
+    assert best_neighbour(network.isel(station=[0]), TAIPEI) is None
+
+
+def test_every_threshold_has_plain_words_and_no_message_names_an_option():
+    described = [key for rows in thresholds.GROUPS.values() for key in rows]
+    assert sorted(described) == sorted(field.name for field in dataclasses.fields(qc.Thresholds))
+    assert in_plain_words("a--b.csv: give --utc-offset") == "a--b.csv: give “Hours from UTC”"
+
+
+def test_a_browser_may_use_any_of_the_machines_addresses(monkeypatch):
+    card = [
+        SimpleNamespace(family=socket.AF_INET, address="192.0.2.7"),
+        SimpleNamespace(family=socket.AF_INET6, address="fe80::1%eth0"),
+    ]
+    monkeypatch.setattr(server.psutil, "net_if_addrs", lambda: {"eth0": card})
+    assert server.own_origins("0.0.0.0", 80) > {"192.0.2.7:80", "[fe80::1]:80", "localhost:80"}
+    assert server.own_origins("::1", 80) == {"localhost:80", "127.0.0.1:80", "[::1]:80"}
+
+
+def test_the_loopback_address_of_ipv6(tmp_path, page):
+    port, records = free_port(), plain_csv(clear_network(days=2), tmp_path / "a.csv")
+    try:
+        socket.create_server(("::1", port), family=socket.AF_INET6).close()
+    except OSError:  # a machine without it must be told so
+        with pytest.raises(radkit.RadkitError, match="cannot listen"):
+            radkit.run_app(records, address="::1", port=port, browser=False)
+        return
+    options = ["--address", "::1", "--port", port, "--no-browser"]
+    with serving(tmp_path, port, "app", records, *options, host="::1") as url:
+        page.goto(url)
+        expect(page.locator(".verdicts").get_by_text("Taipei")).to_be_visible()
+        page.goto("about:blank")
 
 
 def test_exposing_it_is_explained_before_anything_listens(tmp_path, command):

@@ -5,49 +5,54 @@ from typing import Any
 import pandas as pd
 import panel as pn
 
-from radkit.app.parts import WIDE
 from radkit.app.session import Session
-from radkit.plots import interactive
+from radkit.app.view import View
+from radkit.fields import Method
+from radkit.language import phrase, tr
+from radkit.localtime import DAY
+from radkit.plots.live.maps import analysis_maps
+
+_MADE = {
+    Method.NIGHT: phrase("It is night."),
+    Method.SATELLITE: phrase(
+        "The satellite's image, corrected by the stations that pass the real-time check."
+    ),
+    Method.CLEAR_SKY_RATIO: phrase(
+        "The clear sky, dimmed as at the stations that pass the real-time check."
+    ),
+    Method.CLEAR_SKY_ALONE: phrase(
+        "No station has a value that passes, so this is the clear sky alone."
+    ),
+}
 
 
-class FieldView:
-    """``on_move`` is called when a slider has been let go."""
+class FieldView(View):
+    of_a_station = False
 
-    def __init__(self, session: Session, on_move: Any):
-        self.session = session
+    def __init__(self, session: Session):
+        never = pd.Timestamp("1900")
         self.day = pn.widgets.DateSlider(
-            name="Day",
-            start=pd.Timestamp("2000"),
-            end=pd.Timestamp("2001"),
-            format="%Y-%m-%d",
-            **WIDE,
+            name=tr("Day"), start=never, end=never + DAY, format="%Y-%m-%d", width=560
         )
-        self.hour = pn.widgets.IntSlider(name="Hour's end", start=1, end=24, value=12, width=240)
-        self.sliders = pn.Row(self.day, self.hour, **WIDE)
+        self.hour = pn.widgets.IntSlider(
+            name=tr("Hour's end"), start=1, end=24, value=12, width=240
+        )
+        super().__init__(session, self.day, self.hour)
         for slider in (self.day, self.hour):
-            slider.param.watch(on_move, "value_throttled")
+            slider.param.watch(self.draw, "value_throttled")
 
-    def view(self) -> tuple[Any, pd.DataFrame, str]:
-        """The chosen hour's analysis and its uncertainty, within the period in view."""
+    def make(self) -> tuple[Any, pd.DataFrame, str]:
         period: Any = self.session.period
-        flagged = self.session.flagged
-        day = pd.Timestamp(self.day.value)
+        flagged, day = self.session.flagged, pd.Timestamp(self.day.value)
         if not period.first <= day <= period.last:
             day = (period.first + (period.last - period.first) / 2).floor("D")
-        self.day.param.update(
-            start=period.first.date(),
-            end=(period.last + pd.Timedelta(hours=24 * (period.first == period.last))).date(),
-            value=day.date(),
-        )
-        offset = pd.Timedelta(hours=flagged["utc_offset"].sel(station=self.session.station).item())
+        last = max(period.last, period.first + DAY)
+        self.day.param.update(start=period.first.date(), end=last.date(), value=day.date())
+        offset = pd.Timedelta(hours=self.session.record.own["utc_offset"].item())
         wanted = day + pd.Timedelta(hours=self.hour.value) - offset
         time = flagged.indexes["time"][flagged.indexes["time"].get_indexer([wanted], "nearest")]
         hour = self.session.inputs.analysis.hours(time).isel(time=0)
-        plots = interactive.analysis_maps(
-            hour, flagged.sel(time=time[0]), f"{time[0] + offset:%Y-%m-%d %H:%M}"
-        )
-        note = (
-            "The stations that pass the real-time check, kriged on a coarse grid. "
-            "Dots show what each station read."
-        )
-        return plots, hour.to_dataframe().reset_index(), note
+        plots = analysis_maps(hour, flagged.sel(time=time[0]), f"{time[0] + offset:%Y-%m-%d %H:%M}")
+        made = tr(_MADE[Method(int(hour["method"].max()))])
+        note = tr("It is kriged on a coarse grid. Dots show what each station read.")
+        return plots, hour.to_dataframe().reset_index(), f"{made} {note}"

@@ -1,111 +1,215 @@
 """The workbench's one page."""
 
+import io
 from typing import Any
-from urllib.parse import urlencode
 
+import pandas as pd
 import panel as pn
+from bokeh.embed import file_html
+from bokeh.models import Div
+from bokeh.resources import INLINE
 
+from radkit.app.address import address, go_to, requested, say_when_lost
+from radkit.app.field_view import FieldView
 from radkit.app.marking import Marking
-from radkit.app.opening import file_picker
-from radkit.app.parts import WIDE, button, telling, text
-from radkit.app.session import Inputs, Session
-from radkit.app.sidebar import settings, station_picker
-from radkit.app.views import Views
+from radkit.app.network_view import NetworkView
+from radkit.app.opening import OpeningView
+from radkit.app.parts import BOTH, WIDE, bar, button, choice, follow, say, telling, text
+from radkit.app.session import NETWORK, STATION, Inputs, Session
+from radkit.app.station_view import SERIES, StationView
+from radkit.app.thresholds import ThresholdsView
+from radkit.app.view import View
+from radkit.app.views import NeighbourView, SatelliteView, SunPathView
 from radkit.errors import RadkitError
-from radkit.localtime import Period
-from radkit.model import find_station, is_synthetic, station_label
-from radkit.reporting.page import SYNTHETIC_NOTICE
+from radkit.io.store.spreadsheet import csv_text
+from radkit.language import phrase, tr
+from radkit.localtime import DAY, WHOLE_RECORD, Period
+from radkit.model import is_synthetic, station_label
+from radkit.reporting.page import SYNTHETIC_NOTICE, file_name
 
-_IN_ADDRESS = ("station", "start", "end")
-
-
-def _follow_address(session: Session, *, read: bool) -> None:
-    """Keep the station and period in the URL and, if ``read``, start from those that are there."""
-    location = pn.state.location
-    # Panel's own sync would turn the id 012345 into a number.
-    query = pn.state.session_args if read else {}
-    asked = {name: query.get(name, [b""])[0].decode(errors="replace") for name in _IN_ADDRESS}
-    session.param.update(start=asked["start"], end=asked["end"])
-    try:
-        session.station = find_station(session.flagged, asked["station"] or session.station)
-    except RadkitError as error:
-        session.message = (f"The address is out of date: {error}.", True)
-
-    def write(*_: Any) -> None:
-        if location is not None:
-            location.search = "?" + urlencode(
-                {name: value for name in _IN_ADDRESS if (value := getattr(session, name))}
-            )
-
-    session.param.watch(write, list(_IN_ADDRESS))
+_POLL_MILLISECONDS = 1500
+_SIDE = {"flex": "1 0 372px", "min-width": "0", "overflow-y": "auto", "overflow-x": "hidden"}
+_MAIN = {"flex": "8 1 760px", "min-width": "0"}
 
 
-def _navigation(session: Session) -> list[Any]:
-    flagged = session.flagged
-    names = {station_label(flagged, station): str(station) for station in flagged["station"].values}
-    station = pn.widgets.Select(name="Station", options=names, value=session.station, width=200)
-    start, end = (pn.widgets.TextInput(name=name, width=105) for name in ("From", "To"))
-
+def _period_controls(session: Session) -> list[Any]:
+    start, end = (
+        pn.widgets.TextInput(name=name, width=104, margin=(4, 4)) for name in (tr("From"), tr("To"))
+    )
     following = False
 
-    def follow(*_: Any) -> None:
+    def fill(*_: Any) -> None:
         nonlocal following
         period, following = session.period, True
-        station.value = session.station
         start.value, end.value = f"{period.first:%Y-%m-%d}", f"{period.last:%Y-%m-%d}"
         following = False
 
-    def typed() -> None:
-        period = Period.of(start=start.value, end=end.value).within(flagged)
-        if period != session.period:
-            session.show(period.first, period.last)
+    def typed(event: Any) -> None:
+        texts = {"start": start.value, "end": end.value}
+        one = Period.of(**{"start" if event.obj is start else "end": event.new})
+        if one.first is not None and one.first > session.period.last:  # the other end is typed next
+            del texts["end"]
+        period = Period.of(**texts)
+        whole = WHOLE_RECORD.within(session.flagged)
+        try:
+            period = period.within(session.flagged)
+        except RadkitError:
+            raise RadkitError(tr("the record covers {period} alone", period=whole)) from None
+        session.show(period.first, period.last)
 
-    follow()
-    station.param.watch(lambda event: session.param.update(station=event.new), "value")
+    def move(first_by: int, last_by: int) -> None:
+        """By so many lengths of the period."""
+        period: Any = session.period
+        length = period.last - period.first + DAY
+        session.show(period.first + first_by * length, period.last + last_by * length)
+
+    fill()
     for field in (start, end):
-        field.param.watch(lambda _: None if following else telling(session, typed)(), "value")
-    session.param.watch(follow, list(_IN_ADDRESS))
-    return [station, start, end, button("Whole record", session, lambda: session.show(None, None))]
+        field.param.watch(
+            lambda event: following or telling(session, lambda: typed(event))(), "value"
+        )
+    session.param.watch(fill, ["view", "station", "start", "end"])
+    return [
+        start,
+        end,
+        button("◀", session, lambda: move(-1, -1)),
+        button("▶", session, lambda: move(1, 1)),
+        button(tr("Zoom out"), session, lambda: move(-1, 1)),
+        button(tr("Whole record"), session, lambda: session.show(None, None)),
+    ]
+
+
+class Workbench:
+    """One session's views, of which one is open."""
+
+    def __init__(self, session: Session, on_open: Any, height: str):
+        self.session, self.marking = session, Marking(session)
+        self.views: dict[str, Any] = {
+            NETWORK: NetworkView(session),
+            STATION: StationView(session, self.marking.propose),
+            phrase("Sun path"): SunPathView(session),
+            phrase("Neighbour"): NeighbourView(session),
+            phrase("Satellite"): SatelliteView(session),
+            phrase("Map"): FieldView(session),
+            phrase("Thresholds"): ThresholdsView(session),
+            phrase("Open files"): OpeningView(session, on_open),
+        }
+        self._main = pn.Column(styles=_MAIN | {"height": height}, **BOTH)
+        self._side = pn.Column(self.marking.layout, styles=_SIDE | {"max-height": height}, **WIDE)
+        self._said = text("", font_weight="600", flex="1 1 260px", align_self="center")
+        self._said.css_classes = ["message"]
+        self._downloads = [
+            pn.widgets.FileDownload(
+                callback=make, filename="radkit", label=label, height=31, margin=(4, 3), align="end"
+            )
+            for make, label in (
+                (self._data_file, tr("Download data")),
+                (self._figure_file, tr("Download figure")),
+            )
+        ]
+
+    def start(self) -> list[Any]:
+        """Draw the session's view, follow it from now on, and return the rows of the page."""
+        session, flagged = self.session, self.session.flagged
+        tabs = choice({tr(name): name for name in self.views}, css_classes=["views"], margin=(4, 8))
+        names = {station_label(flagged, one): str(one) for one in flagged["station"].values}
+        station = pn.widgets.Select(name=tr("Station"), options=names, width=200, margin=(4, 8))
+        follow(tabs, session, "view")
+        station.value = session.station
+        station.param.watch(self._station_chosen, "value")
+        session.param.watch(lambda event: station.param.update(value=event.new), "station")
+        session.param.watch(
+            self._draw, ["view", "station", "start", "end", "overlays", "judgement", "span"]
+        )
+        session.param.watch(lambda _: self.marking.draw(), "changed")
+        session.param.watch(self._tell, "message")
+        self._draw()
+        self._tell()
+        synthetic = is_synthetic(flagged)
+        title = text(
+            f"radkit  |  {tr(SYNTHETIC_NOTICE)}" if synthetic else "radkit",
+            color="white",
+            font_weight="600",
+        )
+        title.param.update(
+            align="center", styles=title.styles | {"flex": "1 1 200px", "align-self": "center"}
+        )
+        tabs.stylesheets = [":host { background: white; border-radius: 4px; }"]
+        banner = bar(tabs, title)
+        banner.styles |= {"background": "#a84400" if synthetic else "#005a8e"}
+        return [
+            banner,
+            bar(station, *_period_controls(session), *self._downloads, self._said),
+            pn.FlexBox(self._main, self._side, **WIDE),
+        ]
+
+    def _station_chosen(self, event: Any) -> None:
+        if event.new != self.session.station:
+            view = STATION if self.session.view == NETWORK else self.session.view
+            self.session.param.update(station=event.new, view=view)
+
+    def _tell(self, *_: Any) -> None:
+        words, failed = self.session.message
+        say(self._said, words)
+        self._said.styles = self._said.styles | {"color": "#a84400" if failed else "#00664a"}
+
+    def _draw(self, *events: Any) -> None:
+        session, view = self.session, self.views[self.session.view]
+        changed = {event.name for event in events}
+        if "station" in changed and "span" not in changed:
+            session.span = None  # it was the other station's
+        if changed == {"span"}:
+            return
+        view.draw()
+        if self._main.objects != [view.layout]:
+            self._main.objects = [view.layout]
+        self._side.visible = view.of_a_station
+        if view.of_a_station:
+            self.marking.draw()
+        stem = f"{session.station}_" * view.of_a_station + session.view.lower().replace(" ", "_")
+        stem = file_name("synthetic_" * is_synthetic(session.flagged) + stem)
+        for download, ending in zip(self._downloads, ("csv", "html"), strict=True):
+            download.param.update(filename=f"{stem}.{ending}", disabled=not isinstance(view, View))
+
+    def _made(self) -> tuple[Any, pd.DataFrame]:
+        try:
+            return self.views[self.session.view].make()[:2]
+        except RadkitError as error:
+            return Div(text=str(error), render_as_text=True), pd.DataFrame({"note": [str(error)]})
+
+    def _data_file(self) -> io.BytesIO:
+        return io.BytesIO(csv_text(self._made()[1]).encode("utf-8-sig"))
+
+    def _figure_file(self) -> io.BytesIO:
+        return io.BytesIO(
+            file_html(self._made()[0], INLINE, "radkit", suppress_callback_warning=True).encode()
+        )
 
 
 def page(inputs: Inputs, *, in_browser: bool) -> pn.Column:
     """A new tab's workbench."""
-    whole = pn.Column(**WIDE)
+    whole, sessions = pn.Column(**WIDE), []
+    height = "max(calc(100vh - 104px), 480px)" if in_browser else "max(calc(100vh - 230px), 520px)"
 
-    def fill(inputs: Inputs, remarks: str = "", *, first: bool = False) -> None:
+    def fill(inputs: Inputs, remarks: str = "") -> None:
         session = Session(inputs)
         session.message = (remarks, False)
-        if in_browser:
-            _follow_address(session, read=first)
-        marking = Marking(session)
-        views = Views(session, marking.propose)
-        said = pn.bind(
-            lambda message: text(
-                message[0], color="#a84400" if message[1] else "#00664a", font_weight="600"
-            ),
-            session.param.message,
+        bench = Workbench(session, fill, height)
+        if in_browser and not sessions:
+            go_to(session, requested(), list(bench.views), SERIES)
+        sessions[:] = [session]
+        whole.objects = bench.start() + (
+            [address(session, list(bench.views), SERIES)] if in_browser else []
         )
-        left = pn.Column(
-            station_picker(session), settings(session), file_picker(session, fill), width=350
-        )
-        top = pn.FlexBox(*_navigation(session), *views.downloads, align_items="flex-end")
-        right = pn.Column(
-            top,
-            views.tabs,
-            pn.Row(marking.author, marking.undo, pn.panel(said, align="end", **WIDE)),
-            marking.tabs,
-            **WIDE,
-        )
-        synthetic = is_synthetic(session.flagged)
-        banner = text(
-            "radkit workbench" + f"  |  {SYNTHETIC_NOTICE}" * synthetic,
-            color="white",
-            font_weight="600",
-            padding="6px 12px",
-            background="#a84400" if synthetic else "#005a8e",
-        )
-        banner.margin = 0
-        whole.objects = [banner, pn.Row(left, right, **WIDE)]
 
-    fill(inputs, first=True)
+    def poll() -> None:
+        try:
+            sessions[0].reload()
+        except RadkitError as error:  # a mistake that an editor has just saved
+            sessions[0].message = (str(error), True)
+
+    fill(inputs)
+    if in_browser:
+        say_when_lost()
+        pn.state.add_periodic_callback(poll, _POLL_MILLISECONDS)
     return whole

@@ -9,15 +9,17 @@ from typing import Any
 import panel as pn
 
 from radkit import qc
-from radkit.app.parts import WIDE, button, text
+from radkit.app.parts import FIELDS, WIDE, bar, button, in_plain_words, text, working
 from radkit.app.session import Inputs, Session
 from radkit.errors import RadkitError, RadkitWarning
-from radkit.io.options import LABELS, Paths, ProductOptions
+from radkit.io.options import DECIMAL_MARKS, LABELS, Paths, ProductOptions
 from radkit.io.products.fields import is_field
 from radkit.io.store.ledger import Ledger
 from radkit.io.text.dates import DATE_ORDERS
 from radkit.io.text.units import IRRADIANCE, IRRADIATION
+from radkit.language import tr
 from radkit.model import is_synthetic
+from radkit.notebook import is_attended, located
 from radkit.qc.overrides import stored_overrides
 from radkit.workflows.analyse import open_product
 from radkit.workflows.compare import Witnesses, load_satellite
@@ -33,7 +35,7 @@ def open_inputs(
     """Read, flag and audit. The overrides file need not exist yet."""
     settings = given(options)
     marks = settings.pop("overrides", None)
-    if marks is not None and Path(marks).expanduser().exists():
+    if marks is not None and located(marks).exists():
         settings["overrides"] = marks
     heard = Witnesses(satellite, satellite_options)
     flagged = qc.audit(flag_input(paths, settings, satellite, marks, auditor=heard.auditor))
@@ -45,69 +47,77 @@ def open_inputs(
         if satellite and is_field(satellite)
         else None
     )
-    return Inputs(flagged, Ledger(marks, stored_overrides(flagged)), series, field)
+    return Inputs(
+        flagged, Ledger(located(marks, new=is_attended()), stored_overrides(flagged)), series, field
+    )
 
 
-def file_picker(session: Session, on_open: Callable[[Inputs, str], None]) -> pn.Card:
+class OpeningView:
     """Upload records, for those who avoid the shell. They are read and then deleted."""
-    records, table = pn.widgets.FileInput(multiple=True, **WIDE), pn.widgets.FileInput(**WIDE)
-    choices = {
-        "units": [*IRRADIANCE, *IRRADIATION],
-        "label": list(LABELS),
-        "date_order": list(DATE_ORDERS),
-        "decimal": ["point", "comma"],
-    }
-    unsaid: dict[str, Any] = {
-        name: pn.widgets.TextInput(name=f"--{name}", **WIDE) for name in ("station", "column")
-    }
-    unsaid["utc_offset"] = pn.widgets.FloatInput(name="--utc-offset", value=None, **WIDE)
-    unsaid |= {
-        name: pn.widgets.Select(name=f"--{name.replace('_', '-')}", options=["", *values], **WIDE)
-        for name, values in choices.items()
-    }
 
-    def read() -> None:
-        if not records.value:
-            raise RadkitError("choose the files first")
+    of_a_station = False
+
+    def __init__(self, session: Session, on_open: Callable[[Inputs, str], None]):
+        self.session, self.on_open = session, on_open
+        widgets: Any = pn.widgets
+        self.records, self.table = (
+            widgets.FileInput(multiple=True, **WIDE),
+            widgets.FileInput(**WIDE),
+        )
+        choices = {
+            "units": [*IRRADIANCE, *IRRADIATION],
+            "label": list(LABELS),
+            "date_order": list(DATE_ORDERS),
+            "decimal": list(DECIMAL_MARKS),
+        }
+        self.unsaid = {
+            "station": widgets.TextInput(),
+            "column": widgets.TextInput(),
+            "utc_offset": widgets.FloatInput(value=None),
+            **{key: widgets.Select(options=["", *values]) for key, values in choices.items()},
+            "running_totals": widgets.Checkbox(align="end"),
+        }
+        for key, field in self.unsaid.items():
+            field.param.update(name=tr(FIELDS[key]), width=180)
+        self.layout = pn.Column(
+            text(tr("Records: CSV, Excel, JSON, NetCDF, or a zip of a folder"), font_weight="600"),
+            self.records,
+            text(tr("Station table, if the files give no positions"), font_weight="600"),
+            self.table,
+            text(tr("If the files do not say"), font_weight="600"),
+            bar(*self.unsaid.values()),
+            pn.Row(button(tr("Open"), session, self._read, "primary"), margin=6),
+            max_width=820,
+            **WIDE,
+        )
+
+    def draw(self) -> None:
+        """It shows nothing of the session."""
+
+    def _read(self) -> None:
+        if not self.records.value:
+            raise RadkitError(tr("choose the files first"))
+        said = {key: field.value for key, field in self.unsaid.items() if field.value is not False}
         with (
+            working(self.layout),
             tempfile.TemporaryDirectory() as folder,
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("always", RadkitWarning)
-            for name, content in zip(records.filename, records.value, strict=True):
+            for name, content in zip(self.records.filename, self.records.value, strict=True):
                 Path(folder, Path(name).name).write_bytes(content)
-            if table.value:
-                Path(folder, "stations.csv").write_bytes(table.value)
+            if self.table.value:
+                Path(folder, "stations.csv").write_bytes(self.table.value)
             try:
-                inputs = open_inputs(
-                    folder, None, None, given({name: field.value for name, field in unsaid.items()})
-                )
+                inputs = open_inputs(folder, None, None, given(said))
             except RadkitError as error:
-                raise RadkitError(
-                    f"could not read {str(error).replace(folder, '').lstrip('/')}"
-                ) from None
-        if not is_synthetic(session.flagged) and not is_synthetic(inputs.flagged):
-            inputs.ledger = session.inputs.ledger
+                cause = str(error).replace(folder, "").lstrip("/")
+                raise RadkitError(tr("could not read {cause}", cause=cause)) from None
+        if not is_synthetic(self.session.flagged) and not is_synthetic(inputs.flagged):
+            inputs.ledger = self.session.inputs.ledger
         remarks = [
-            str(w.message).replace(f"{folder}/", "") for w in caught if w.category is RadkitWarning
+            in_plain_words(one.message).replace(f"{folder}/", "")
+            for one in caught
+            if one.category is RadkitWarning
         ]
-        on_open(inputs, " ".join(f"Note: {remark}." for remark in remarks))
-
-    return pn.Card(
-        text("Records: CSV, Excel, JSON, NetCDF, or a zip of a folder"),
-        records,
-        text("Station table, if not Taiwan's 30"),
-        table,
-        pn.Card(
-            *unsaid.values(),
-            title="If the files do not say",
-            collapsed=True,
-            margin=(5, 10),
-            **WIDE,
-        ),
-        button("Open", session, read, "primary"),
-        title="Open your own files",
-        collapsed=True,
-        margin=(5, 10),
-        **WIDE,
-    )
+        self.on_open(inputs, " ".join(tr("Note: {remark}.", remark=one) for one in remarks))

@@ -9,17 +9,43 @@ import pandas as pd
 import param
 import xarray as xr
 
-from radkit import compare, fields, qc
+from radkit import diagnosis, fields, qc
+from radkit.diagnosis.overview import station_months, summary
 from radkit.errors import RadkitError
 from radkit.io.logs import with_written_times
 from radkit.io.store.ledger import Ledger
-from radkit.localtime import WHOLE_RECORD, Period
-from radkit.plots.interactive import hourly_table
+from radkit.language import phrase
+from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of
+from radkit.plots.live.record import Record, Window
 from radkit.qc.overrides import normalised, stored_overrides
 from radkit.qc.pipeline import give_flags
 from radkit.workflows.analyse import make_analysis
 
+NETWORK, STATION = phrase("Network"), phrase("Station")
 _MAP_CELLS = 2500
+_KEPT_PERIODS = 4
+_SPAN = ["station", "start", "end"]
+
+
+class Judgement:
+    """A network's flags, with what follows from them, each worked out once."""
+
+    def __init__(self, flagged: xr.Dataset):
+        self.flagged = flagged
+        self.summary = functools.lru_cache(_KEPT_PERIODS)(functools.partial(summary, flagged))
+        self.counts = functools.lru_cache(_KEPT_PERIODS)(functools.partial(qc.flag_counts, flagged))
+
+    @functools.cached_property
+    def faults(self) -> pd.DataFrame:
+        return diagnosis.faults(self.flagged)
+
+    @functools.cached_property
+    def months(self) -> pd.DataFrame:
+        return station_months(self.flagged, self.faults)
+
+    @functools.cached_property
+    def mended(self) -> xr.Dataset:
+        return self.flagged if "ghi_mended" in self.flagged else diagnosis.mend(self.flagged)
 
 
 @dataclass(eq=False)
@@ -31,43 +57,56 @@ class Inputs:
     satellite: xr.Dataset | None = None
     field: xr.Dataset | None = None
 
-    @functools.cached_property
-    def candidates(self) -> pd.DataFrame:
-        """Searched for without the marks, so that one that is accepted and undone comes back."""
-        return compare.find_candidates(
-            self.flagged.assign(tests_failed=self.flagged["tests_failed"] & ~int(qc.Check.OVERRIDE))
-        )
+    def __post_init__(self) -> None:
+        self.first = self._latest = Judgement(self.flagged)
 
     @functools.cached_property
     def analysis(self) -> fields.Analysis:
         return make_analysis(self.flagged, self.field, cells=_MAP_CELLS)
 
-    @functools.cached_property
-    def neighbours(self) -> pd.Series:
-        return compare.neighbours(self.flagged.drop_vars("flag")).set_index("station")["neighbour"]
+    def judged(self, profile: str, thresholds: qc.Thresholds) -> Judgement:
+        """The flags by these settings and today's marks. Tabs that agree share the work."""
+        marks = normalised(self.ledger.overrides())
+        for held in (self.first, self._latest):
+            settings = (held.flagged.attrs["radkit_profile"], qc.stored_thresholds(held.flagged))
+            if settings == (profile, thresholds) and marks.equals(stored_overrides(held.flagged)):
+                return held
+        self._latest = Judgement(give_flags(self.flagged, profile, thresholds, marks))
+        return self._latest
 
 
 class Session(param.Parameterized):
     """``start`` and ``end`` are days as text, as they stand in the address."""
 
+    view = param.String(NETWORK)
     station = param.String()
     start = param.String()
     end = param.String()
-    flagged = param.Parameter()
+    overlays = param.List(doc="Other stations' ids, and the names of other series.")
+    span = param.Parameter(doc="The first and last of the hours that are shaded, or None.")
+    judgement = param.Parameter()
     changed = param.Event(doc="The overrides or their history have changed.")
-    moved = param.Event(doc="The period was changed by other means than zooming the series.")
     message = param.Tuple(("", False), doc="Text for the user, and whether it is an error.")
 
     def __init__(self, inputs: Inputs):
-        super().__init__(flagged=inputs.flagged, station=str(inputs.flagged["station"].values[0]))
+        super().__init__(judgement=inputs.first, station=str(inputs.flagged["station"].values[0]))
         self.inputs = inputs
-        self.profile, self.thresholds = (
-            inputs.flagged.attrs["radkit_profile"],
-            qc.stored_thresholds(inputs.flagged),
-        )
-        self._hours: tuple[Any, ...] = (None, None, None)
-        self._counts: dict[tuple[Any, ...], pd.DataFrame] = {}
+        self.profile = inputs.flagged.attrs["radkit_profile"]
+        self.thresholds = qc.stored_thresholds(inputs.flagged)
+        self._record: tuple[Any, ...] = (None, None, None)
+        self._seen: Any = None
+        self._dismissed: set[tuple[Any, ...]] = set()
         self.reload()
+
+    @property
+    def flagged(self) -> xr.Dataset:
+        return self.judgement.flagged
+
+    @property
+    def record(self) -> Record:
+        if self._record[:2] != (self.judgement, self.station):
+            self._record = (self.judgement, self.station, Record(self.flagged, self.station))
+        return self._record[2]
 
     @property
     def asked(self) -> Period:
@@ -82,55 +121,48 @@ class Session(param.Parameterized):
     @property
     def period(self) -> Period:
         """The days in view: those asked for, or else the station's own record."""
-        own = self.flagged["ghi"].sel(station=[self.station])
-        present = np.flatnonzero(own.notnull().values[0])
-        if self.asked == WHOLE_RECORD and len(present):
-            return WHOLE_RECORD.within(own[:, present[[0, -1]]])
+        if self.view != NETWORK and self.asked == WHOLE_RECORD:
+            ghi = self.record.ghi
+            if len(present := np.flatnonzero(ghi.notna())):
+                return Period(*day_of(ghi.index[present[[0, -1]]]))
         return self.asked.within(self.flagged)
 
-    def counts(self, flagged: xr.Dataset) -> pd.DataFrame:
-        """Hours by station and flag in the days asked for, kept until those or the flags change."""
-        key = (flagged.attrs["radkit_thresholds"], flagged.attrs["radkit_overrides"], self.asked)
-        if key not in self._counts:
-            self._counts = dict(list(self._counts.items())[-3:]) | {
-                key: qc.flag_counts(flagged, self.asked)
-            }
-        return self._counts[key]
-
     @property
-    def hours(self) -> pd.DataFrame:
-        if self._hours[0] is not self.flagged or self._hours[1] != self.station:
-            self._hours = (self.flagged, self.station, hourly_table(self.flagged, self.station))
-        return self._hours[2]
+    def window(self) -> Window:
+        period: Any = self.period
+        return Window(period.first, period.last + DAY)
 
-    def show(self, first: Any, last: Any, *, zooming: bool = False) -> None:
+    def show(self, first: Any, last: Any, **more: Any) -> None:
         """Look at the days from one time to another; None for the whole record."""
-        days = ["" if time is None else f"{pd.Timestamp(time):%Y-%m-%d}" for time in (first, last)]
-        self.param.update(start=days[0], end=days[1])
-        if not zooming:
-            self.moved = True
+        whole = WHOLE_RECORD.within(self.flagged)
+        days = [
+            ""
+            if time is None
+            else f"{min(max(pd.Timestamp(time), whole.first), whole.last):%Y-%m-%d}"
+            for time in (first, last)
+        ]
+        self.param.update(start=days[0], end=days[1], **more)
 
     def reflag(self, profile: str, thresholds: qc.Thresholds) -> None:
         self.profile, self.thresholds = profile, thresholds
-        self.flagged = give_flags(
-            self.flagged, profile, thresholds, normalised(self.inputs.ledger.overrides())
-        )
+        self.judgement = self.inputs.judged(profile, thresholds)
 
     def reload(self) -> None:
-        """Take in the overrides file, which another tab or an editor may have changed."""
-        if not normalised(self.inputs.ledger.overrides()).equals(stored_overrides(self.flagged)):
+        """Take in the overrides file, if another tab or an editor has changed it."""
+        ledger = self.inputs.ledger
+        states = [path.stat() for path in (ledger.path, ledger.history_path) if path.exists()]
+        if (seen := [(one.st_ino, one.st_mtime_ns, one.st_size) for one in states]) != self._seen:
+            self._seen = seen
+            dismissed = ledger.standing().query("action == 'dismissed'")
+            self._dismissed = set(dismissed[_SPAN].itertuples(index=False, name=None))
             self.reflag(self.profile, self.thresholds)
-        self.changed = True
+            self.changed = True
 
-    def open_candidates(self) -> pd.DataFrame:
-        """The candidates that are neither among the overrides nor dismissed."""
-        found, key = self.inputs.candidates, ["station", "start", "end"]
-        dismissed = self.inputs.ledger.standing().query("action == 'dismissed'")
-        settled = pd.concat(
-            [dismissed[key], with_written_times(stored_overrides(self.flagged))[key]]
+    def faults(self) -> pd.DataFrame:
+        """:func:`radkit.diagnosis.faults`, with those that a person has dismissed here."""
+        found = self.judgement.faults
+        spans = with_written_times(found)[_SPAN].itertuples(index=False, name=None)
+        gone = pd.Series([span in self._dismissed for span in spans], found.index, bool)
+        return found.assign(
+            status=found["status"].mask(gone & (found["status"] == "candidate"), "dismissed")
         )
-        return found[
-            ~pd.MultiIndex.from_frame(with_written_times(found)[key]).isin(
-                list(settled.itertuples(index=False))
-            )
-        ]

@@ -13,6 +13,7 @@ from radkit.solar import solar_zenith
 
 MIN_SUN_ELEVATION = 15.0  # degrees at mid-hour; matches the paper's sample sizes
 _MIN_SHARED_HOURS = 100
+_NEAR = 5  # stations
 
 
 def compared_hours(
@@ -76,3 +77,21 @@ def nearest(network: xr.Dataset, station: str, count: int = 1) -> xr.Dataset:
     away = station_distances(network)[row]
     away[row] = -1
     return network.isel(station=np.argsort(away)[: count + 1])
+
+
+def best_neighbour(network: xr.Dataset, station: str, period: Period = WHOLE_RECORD) -> str | None:
+    """Of the near stations that share most of a station's daylight in a period, the most alike.
+
+    None if no other station has values then.
+    """
+    ghi = period.select(network["ghi"])
+    row = network.indexes["station"].get_loc(station)
+    own, light = ghi.values[row], ghi.values > 0
+    shared = (light & light[row] if light[row].any() else light).sum(axis=1)
+    shared[row] = 0
+    by_distance = np.argsort(station_distances(network)[row])
+    near = by_distance[shared[by_distance] > shared.max() / 2][:_NEAR]
+    if not len(near):
+        return None
+    alike = [agreement(own[light[row]], ghi.values[other, light[row]])["r"] for other in near]
+    return str(network["station"].values[near[np.argmax(np.nan_to_num(alike))]])

@@ -7,6 +7,7 @@ import xarray as xr
 from radkit.demo.sky import red_noise
 from radkit.localtime import local_time
 from radkit.model import WATTS_PER_MJ, find_station
+from radkit.qc.overrides import known_rows, stored_overrides, to_attribute
 
 
 def logged_hours(
@@ -34,11 +35,22 @@ def _synthetic(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_gain(
-    network: xr.Dataset, station: str, gain: float, start: object, months: int
+    network: xr.Dataset,
+    station: str,
+    gain: float,
+    start: object,
+    months: int,
+    *,
+    slowly: bool = False,
 ) -> xr.Dataset:
-    """A copy of the records in which one station reads ``gain`` times too much for some months."""
+    """A copy of the records in which one station reads ``gain`` times too much for some months.
+
+    ``slowly`` makes it drift from 1 to that gain over those months.
+    """
     spoilt = network[[name for name in ("ghi", "sunshine") if name in network]].copy(deep=True)
     own, first = spoilt["ghi"].loc[find_station(network, station)], pd.Timestamp(start)
     time = local_time(own)
-    own.values[(time > first) & (time <= first + pd.DateOffset(months=months))] *= gain
-    return spoilt.assign_attrs(synthetic=1)
+    during = (time > first) & (time <= first + pd.DateOffset(months=months))
+    own.values[during] *= np.linspace(1, gain, during.sum()) if slowly else gain
+    marks = to_attribute(known_rows(stored_overrides(network), network))
+    return spoilt.assign_attrs(synthetic=1, radkit_overrides=marks)

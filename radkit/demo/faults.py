@@ -66,7 +66,7 @@ _CHANGES: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
 _TREES = (70.0, 150.0, 48.0)  # degrees: from azimuth, to azimuth, and how high they reach
 
 
-def _behind_trees(own: xr.Dataset, ghi: np.ndarray, left: float) -> np.ndarray:
+def behind_trees(own: xr.Dataset, ghi: np.ndarray, left: float) -> np.ndarray:
     """Only the diffuse light, a share ``left`` of the clear sky, gets past."""
     middles = own["time"].values - np.timedelta64(30, "m")
     zenith, azimuth = (
@@ -103,7 +103,7 @@ def plant_faults(network: xr.Dataset, random: np.random.Generator) -> pd.DataFra
             )
         elif fault.kind == "shade":
             own = network.isel(station=[fault.row], time=hours)
-            ghi[fault.row, hours] = _behind_trees(own, ghi[fault.row, hours], fault.size)
+            ghi[fault.row, hours] = behind_trees(own, ghi[fault.row, hours], fault.size)
         else:
             ghi[fault.row, hours] = _CHANGES[fault.kind](ghi[fault.row, hours], fault.size)
         planted.append((fault.row, *time[hours][[0, -1]], fault.kind, fault.flag, fault.size))

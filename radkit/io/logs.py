@@ -1,7 +1,5 @@
 """What people write down: the overrides file and the maintenance log."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,7 @@ from radkit.io.text.dates import order_of, parse_stamps
 from radkit.io.text.handwritten import numbers, read_sheet, texts
 from radkit.io.text.tables import WORKBOOK_MARKS, Column
 from radkit.localtime import DAY
+from radkit.notebook import located
 
 OVERRIDE_SPELLINGS = {
     "station": "站號 測站",
@@ -86,7 +85,7 @@ def read_numbered_overrides(path: PathLike) -> pd.DataFrame:
         order = order_of(columns["start"], columns["end"])
         start, whole_first = _local_times(columns["start"], "start", order)
         end, whole_last = _local_times(columns["end"], "end", order)
-        if Path(path).expanduser().read_bytes().startswith(WORKBOOK_MARKS):
+        if located(path).read_bytes().startswith(WORKBOOK_MARKS):
             whole_first, whole_last = start == start.floor("D"), end == end.floor("D")
         table = pd.DataFrame({name: texts(column) for name, column in columns.items()}, dtype=str)
         table = table.reindex(columns=list(OVERRIDE_SPELLINGS | columns), fill_value="")

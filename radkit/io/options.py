@@ -11,6 +11,7 @@ import xarray as xr
 from radkit.errors import RadkitError
 from radkit.io.text.dates import DATE_ORDERS
 from radkit.io.text.units import check_unit
+from radkit.notebook import located
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -47,7 +48,7 @@ class ProductOptions(TypedDict, total=False):
 def as_paths(paths: Paths) -> list[Path]:
     """One path or several, as a list."""
     several = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    return [Path(path).expanduser() for path in several]
+    return [located(path) for path in several]
 
 
 def checked(options: ReadOptions) -> ReadOptions:

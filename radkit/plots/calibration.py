@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.colors import ListedColormap
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -21,10 +21,6 @@ from radkit.qc.profiles import thresholds_of
 from radkit.qc.tables import hours_present
 
 _UNJUDGED = "#999999"
-# Its middle is not white, which is for no values.
-_LOW_TO_HIGH = LinearSegmentedColormap.from_list(
-    "gain", ["#053061", "#4393c3", "#eeeae0", "#d6604d", "#67001f"]
-)
 
 
 @figure_function
@@ -42,7 +38,7 @@ def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
     }
     colours = ListedColormap(["white", _UNJUDGED])
     axes.imshow(present.T, cmap=colours, vmin=0, vmax=1, **shape)
-    image = axes.imshow(error.T, cmap=_LOW_TO_HIGH, vmin=-30, vmax=30, **shape)
+    image = axes.imshow(error.T, cmap=style.LOW_TO_HIGH, vmin=-30, vmax=30, **shape)
     axes.hlines(np.arange(error.shape[1]) + 0.5, first, last, color="white", linewidth=1)
     axes.xaxis_date()
     style.station_rows(axes, audited)

@@ -13,7 +13,6 @@ from radkit.compare import nearest
 from radkit.diagnosis.gain.tables import daily
 from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.pipeline import current
-from radkit.diagnosis.station import CODES
 from radkit.errors import RadkitError
 from radkit.localtime import DAY, Period, by_day, day_of, local_time
 from radkit.model import WATTS_PER_MJ, find_station
@@ -21,9 +20,8 @@ from radkit.plots import style
 from radkit.plots.calibration import gain_history
 from radkit.plots.comparison import hourly_pair
 from radkit.plots.style import WATTS, figure_function, new_figure
+from radkit.plots.sun_path import compass, sun_path_cells
 from radkit.solar import solar_zenith
-from radkit.solar.cleansky import clean_sky, precipitable_water
-from radkit.solar.position import sun_angles
 
 _IN_QUESTION = {
     "fill": False,
@@ -32,8 +30,6 @@ _IN_QUESTION = {
     "label": "The period in question",
 }
 _MOST_DAYS_BY_HOUR = 16  # more, and single hours cannot be seen
-_CELL_DEGREES = (4, 3)  # of azimuth and height
-_LOWEST_SUN = 6.0  # degrees
 _DARK_ZENITH = 99.0
 
 
@@ -44,40 +40,10 @@ def _around(audited: xr.Dataset, fault: Any, least: int, share: float = 0.5) -> 
     return period.select(audited.sel(station=[fault.station]))
 
 
-def _clean(own: xr.Dataset) -> xr.DataArray:
-    return clean_sky(own, precipitable_water(own)[0])
-
-
 def _on_the_sun_path(audited: xr.Dataset, fault: Any) -> Figure:
-    """Where the sun stood, and the best that the station made of it there."""
-    own = _around(audited, fault, 0, 0)
-    middles = own["time"].values - np.timedelta64(30, "m")
-    zenith, azimuth = (
-        one[:, 0] for one in sun_angles(middles, own["lat"].values, own["lon"].values)
-    )
-    # The axis is cut where the sun is not, so that its path is in one piece.
-    cut = 180 * bool(own["lat"].item() < 0)
-    hours = (
-        pd.DataFrame(
-            {
-                "azimuth": (azimuth + cut) % 360 - cut,
-                "height": 90 - zenith,
-                "ratio": (own["ghi"] / _clean(own)).values[0],
-                "shaded": own["audit_spoilt"].values[0] == CODES["shade"],
-            }
-        )
-        .query(f"height > {_LOWEST_SUN}")
-        .dropna()
-    )
-    cells = hours.groupby(
-        [
-            (hours[name] // size + 0.5) * size
-            for name, size in zip(("azimuth", "height"), _CELL_DEGREES, strict=True)
-        ]
-    )
-    best, shaded = cells["ratio"].quantile(0.9), cells["shaded"].mean() > 0.5
+    cells = sun_path_cells(_around(audited, fault, 0, 0))
+    across, up, best, shaded = (cells[name] for name in ("azimuth", "height", "ratio", "shaded"))
     figure, axes = new_figure(4.0)
-    across, up = (best.index.get_level_values(level) for level in (0, 1))
     dots = axes.scatter(
         across, up, 42, best, marker="s", cmap="cividis", vmin=0.2, vmax=1.1, linewidths=0
     )
@@ -92,10 +58,7 @@ def _on_the_sun_path(audited: xr.Dataset, fault: Any) -> Figure:
         label="Found to be shaded",
     )
     figure.colorbar(dots, label="Brightest hours / clean sky", extend="both")
-    ticks = np.arange(-180, 361, 45)
-    axes.set_xticks(
-        ticks, [("N", "NE", "E", "SE", "S", "SW", "W", "NW")[tick // 45 % 8] for tick in ticks]
-    )
+    axes.set_xticks(list(compass()), list(compass().values()))
     axes.set(
         xlim=(across.min() - 10, across.max() + 10),
         ylim=(0, None),

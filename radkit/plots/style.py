@@ -10,15 +10,41 @@ import pandas as pd
 import xarray as xr
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from radkit.language import phrase
 from radkit.model import is_synthetic, station_label
 
 # Okabe and Ito's palette, which stays distinct with every kind of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#777777"
 FLAG_COLOURS = (BLUE, ORANGE, SKY, YELLOW, PURPLE, GREEN, VERMILION, "#222222")
+# Its middle is not white, which is for no values.
+LOW_TO_HIGH = LinearSegmentedColormap.from_list(
+    "gain", ["#053061", "#4393c3", "#eeeae0", "#d6604d", "#67001f"]
+)
+# Of the verdicts and the kinds of fault. What spoils little is pale.
+KIND_COLOURS = {
+    phrase("gain"): VERMILION,
+    phrase("clock"): PURPLE,
+    phrase("shade"): GREEN,
+    phrase("soiling"): ORANGE,
+    phrase("outage"): "#222222",
+    phrase("stuck"): "#5b3f9e",
+    phrase("copied"): "#7a5c00",
+    phrase("night offset"): BLUE,
+    phrase("plateau"): SKY,
+    phrase("limits"): "#8c2d5a",
+    phrase("low noons"): "#f3c9a5",
+    phrase("gain in doubt"): "#f3c9a5",
+    phrase("haze"): YELLOW,
+    phrase("barriers"): "#c5cfe6",
+    phrase("sound again"): "#a9d3c0",
+    phrase("sound"): "#d9ece3",
+    phrase("cannot tell"): "#bbbbbb",
+}
 WATTS, MJ = "W m$^{-2}$", "MJ m$^{-2}$"
 WIDTH = 9.0  # inches
 SYNTHETIC = "SYNTHETIC DATA"
@@ -122,6 +148,10 @@ def legend_below(figure: Figure, columns: int = 4, handles: Iterable[Any] = ()) 
         drawn, names = axes.get_legend_handles_labels()
         entries.update(zip(names, drawn, strict=True))
     figure.legend(entries.values(), entries.keys(), loc=_BELOW, ncols=columns)
+
+
+def narrow_legend(figure: Figure, handles: list[Any], names: list[str]) -> None:
+    figure.legend(handles, names, loc=_BELOW, ncols=2, frameon=False, fontsize=8)
 
 
 def say_empty(axes: Axes, text: str) -> None:

@@ -11,6 +11,7 @@ from radkit.errors import RadkitError, naming
 from radkit.io.bundled import bundled
 from radkit.io.options import PathLike
 from radkit.io.text.encoding import to_utf8
+from radkit.notebook import located
 
 _KEYS = ("title", "include", "sections")
 _INPUTS = (
@@ -87,7 +88,7 @@ def _section(entry: object, folder: Path, taken: list[str]) -> Section:
 
 def read_definition(definition: PathLike) -> tuple[str, list[Section]]:
     """The title and the sections, from a YAML file or the name of one in ``reports/``."""
-    path = Path(definition).expanduser()
+    path = located(definition)
     if not path.is_file() and bundled("reports", f"{definition}.yml").is_file():
         path = bundled("reports", f"{definition}.yml")
     with naming(path):

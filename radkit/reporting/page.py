@@ -4,8 +4,7 @@ import base64
 import html
 import io
 import re
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,14 +14,17 @@ from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike
 from radkit.io.store.output import new_file
 from radkit.io.store.spreadsheet import rounded, write_csv
-from radkit.model import find_station, is_synthetic
+from radkit.language import phrase
+from radkit.model import find_station, is_synthetic, station_label
+from radkit.notebook import is_attended, located
+from radkit.reporting.exploring import load_scripts, under_pickers
 from radkit.reporting.findings import Finding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 METADATA_KEY = "radkit"
-SYNTHETIC_NOTICE = (
+SYNTHETIC_NOTICE = phrase(
     "Synthetic data: every value here is generated, and says nothing of any real place."
 )
 _DOTS_PER_INCH = 200
@@ -85,11 +87,24 @@ class Page:
         A folder in which to save ``figures/`` and ``tables/`` as well; empty for none.
     *data
         What the notebook works on. If any of it is synthetic, all that is shown says so.
+    live
+        The notebook will :meth:`explore`. This also gives pandas objects their ``.hvplot``.
+
+    Attributes
+    ----------
+    is_static
+        Whether still figures are wanted: under papermill, or to be saved in ``output``.
     """
 
-    def __init__(self, output: PathLike | None = None, *data: xr.Dataset | xr.DataArray):
-        self._folder = Path(output) if output else None
-        self._synthetic = is_synthetic(*data)
+    def __init__(
+        self, output: PathLike | None = None, *data: xr.Dataset | xr.DataArray, live: bool = False
+    ):
+        self._live = live and is_attended()
+        self._folder = located(output, new=is_attended()) if output else None
+        self._synthetic, self._data = is_synthetic(*data), data
+        self.is_static = bool(output) or not self._live
+        if self._live:
+            load_scripts()
         if self._synthetic:
             self._show({"text/html": f"<p><strong>{SYNTHETIC_NOTICE}</strong></p>"}, None)
 
@@ -97,6 +112,29 @@ class Page:
         from IPython.display import display
 
         display(content, raw=True, metadata=metadata | ({METADATA_KEY: item} if item else {}))
+
+    def explore(self, draw: Callable[..., Any], **choices: Any) -> None:
+        """Show what ``draw`` returns, such as a list of hvPlot figures, under a picker for each choice.
+
+        A choice is a list of values, or a dict of them by label. ``station`` is instead the one to
+        start with, of the page's first data. Under papermill nothing is drawn.
+        """
+        if not self._live:
+            return
+        from IPython.display import display
+
+        pickers = {}
+        for name, options in choices.items():
+            if name == "station":
+                network: Any = self._data[0]
+                ids = {station_label(network, one): str(one) for one in network["station"].values}
+                pickers[name] = ids, chosen_stations(network, options)[0]
+            else:
+                options = (
+                    options if isinstance(options, dict) else {str(one): one for one in options}
+                )
+                pickers[name] = options, next(iter(options.values()))
+        display(under_pickers(draw, pickers, synthetic=self._synthetic))
 
     def figure(
         self,

@@ -12,6 +12,7 @@ from radkit.io.products.fields import is_field
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
 from radkit.localtime import Period
+from radkit.notebook import located
 from radkit.reporting.definition import Section, read_definition
 from radkit.workflows.compare import Witnesses
 from radkit.workflows.inputs import (
@@ -84,7 +85,7 @@ def run_report(
     plan = read_definition(definition)
     inputs: dict[str, Any] = {}
     if maintenance:
-        inputs["maintenance"] = Path(maintenance).expanduser().resolve()
+        inputs["maintenance"] = located(maintenance).resolve()
     heard = Witnesses(satellite, satellite_options, maintenance)
     flagged = flag_for_folder(
         paths, output, flagging, satellite, maintenance, auditor=heard.auditor

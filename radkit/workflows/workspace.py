@@ -33,7 +33,7 @@ def run_init(folder: PathLike) -> list[Path]:
 
 
 def run_lab(folder: PathLike = "radkit-workspace", *, arguments: Sequence[str] = ()) -> int:
-    """Run JupyterLab on a workspace, with this Python as its kernel. Return its exit status."""
+    """Run JupyterLab at a workspace's start page, with this Python as its kernel. Return its status."""
     run_init(folder)
     kernel = {
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
@@ -50,7 +50,10 @@ def run_lab(folder: PathLike = "radkit-workspace", *, arguments: Sequence[str] =
             "--LabApp.news_url=None",
             "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         ]
-        command = [sys.executable, "-m", "jupyterlab", *offline, *arguments]
+        # A second value for the same option would be an error.
+        chosen = any("default_url" in one for one in arguments)
+        start = [] if chosen else ["--LabApp.default_url=/lab/tree/notebooks/start.ipynb"]
+        command = [sys.executable, "-m", "jupyterlab", *offline, *start, *arguments]
         with subprocess.Popen(
             command, cwd=Path(folder).expanduser(), env=os.environ | {"JUPYTER_PATH": search}
         ) as lab:

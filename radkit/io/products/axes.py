@@ -55,9 +55,9 @@ def _projected(dataset: xr.Dataset) -> dict[str, xr.Variable] | None:
     }
 
 
-def positions(dataset: xr.Dataset) -> dict[str, xr.Variable]:
-    """``lat`` and ``lon``: two axes, or two arrays on a curvilinear grid."""
-    if projected := _projected(dataset):
+def positions(dataset: xr.Dataset, *, unproject: bool = True) -> dict[str, xr.Variable]:
+    """``lat`` and ``lon``: two axes, or two arrays on a curvilinear or a projected grid."""
+    if unproject and (projected := _projected(dataset)):
         return projected
     found = {}
     for axis, (standard_name, names) in _AXES.items():

@@ -14,6 +14,7 @@ from radkit.io.sources import is_gridded_form
 from radkit.io.store.netcdf import open_dataset, write_netcdf
 from radkit.io.text.encoding import NotData
 from radkit.io.text.handwritten import numbers, read_sheet
+from radkit.notebook import located
 
 MAX_CELLS = 200_000_000
 _NAMES = (
@@ -105,7 +106,7 @@ def _from_netcdf(path: Path) -> xr.DataArray:
             .assign_attrs(synthetic=dataset.attrs.get("synthetic", 0))
         )
         try:
-            lat, lon = positions(dataset).values()
+            lat, lon = positions(dataset, unproject=False).values()
         except NotData:
             if not {"x", "y"} <= set(values.coords):
                 raise RadkitError("it has neither latitude and longitude nor x and y") from None
@@ -140,7 +141,7 @@ def read_raster(path: PathLike) -> xr.DataArray:
 
     A NetCDF map may also vary along ``time`` or ``month``.
     """
-    file = Path(path).expanduser()
+    file = located(path)
     with naming(path):
         values = _from_netcdf(file) if is_gridded_form(file) else _from_geotiff(file)
         if extra := set(values.dims) - {"lat", "lon", "y", "x", "time", "month"}:
@@ -176,8 +177,8 @@ def open_terrain(path: PathLike) -> xr.Dataset:
     """Open what ``radkit terrain`` wrote. The horizons are read as they are needed."""
     with naming(path):
         terrain = (
-            open_dataset(Path(path).expanduser(), cache=False)
-            if is_gridded_form(Path(path).expanduser()) or not Path(path).exists()
+            open_dataset(located(path), cache=False)
+            if is_gridded_form(located(path)) or not located(path).exists()
             else xr.Dataset()
         )
         if not {"elevation", "slope", "sky_view", "horizon"} <= set(terrain):

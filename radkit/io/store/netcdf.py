@@ -12,6 +12,7 @@ from radkit.errors import RadkitError, naming
 from radkit.io.options import PathLike
 from radkit.io.store.output import FORMAT_VERSION, new_file, provenance
 from radkit.model import HOUR, with_attributes
+from radkit.notebook import located
 
 TIME_ENCODING = {
     "units": "minutes since 1970-01-01",
@@ -116,7 +117,7 @@ def load_stored(dataset: xr.Dataset) -> xr.Dataset:
 
 def open_network(path: PathLike) -> xr.Dataset:
     """Load a network that radkit stored, with its flags and all else that it holds."""
-    with naming(path), open_dataset(Path(path).expanduser()) as dataset:
+    with naming(path), open_dataset(located(path)) as dataset:
         if not is_network(dataset):
             raise RadkitError("it is not a network that radkit stored; read it with read_network")
         return load_stored(dataset)
@@ -143,7 +144,7 @@ def holds_flags(path: Path) -> bool:
 
 def open_limits(path: PathLike) -> xr.Dataset:
     """Load what ``radkit limits`` wrote."""
-    with naming(path), open_dataset(Path(path).expanduser()) as dataset:
+    with naming(path), open_dataset(located(path)) as dataset:
         if not {"limit", "model_mean"} <= set(dataset):
             raise RadkitError("it holds no limits; make them with radkit limits")
         return load_stored(dataset)
@@ -152,7 +153,7 @@ def open_limits(path: PathLike) -> xr.Dataset:
 def open_fit(path: PathLike) -> xr.Dataset:
     """Open what ``radkit correct --save-fit`` wrote. A grid's maps are read as they are needed."""
     with naming(path):
-        dataset = open_dataset(Path(path).expanduser(), chunks={})
+        dataset = open_dataset(located(path), chunks={})
         if not {"map", "rule"} <= set(dataset):
             raise RadkitError("it holds no fitted maps; make them with radkit correct --save-fit")
         if "station" not in dataset.dims:

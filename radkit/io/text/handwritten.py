@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from radkit.io.text.encoding import code_page, is_unicode, to_utf8
 from radkit.io.text.numbers import parse_numbers
 from radkit.io.text.tables import WORKBOOK_MARKS, Column, Row, decoded, find_tables, tidy
 from radkit.model import Missing
+from radkit.notebook import located
 
 _MISTYPED = 0.87  # the likeness from which a heading is a slip for a column that is missing
 
@@ -46,7 +46,7 @@ def read_sheet(
         spelt = meanings(row, names)
         return {spelt[at]: at for at in order if spelt[at]}
 
-    raw = Path(path).expanduser().read_bytes()
+    raw = located(path).read_bytes()
     data = decoded(raw)
     if not raw.startswith(WORKBOOK_MARKS) and not is_unicode(raw):
         warn(
@@ -105,7 +105,7 @@ def numbers(column: Column, name: str, low: float, high: float) -> np.ndarray:
 def read_names(path: PathLike) -> list[str]:
     """A table's column ``station``, or else the first cell of each line of a list, without remarks."""
     with naming(path):
-        if not (raw := Path(path).expanduser().read_bytes()).strip():
+        if not (raw := located(path).read_bytes()).strip():
             return []
         with suppress(RadkitError):
             return [

@@ -1,0 +1,94 @@
+"""The network: every station's verdict, beside its months or the map."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import panel as pn
+from bokeh.events import Tap
+
+from radkit.app.parts import BOTH, choice, table
+from radkit.app.session import STATION, Session
+from radkit.app.view import View
+from radkit.language import tr
+from radkit.localtime import DAY
+from radkit.model import distance_km, station_label
+from radkit.plots.live.network import COLOURINGS, months_plot, network_map
+
+_LEAST_ROW_PIXELS = 15
+_AROUND_ROWS_PIXELS = 120
+
+
+class NetworkView(View):
+    of_a_station = False
+
+    def __init__(self, session: Session):
+        self.shape = choice({tr("By month"): "months", tr("On the map"): "map"})
+        self.colouring = choice({tr(name): by for by, name in COLOURINGS.items()})
+        super().__init__(session, self.shape, self.colouring)
+        self.verdicts = table(
+            lambda row: self._open(self.verdicts.value.index[row]),
+            css_classes=["verdicts"],
+            formatters={tr("Confidence"): {"type": "money", "precision": 2}},
+            **BOTH,
+        )
+        self.body.styles = {"overflow-y": "auto", "min-height": "0"}
+        self.layout.styles = {"flex": "3 1 0", "min-width": "0"}
+        listed = pn.Column(self.verdicts, styles={"flex": "2.3 1 0", "min-width": "0"}, **BOTH)
+        self.layout = pn.Row(listed, self.layout, **BOTH)  # type: ignore[assignment]
+        for widget in (self.shape, self.colouring):
+            widget.param.watch(self.draw, "value")
+
+    def _open(self, station: str) -> None:
+        self.session.param.update(station=station, view=STATION)
+
+    def draw(self, *_: Any) -> None:
+        summary = self.session.judgement.summary(self.session.asked)
+        columns = {
+            tr("Station"): [station_label(self.session.flagged, one) for one in summary.index],
+            tr("Verdict"): summary["verdict"].map(tr),
+            tr("Advice"): summary["advice"].map(tr),
+            tr("Since"): summary["since"].dt.strftime("%Y-%m-%d").fillna(""),
+            tr("Confidence"): summary["confidence"],
+            tr("Usable (%)"): summary["usable_pct"],
+        }
+        self.verdicts.param.update(
+            value=pd.DataFrame(columns, summary.index.rename(None)), selection=[]
+        )
+        super().draw()
+
+    def make(self) -> tuple[Any, pd.DataFrame, str]:
+        session, period = self.session, self.session.period
+        summary = session.judgement.summary(session.asked)
+        note = tr(
+            "The verdicts hold on {day:%Y-%m-%d}. Click a row to open its station.",
+            day=period.last,
+        )
+        if self.shape.value == "map":
+            plot = network_map(session.flagged, summary, self.colouring.value)
+            plot.on_event(Tap, self._map_tapped)
+            return plot, summary.reset_index(), note
+        months, stations = session.judgement.months, list(summary.index)
+        months = months[
+            months["month"].between(pd.Timestamp(period.first).replace(day=1), period.last)
+        ]
+        plot = months_plot(session.flagged, months, stations, self.colouring.value)
+        plot.min_height = _AROUND_ROWS_PIXELS + _LEAST_ROW_PIXELS * len(stations)
+
+        def tapped(event: Any) -> None:
+            if 0 <= (row := round(event.y)) < len(stations):
+                month = pd.Timestamp(event.x, unit="ms").to_period("M")
+                session.show(
+                    month.start_time,
+                    (month + 1).start_time - DAY,
+                    station=stations[row],
+                    view=STATION,
+                )
+
+        plot.on_event(Tap, tapped)
+        return plot, months, note
+
+    def _map_tapped(self, event: Any) -> None:
+        flagged = self.session.flagged
+        away = distance_km(flagged["lat"].values, flagged["lon"].values, event.y, event.x)
+        self._open(str(flagged["station"].values[np.argmin(away)]))
