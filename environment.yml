@@ -8,6 +8,8 @@ dependencies:
   - dask>=2025.1
   - distributed>=2025.1
   - filelock>=3.16
+  - fonttools>=4.55
+  - fpdf2>=2.9
   - h5py>=3.12
   - holoviews>=1.21
   - hvplot>=0.12
@@ -15,7 +17,7 @@ dependencies:
   - ipywidgets>=8.1
   - jinja2>=3.1
   - jupyterlab>=4.3
-  - matplotlib>=3.10
+  - matplotlib>=3.11
   - nbformat>=5.10
   - netcdf4>=1.7
   - numba>=0.61
@@ -43,4 +45,5 @@ dependencies:
   - pip
   - pip:
       - basemap-data>=2.0
+      - noto-cjk-sans-otc>=0.0.1
       - -e .

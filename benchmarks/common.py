@@ -1,10 +1,15 @@
 """Timing, memory and the reference measurements."""
 
+import contextlib
+import io
 import multiprocessing
 import os
+import subprocess
+import tarfile
+import tempfile
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -15,6 +20,7 @@ import xarray as xr
 from radkit import RadkitWarning
 
 warnings.simplefilter("ignore", RadkitWarning)
+_RELEASE_1 = "a14144e"
 _DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -71,3 +77,16 @@ def tiled(network: xr.Dataset, copies: int) -> xr.Dataset:
     return many.assign_coords(
         station=[str(n) for n in range(len(nudge))], lat=many["lat"].variable + nudge
     )
+
+
+@contextlib.contextmanager
+def release_1() -> Iterator[dict[str, str]]:
+    """The environment in which ``python -m radkit``, run outside the checkout, is the first release."""
+    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", _RELEASE_1]
+    archive = subprocess.run(command, capture_output=True, check=True).stdout
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(fileobj=io.BytesIO(archive)) as files,
+    ):
+        files.extractall(folder, filter="data")
+        yield {"PYTHONPATH": folder}

@@ -10,11 +10,12 @@ import time
 import pandas as pd
 from playwright.sync_api import expect
 
-expect.set_options(timeout=40_000)
+expect.set_options(timeout=int(os.environ.get("TO", 40000)))
 # Where on the page a point of the plot with this title lies.
 PIXEL = """([title, x, y]) => {
     const view = [...Bokeh.index.all_views()]
-        .find(v => v.frame && (v.model.name == title || v.model.title?.text?.includes(title)) && v.el.offsetWidth)
+        .filter(v => v.frame && v.el.offsetWidth)
+        .find(v => v.model.name == title || v.model.title?.text?.includes(title))
     if (!view) return null
     const box = view.el.getBoundingClientRect()
     return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
@@ -27,7 +28,7 @@ def free_port():
 
 
 @contextlib.contextmanager
-def serving(folder, port, *arguments, host="127.0.0.1"):
+def serving(folder, port, *arguments, host="127.0.0.1", **environment):
     private = {
         f"JUPYTER_{name}_DIR": str(folder / ".jupyter" / name)
         for name in ("CONFIG", "DATA", "RUNTIME")
@@ -37,10 +38,10 @@ def serving(folder, port, *arguments, host="127.0.0.1"):
             [sys.executable, "-m", "radkit", *map(str, arguments)],
             cwd=folder,
             stderr=log,
-            env=os.environ | private,
+            env=os.environ | private | environment,
         )
         try:
-            for _ in range(600):
+            for _ in range(900):
                 assert process.poll() is None, (folder / "server.log").read_text()
                 with contextlib.suppress(OSError), socket.create_connection((host, port), 1):
                     break

@@ -98,6 +98,8 @@ def test_the_workbench_fits_a_notebook(page, run_all):
     pixel(page, "Tainan", "2020-06-01", 0)
     page.get_by_label("Station", exact=True).select_option(label="Taipei (466920)")
     pixel(page, "Taipei", "2020-06-01", 0)
+    page.locator(".faults .tabulator-row").first.click()
+    expect(page.locator(".evidence img")).to_be_visible()
     press(page, "Marks")
     box = page.get_by_role("button", name="Save mark").bounding_box()
     assert box["x"] + box["width"] < 1366 - 40

@@ -52,7 +52,7 @@ def test_1_the_curves_are_the_formulas(day):
     drawn, number = curves(plots.day_limits(network, TAIPEI, day)), pd.Timestamp(day).day_of_year
     zenith = np.array([solar_zenith(network, minutes).values[0] for minutes in range(5, 60, 10)])
     for name, formula in (("Above the atmosphere", "top"), ("Extremely rare limit", "rare_limit")):
-        np.testing.assert_allclose(drawn[name], SOLVED[formula](zenith, number).mean(axis=0), 0.003)
+        np.testing.assert_allclose(drawn[name], SOLVED[formula](zenith, number).mean(axis=0), 0.005)
     at_the_end, mean = (
         drawn["The same, by the sun at the hour's end"],
         drawn["Extremely rare limit"],

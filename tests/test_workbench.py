@@ -95,7 +95,7 @@ def test_faults_are_seen_before_they_are_accepted_dismissed_and_undone(page, sit
     url, folder = site
     page.goto(f"{url}/?station=Taipei")
     type_in(page, "Your name", "Wu")
-    press(page, "Open candidates at all stations")
+    press(page, "All open candidates")
     offer = page.locator(".faults .tabulator-row", has_text="outage")
     for action in ("Accept", "Dismiss"):
         expect(page.get_by_role("button", name=action)).to_be_hidden()
@@ -166,7 +166,7 @@ def test_the_file_picker(page, site, tmp_path):
     page.locator("input[type=file]").first.set_input_files(records)
     page.wait_for_timeout(1500)
     press(page, "Open")
-    expect(page.get_by_label("From")).to_have_value("2015-03-01")
+    expect(page.get_by_label("From", exact=True)).to_have_value("2015-03-01")
     expect(page.get_by_text("Synthetic data")).to_have_count(0)
 
 

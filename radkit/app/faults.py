@@ -8,7 +8,7 @@ import pandas as pd
 import panel as pn
 
 from radkit import plots
-from radkit.app.parts import WIDE, button, say, table, text
+from radkit.app.parts import WIDE, button, choice, say, table, text
 from radkit.app.session import STATION, Session
 from radkit.diagnosis.kinds import KINDS
 from radkit.language import tr
@@ -31,6 +31,8 @@ def _evidence_image(session: Session, fault: Any) -> bytes:
     figure = plots.fault_evidence(session.flagged, fault)
     figure.set_size_inches(_EVIDENCE_INCHES)
     figure.axes[0].set_title("", loc="left")
+    for axes in figure.axes:
+        axes.yaxis.label.set_fontsize(7)
     for legend in list(figure.legends):  # again, narrower
         names = [label.get_text() for label in legend.get_texts()]
         legend.remove()
@@ -46,14 +48,14 @@ class Faults:
     def __init__(self, session: Session, record: Callable[[str, Mapping[str, Any]], str]):
         self.session, self._record = session, record
         self._rows, self._chosen = pd.DataFrame(), None
-        self.everywhere = pn.widgets.Checkbox(
-            name=tr("Open candidates at all stations"), margin=(6, 8)
+        self.everywhere = choice(
+            {tr("This station"): False, tr("All open candidates"): True},
+            align="start",
+            margin=(6, 8),
         )
         self.table = table(self._choose, height=150, css_classes=["faults"], **WIDE)
         self.evidence = text("")
-        self.picture = pn.pane.PNG(
-            None, margin=(0, 8), max_width=620, css_classes=["evidence"], **WIDE
-        )
+        self.picture = pn.Column(margin=(0, 8), max_width=520, css_classes=["evidence"], **WIDE)
         self.decisions = pn.Row(
             button(tr("Accept"), session, lambda: self._decide("accepted"), "primary"),
             button(tr("Dismiss"), session, lambda: self._decide("dismissed")),
@@ -103,7 +105,8 @@ class Faults:
     def _choose(self, position: int) -> None:
         fault, self._chosen = self._rows.iloc[position], None
         show_span(self.session, fault)
-        self.picture.param.update(object=_evidence_image(self.session, fault), visible=True)
+        image = pn.pane.PNG(_evidence_image(self.session, fault), margin=0, **WIDE)
+        self.picture.param.update(objects=[image], visible=True)
         kind, is_open = KINDS[fault.kind], fault.status == "candidate"
         words = tr(
             "{reason}: {evidence}. Confidence {confidence:.2f}.",

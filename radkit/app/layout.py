@@ -188,7 +188,8 @@ class Workbench:
 
 def page(inputs: Inputs, *, in_browser: bool) -> pn.Column:
     """A new tab's workbench."""
-    whole, sessions = pn.Column(**WIDE), []
+    whole = pn.Column(**WIDE)
+    sessions: list[Session] = []
     height = "max(calc(100vh - 104px), 480px)" if in_browser else "max(calc(100vh - 230px), 520px)"
 
     def fill(inputs: Inputs, remarks: str = "") -> None:

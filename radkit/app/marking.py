@@ -63,7 +63,6 @@ class Marking:
                 ),
             ),
             (tr("History"), self.history),
-            dynamic=True,
             **WIDE,
         )
         undo = button(tr("Undo my last change"), session, self._undo)

@@ -40,14 +40,16 @@ _TABLE_STYLE = """
 """
 
 
-def text(words: str, **styles: str) -> pn.pane.HTML:
-    """Plain text, never markup."""
+def text(words: str, **styles: str) -> pn.widgets.StaticText:
+    """Plain text, never markup. In a notebook, a pane would fetch its styles anew on each change."""
     css = {name.replace("_", "-"): value for name, value in styles.items()}
-    return pn.pane.HTML(html.escape(words), styles=css, margin=(3, 8), disable_math=True, **WIDE)
+    part = pn.widgets.StaticText(styles=css, margin=(3, 8), **WIDE)
+    say(part, words)
+    return part
 
 
-def say(pane: pn.pane.HTML, words: str) -> None:
-    pane.object = html.escape(words)
+def say(part: pn.widgets.StaticText, words: str) -> None:
+    part.value = html.escape(words).replace("$", "&#36;").replace("\\", "&#92;")
 
 
 def table(on_click: Callable[[int], None] | None = None, **options: Any) -> Any:

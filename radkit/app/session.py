@@ -134,7 +134,7 @@ class Session(param.Parameterized):
 
     def show(self, first: Any, last: Any, **more: Any) -> None:
         """Look at the days from one time to another; None for the whole record."""
-        whole = WHOLE_RECORD.within(self.flagged)
+        whole: Any = WHOLE_RECORD.within(self.flagged)
         days = [
             ""
             if time is None

@@ -1,5 +1,6 @@
 """A station through time, under whatever it is to be compared with."""
 
+import html
 from collections.abc import Callable
 from typing import Any
 
@@ -47,9 +48,7 @@ class StationView(View):
         self.drag = choice({tr("Drag to zoom"): "zoom", tr("Drag to mark"): "mark"})
         usual = [name for name in PANELS if name != NOON]
         self.panels = choice({tr(name): name for name in PANELS}, several=True, value=usual)
-        self.ratio = pn.widgets.Checkbox(
-            name=tr("Days over the clear sky"), align="center", margin=(4, 8)
-        )
+        self.ratio = choice({tr("Days in W/m²"): False, tr("Over the clear sky"): True})
         self.overlays = pn.widgets.MultiChoice(
             placeholder=tr("Overlay a neighbour, the satellite or the mended series"),
             option_limit=400, min_width=320, margin=(2, 8), styles={"flex": "1 1 320px"},
@@ -98,7 +97,9 @@ class StationView(View):
     def _list_overlays(self) -> None:
         session = self.session
         series = [one for one in SERIES if one != SATELLITE or session.inputs.satellite is not None]
-        options = {tr(one): one for one in series} | other_stations(session)
+        # This widget takes its labels as HTML.
+        others = {html.escape(label): one for label, one in other_stations(session).items()}
+        options = {tr(one): one for one in series} | others
         self._listing = True
         chosen = [one for one in session.overlays if one in options.values()]
         self.overlays.param.update(options=options, value=chosen)

@@ -24,6 +24,7 @@ from radkit.cli.options import (
     File,
     Folder,
     Inputs,
+    Language,
     Maintenance,
     with_options,
 )
@@ -157,10 +158,11 @@ def app(
     ] = "127.0.0.1",
     port: int = 5006,
     browser: Annotated[bool, typer.Option(help="Open a browser.")] = True,
+    language: Language = "en",
     **options: Any,
 ) -> None:
     """Explore stations and mark periods in a browser."""
-    radkit.run_app(paths, address=address, port=port, browser=browser, **options)
+    radkit.run_app(paths, address=address, port=port, browser=browser, language=language, **options)
 
 
 @commands.command()

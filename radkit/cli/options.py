@@ -21,6 +21,7 @@ Inputs = Annotated[
 ]
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write.", metavar="DIR")]
 File = Annotated[Path, typer.Option("--output", "-o", help="The file to write.", metavar="FILE")]
+Language = Annotated[str, typer.Option(help="en, or zh-TW for Traditional Chinese.")]
 Maintenance = Annotated[
     Path | None, typer.Option(help="A log of instrument changes: station,date,note.")
 ]

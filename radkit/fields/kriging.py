@@ -75,7 +75,7 @@ class Kriging:
                 f"{count} stations on {len(targets):,} cells need too much memory; give a smaller "
                 f"--area or a coarser --resolution"
             )
-        self._sill = variogram.partial_sill + variogram.nugget
+        self._sill = float(variogram.partial_sill + variogram.nugget)
         self._weights, self._variance = (
             np.empty((count, len(targets))),
             np.full(len(targets), self._sill),

@@ -9,7 +9,7 @@ from radkit import fields, qc
 from radkit.demo.sky import red_noise
 from radkit.diagnosis.gain.tables import daily
 from radkit.fields.kriging import semivariances
-from radkit.localtime import by_day
+from radkit.localtime import by_day, day_table
 from radkit.model import WATTS_PER_MJ, station_distances
 from radkit.plots import style
 from radkit.plots.style import WATTS, figure_function, new_figure
@@ -47,7 +47,7 @@ def rounded_minutes(level: float, resolution: float = 0.01, flicker: float = 0.0
 def hidden_drift(sound: xr.Dataset, spoilt: xr.Dataset, station: str) -> Figure:
     """One planted gain, as it shows in monthly means, against the neighbours, and in the diagnosis."""
     before, after = (
-        by_day(one["ghi"]).sum("hour", min_count=1).to_pandas().T for one in (sound, spoilt)
+        day_table(by_day(one["ghi"]).sum("hour", min_count=1)) for one in (sound, spoilt)
     )
     figure, (means, ratios, found) = new_figure(6.2, 3, sharex=True)
     months = [one.resample("MS").mean().shift(freq="15D") / 24 for one in (before, after)]

@@ -33,7 +33,7 @@ class Mystery:
 
     def __init__(self, number: int = 1):
         random = np.random.default_rng([abs(int(number)), 7])
-        demo = make_demo(abs(int(number)), 2019, 2020, faults=False).network
+        demo = make_demo(abs(int(number)), first_year=2019, faults=False).network
         few = compare.nearest(demo, _MIDDLE_OF_THE_PLAIN, 3).drop_vars("name_zh").copy(deep=True)
         names = np.array(list("XABC"), object)
         few = few.assign_coords(station=names, name=("station", names))

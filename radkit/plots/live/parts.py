@@ -46,7 +46,7 @@ def colour_mapper(colours: str | Colormap, low: float, high: float) -> LinearCol
 
 def add_colour_bar(plot: Any, mapper: Any, title: str, side: str = "right") -> Any:
     thickness = {"width" if side == "right" else "height": 10}
-    bar: Any = ColorBar(color_mapper=mapper, title=title, padding=2, **thickness)  # type: ignore[arg-type]
+    bar: Any = ColorBar(color_mapper=mapper, title=title, padding=2, **thickness)
     bar.title_text_font_style, bar.title_text_font_size = "normal", "12px"
     plot.add_layout(bar, side)
     return bar

@@ -54,7 +54,7 @@ _OTHERS = (style.VERMILION, style.GREEN, style.PURPLE, "#7a5c00", "#5b3f9e", sty
 _HEIGHTS = {SERIES: 5, RATIO: 2.2, DAY_BY_HOUR: 3, GAIN: 3, NOON: 3}
 _HEADROOM = 1.45  # times the clear sky's peak; a higher value is drawn at the top
 _HIGHEST_RATIO = 2.0
-_LABELS_ACROSS = 8
+_LABELS_ACROSS = 7
 _DATES: dict[str, Any] = {
     "years": "%Y",
     "months": "%Y-%m",
@@ -175,10 +175,10 @@ class Timeline:
         plot.line("time", "gain", source=fitted, color="black", line_width=1.5)
         for name in ("low", "high"):
             plot.line("time", name, source=fitted, color="#999999")
-        steps = self._source("steps", "time text side shift top")
+        steps = self._source("steps", "time text side shift drop top")
         plot.vspan("time", source=steps, color=style.VERMILION, line_width=1)
         labels = LabelSet(x="time", y="top", text="text", text_align="side", x_offset="shift")
-        labels.update(source=steps, text_baseline="top", y_offset=-2, text_font_size="11px")
+        labels.update(source=steps, text_baseline="top", y_offset="drop", text_font_size="11px")
         labels.update(
             text_color="#a84400", background_fill_color="white", background_fill_alpha=0.8
         )
@@ -310,7 +310,7 @@ class Timeline:
         self._sources["clear days"].data = _data(days["observed"].dropna())
         self._tolerance.update(bottom=1 - tolerance, top=1 + tolerance)
         span = _span(fitted["gain"], 1 - tolerance, 1 + tolerance, 0.08)
-        span["end"] += 0.12 * (span["end"] - span["start"])  # for the labels
+        span["end"] += 0.2 * (span["end"] - span["start"])  # for the labels
         self.plots[GAIN].y_range.update(**span)
         steps = _labelled(record.changes, window)
         self._sources["steps"].data = _data(steps, top=np.full(len(steps), span["end"]))
@@ -325,14 +325,18 @@ class Timeline:
 
 
 def _labelled(changes: pd.DataFrame, window: Window) -> pd.DataFrame:
-    """The steps in a window, with their date and size. Of those too close, the largest keeps its label."""
+    """The steps in a window, with their date and size. Where two lines lack room, the largest win."""
     steps = changes[(changes["kind"] == "step") & changes["date"].between(window.start, window.end)]
-    room, rows, taken = (window.end - window.start) / _LABELS_ACROSS, [], []
+    room, rows = (window.end - window.start) / _LABELS_ACROSS, []
+    lines: dict[int, list[pd.Timestamp]] = {-2: [], -16: []}  # pixels from the top
     for step in sorted(steps.itertuples(), key=lambda one: -abs(np.log(one.ratio))):
         left = step.date + room > window.end
         start = step.date - room if left else step.date
-        free = all(abs(start - other) >= room for other in taken)
-        taken += [start] * free
-        text = f"{step.date:%Y-%m-%d} {100 * (step.ratio - 1):+.0f} %" * free
-        rows.append((step.date, text, "right" if left else "left", -3 if left else 3))
-    return pd.DataFrame(rows, columns=["date", "text", "side", "shift"]).set_index("date")
+        free = [at for at, taken in lines.items() if all(abs(start - one) >= room for one in taken)]
+        if free:
+            lines[free[0]].append(start)
+        text = f"{step.date:%Y-%m-%d} {100 * (step.ratio - 1):+.0f} %" * bool(free)
+        rows.append(
+            (step.date, text, *(("right", -3) if left else ("left", 3)), max(free, default=0))
+        )
+    return pd.DataFrame(rows, columns=["date", "text", "side", "shift", "drop"]).set_index("date")
