@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError
+from radkit.language import tr
 from radkit.model import HOUR
 
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
@@ -202,7 +203,7 @@ class Period:
             return "the whole record" if last is None else f"the time up to {last:%Y-%m-%d}"
         if first.is_year_start and last.is_year_end:
             return str(first.year) if first.year == last.year else f"{first.year}-{last.year}"
-        return f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"
+        return tr("{first:%Y-%m-%d} to {last:%Y-%m-%d}", first=first, last=last)
 
 
 WHOLE_RECORD = Period()

@@ -5,6 +5,7 @@ import xarray as xr
 
 from radkit.cells import OUTSIDE, cell_values, grid_dims, nearest_cells
 from radkit.errors import RadkitError, warn
+from radkit.language import phrase, stored_text
 from radkit.model import distance_km, make_network, some, station_table
 from radkit.solar.resampling import on_other_hours, resampling_note
 
@@ -37,10 +38,14 @@ def as_point_series(
             "the product covers none of the stations; check its area and its station ids"
         )
     problems = [
-        f"{some(list(ids[chosen]), 10)}: {why}, so left out of the comparison"
+        stored_text(
+            "{names}: {why}, so left out of the comparison",
+            names=some(list(ids[chosen]), 10),
+            why=why,
+        )
         for chosen, why in (
-            (outside, "outside the product"),
-            (empty & ~outside, "on a cell or series without values"),
+            (outside, phrase("outside the product")),
+            (empty & ~outside, phrase("on a cell or series without values")),
         )
         if chosen.any()
     ]

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError
+from radkit.language import ENGLISH, language, tr
 
 HOUR = np.timedelta64(1, "h")
 WATTS_PER_MJ = 1e6 / 3600  # mean W/m2 of an hour that sums to 1 MJ/m2
@@ -165,9 +166,17 @@ def find_station(network: xr.Dataset | xr.DataArray, station: object) -> str:
     return str(matches[0])
 
 
+def station_names(network: xr.Dataset | xr.DataArray) -> np.ndarray:
+    """The names in the chosen language, where the station table has them."""
+    names = network["name"].values
+    if language() == ENGLISH or "name_zh" not in network.coords:
+        return names
+    return np.where(network["name_zh"].values == "", names, network["name_zh"].values)
+
+
 def station_label(network: xr.Dataset | xr.DataArray, station: str) -> str:
     """'Taipei (466920)', or the id alone where the station has no name."""
-    name = network["name"].sel(station=station).item()
+    name = station_names(network)[network.indexes["station"].get_loc(station)]
     return station if name == station else f"{name} ({station})"
 
 
@@ -192,4 +201,9 @@ def is_synthetic(*data: Any) -> bool:
 
 def some(names: list[str], most: int = 3) -> str:
     """The first few names, and how many more there are."""
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    first = tr(", ").join(names[:most])
+    return (
+        tr("{first} and {more} more", first=first, more=len(names) - most)
+        if len(names) > most
+        else first
+    )

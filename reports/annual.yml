@@ -1,12 +1,16 @@
 # Sections appear in this order. See docs/reports.md.
 title: Solar radiation report
 sections:
+  - notebook: year
+    title: The year
+    parameters:
+      station: all
   - notebook: audit
     title: Calibration
     parameters:
       station: all
   - notebook: availability
-    title: Flags and availability
+    title: Availability
   - notebook: neighbours
     title: Neighbours
     parameters:
@@ -14,14 +18,14 @@ sections:
   - notebook: candidates
     title: Faults to check
   - notebook: satellite
-    title: Satellite against ground
+    title: Satellite
     needs: satellite
   - notebook: mended
-    title: The mended record
+    title: Mended record
   - notebook: resource
-    title: The solar resource
+    title: Solar resource
   - notebook: network
-    title: The network
+    title: Network
   - notebook: long_term
     title: Long-term records
     parameters:

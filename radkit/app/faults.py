@@ -11,7 +11,7 @@ from radkit import plots
 from radkit.app.parts import WIDE, button, choice, say, table, text
 from radkit.app.session import STATION, Session
 from radkit.diagnosis.kinds import KINDS
-from radkit.language import tr
+from radkit.language import retold, tr
 from radkit.localtime import DAY, day_of
 from radkit.plots.style import narrow_legend
 
@@ -29,6 +29,7 @@ def show_span(session: Session, row: Any) -> None:
 
 def _evidence_image(session: Session, fault: Any) -> bytes:
     figure = plots.fault_evidence(session.flagged, fault)
+    figure.set_layout_engine("constrained")
     figure.set_size_inches(_EVIDENCE_INCHES)
     figure.axes[0].set_title("", loc="left")
     for axes in figure.axes:
@@ -110,7 +111,7 @@ class Faults:
         kind, is_open = KINDS[fault.kind], fault.status == "candidate"
         words = tr(
             "{reason}: {evidence}. Confidence {confidence:.2f}.",
-            reason=tr(kind.reason).capitalize(), evidence=fault.evidence, confidence=fault.confidence,
+            reason=tr(kind.reason).capitalize(), evidence=retold(fault.evidence), confidence=fault.confidence,
         )  # fmt: skip
         offer = tr("Accepting gives these hours flag {flag}.", flag=kind.flag) if is_open else ""
         say(self.evidence, f"{words} {offer}")

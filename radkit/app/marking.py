@@ -15,6 +15,7 @@ from radkit.errors import RadkitError
 from radkit.io.logs import hour_span, with_written_times
 from radkit.language import tr
 from radkit.qc.overrides import known_rows, stored_overrides
+from radkit.reporting.tables import heading
 
 _FAULTS, _MARKS, _HISTORY = range(3)
 
@@ -141,7 +142,3 @@ class Marking:
         action = self.ledger.undo(self._name())
         self.session.reload()
         return tr("Undid what you last {action}.", action=tr(action))
-
-
-def heading(column: str) -> str:
-    return tr(column.capitalize())

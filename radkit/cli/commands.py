@@ -86,11 +86,12 @@ def report(
     definition: Annotated[Path, typer.Option(help="A YAML file that lists the notebooks.")] = Path(
         "annual"
     ),
+    language: Language = "en",
     **options: Any,
 ) -> None:
     """Render the annual report."""
     index = radkit.run_report(
-        paths, output, maintenance=maintenance, definition=definition, **options
+        paths, output, maintenance=maintenance, definition=definition, language=language, **options
     )
     print(f"The report is {index.resolve()}")
 

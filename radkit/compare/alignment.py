@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from radkit.compare.metrics import agreement
+from radkit.language import phrase, tr
 from radkit.matching import at_stations
 from radkit.model import HOUR, WATTS_PER_MJ, some
 from radkit.qc import usable
@@ -14,6 +15,7 @@ _MOST_SHIFT = 14
 _MOST_HOURS = 8784  # a year of overlap is plenty
 _FEWEST_HOURS = 30
 _CLEARLY_BETTER = 0.85  # of the unexplained variance
+_PRODUCT = phrase("the satellite product")
 _FACTORS = {
     WATTS_PER_MJ: "MJ/m2 and W/m2",
     3.6: "kJ/m2 and W/m2",
@@ -50,15 +52,13 @@ def _best_fit(reference: np.ndarray, padded: np.ndarray) -> tuple[int, float] | 
 
 def _shift_cause(shift: int, utc_offset: float) -> str:
     if abs(shift) == 1:
-        return "one of them may be stamped by the start of the hour"
+        return tr("one of them may be stamped by the start of the hour")
     if abs(abs(shift) - abs(utc_offset)) <= 1:
-        return "one of them may be in local time taken for UTC, or the reverse"
-    return "check the time zones"
+        return tr("one of them may be in local time taken for UTC, or the reverse")
+    return tr("check the time zones")
 
 
-def misalignments(
-    network: xr.Dataset, product: xr.Dataset, name: str = "the satellite product"
-) -> list[str]:
+def misalignments(network: xr.Dataset, product: xr.Dataset, name: str = _PRODUCT) -> list[str]:
     """Sentences on stations where two sources agree better when shifted, or differ by a unit."""
     ground, series = usable(network, 7), at_stations(product, network)["ghi"]
     time = ground["time"].values
@@ -76,12 +76,18 @@ def misalignments(
                     station
                 )
     found = [
-        f"{name} agrees better with its times moved {abs(shift)} h {'later' if shift > 0 else 'earlier'} "
-        f"at {some(stations)}: {cause}"
+        tr(
+            "{name} agrees better with its times moved {hours} h {way} at {stations}: {cause}",
+            name=tr(name),
+            hours=abs(shift),
+            way=tr("later") if shift > 0 else tr("earlier"),
+            stations=some(stations),
+            cause=cause,
+        )
         for (shift, cause), stations in shifted.items()
     ]
     wrong_unit = unit_mismatch(
-        float(np.median([r for r in ratios if r > 0] or [1])), name, "the records"
+        float(np.median([r for r in ratios if r > 0] or [1])), name, phrase("the records")
     )
     return found + [wrong_unit] * bool(wrong_unit)
 
@@ -91,9 +97,15 @@ def unit_mismatch(ratio: float, name: str, other: str) -> str:
     if not ratio > 0 or (size := max(ratio, 1 / ratio)) <= 2:
         return ""
     units = [text for factor, text in _FACTORS.items() if 0.75 < size / factor < 1.3]
-    hint = (
-        f"as if {units[0]} were mixed up"
-        if units
-        else "check the units, and whether one is accumulated"
+    hint = tr("check the units, and whether one is accumulated")
+    if units:
+        hint = tr("as if {units} were mixed up", units=units[0])
+    way = tr("larger") if ratio > 1 else tr("smaller")
+    return tr(
+        "{name} is {size:.3g} times {way} than {other}: {hint}",
+        name=tr(name),
+        size=size,
+        way=way,
+        other=tr(other),
+        hint=hint,
     )
-    return f"{name} is {size:.3g} times {'larger' if ratio > 1 else 'smaller'} than {other}: {hint}"

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError
+from radkit.language import phrase
 from radkit.localtime import DAYTIME_HOURS, WHOLE_RECORD, Period, by_day
 from radkit.matching import at_stations
 from radkit.model import is_synthetic
@@ -12,8 +13,8 @@ from radkit.qc import availability, usable
 from radkit.solar import clear_sky
 
 MONTHS = [str(month) for month in range(1, 13)]
-WHOLE_NETWORK = "All"
-_SKIES = {"overcast": 0.35, "broken": 0.8, "clear": np.inf}  # upper clear-sky index of each
+WHOLE_NETWORK = phrase("All")
+_SKIES = {phrase("overcast"): 0.35, phrase("broken"): 0.8, phrase("clear"): np.inf}  # upper index
 _LOW_SUN = 100.0  # W/m2 of clear sky, below which the index is mostly noise
 
 
@@ -61,7 +62,7 @@ def pair(
             "day": days,
             "month": days.month,
             "hour": folded[0]["hour"].values[hour],
-            "sky": pd.Categorical.from_codes(sky, [*_SKIES, "low sun"]),
+            "sky": pd.Categorical.from_codes(sky, [*_SKIES, phrase("low sun")]),
             "ground": measured,
             "satellite": estimated,
         }

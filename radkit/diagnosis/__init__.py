@@ -4,9 +4,10 @@
 """
 
 import radkit.qc  # noqa: F401  (it re-exports parts of this package, so it must load them)
+from radkit.diagnosis.context import year_in_context
 from radkit.diagnosis.mending.pipeline import mend
 from radkit.diagnosis.mending.stored import fill_errors
 from radkit.diagnosis.mending.totals import totals
 from radkit.diagnosis.tables import faults
 
-__all__ = ["faults", "fill_errors", "mend", "totals"]
+__all__ = ["faults", "fill_errors", "mend", "totals", "year_in_context"]

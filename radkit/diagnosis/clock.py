@@ -7,6 +7,7 @@ import numpy as np
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import running, stretches
 from radkit.diagnosis.station import CODES, Station
+from radkit.language import phrase, stored_text
 from radkit.solar.position import sun_vector
 
 SMALLEST_ERROR = 20 / 60  # hours; morning fog and a tilted sensor mimic less
@@ -158,9 +159,9 @@ def _lights_the_dark(own: Station, days: slice, sign: int) -> bool:
 
 
 def _amount(hours: float) -> str:
-    return (
-        f"{abs(hours):.1f} hours" if abs(hours) >= 1.45 else f"{5 * round(12 * abs(hours))} minutes"
-    )
+    if abs(hours) >= 1.45:
+        return stored_text("{hours:.1f} hours", hours=abs(hours))
+    return stored_text("{minutes} minutes", minutes=5 * round(12 * abs(hours)))
 
 
 def find_clock_errors(own: Station) -> None:
@@ -174,7 +175,7 @@ def find_clock_errors(own: Station) -> None:
     late = np.where(np.isnan(late), agreed, late)
     applied = np.nan_to_num(running(np.where(abs(agreed) < 1, agreed, np.nan), _SMOOTHING_DAYS, 10))
     applied = np.clip(applied, -SMALLEST_ERROR, SMALLEST_ERROR)
-    for sign, word in ((1, "later"), (-1, "earlier")):
+    for sign, word in ((1, phrase("later")), (-1, phrase("earlier"))):
         both = sign * (late + agreed) / 2
         score = np.clip((both - 0.8 * SMALLEST_ERROR) / 0.4, -1, 1.25)
         for start, stop in stretches(score, LEAST_EVIDENCE):
@@ -191,9 +192,13 @@ def find_clock_errors(own: Station) -> None:
                     continue
                 if not _lights_the_dark(own, days, sign):
                     continue
-                evidence = (
-                    f"dawn and dusk both come {_amount(size)} {word} than the sun's, on {count} of "
-                    f"{np.isfinite(late[days]).sum()} days that show them"
+                evidence = stored_text(
+                    "dawn and dusk both come {amount} {word} than the sun's, on {count} of {days} "
+                    "days that show them",
+                    amount=_amount(size),
+                    word=word,
+                    count=count,
+                    days=np.isfinite(late[days]).sum(),
                 )
                 sure = confidence(np.nansum(score[days]), LEAST_EVIDENCE)
                 own.faults.append(Fault.of_days("clock", days, size, sure, evidence))

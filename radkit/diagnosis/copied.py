@@ -6,6 +6,7 @@ import numpy as np
 
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.station import Station
+from radkit.language import stored_text
 
 LOWEST_VALUE = 20.0  # W/m2; twilight and offsets are left out of the comparison
 FEWEST_VALUES = 5  # distinct ones in a day
@@ -39,12 +40,19 @@ def _spells(own: Station, copies: dict[int, tuple[str, float]]) -> list[Fault]:
     found = []
     for spell in np.split(days, np.flatnonzero(np.diff(days) > _SAME_SPELL_DAYS) + 1):
         sources = Counter(copies[day][0] for day in spell)
-        which = f"{len(spell)} days repeat" if len(spell) > 1 else "the day repeats"
         source = next(iter(sources))
-        source = source if len(sources) == 1 else f"other days, from {source} on,"
+        source = (
+            source
+            if len(sources) == 1
+            else stored_text("other days, from {source} on,", source=source)
+        )
         sure = confidence(sum(copies[day][1] for day in spell), LEAST_SURPRISE)
         span = slice(spell[0], spell[-1] + 1)
-        evidence = f"{which} {source} to the last digit"
+        evidence = stored_text("the day repeats {source} to the last digit", source=source)
+        if len(spell) > 1:
+            evidence = stored_text(
+                "{days} days repeat {source} to the last digit", days=len(spell), source=source
+            )
         found.append(Fault.of_days("copied", span, len(spell), sure, evidence))
     return found
 
@@ -62,8 +70,8 @@ def find_copies(stations: list[Station]) -> None:
             if (earlier := first_seen.setdefault(values, day)) != day:
                 copies[own][day] = f"{own.days[earlier]:%Y-%m-%d}", surprise
             elif (other := owners.setdefault((day, hash(values)), own)) is not own:
-                copies[own][day] = f"station {other.id}", surprise
-                copies[other][day] = f"station {own.id}", surprise
+                copies[own][day] = stored_text("station {id}", id=other.id), surprise
+                copies[other][day] = stored_text("station {id}", id=own.id), surprise
     for own, found in copies.items():
         if found:
             own.faults += _spells(own, found)

@@ -10,6 +10,7 @@ from radkit.diagnosis.gain.history import History
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import smoothed, spread, stretches
 from radkit.diagnosis.station import Station
+from radkit.language import stored_text
 
 # The share of a dip that the neighbours must show, if it ends gradually or at once.
 SHARED_IF_GRADUAL, SHARED_IF_SUDDEN = 0.27, 0.5
@@ -90,11 +91,16 @@ def add_haze(own: Station, hearing: Hearing, log_gain: np.ndarray, spans: list[s
         if np.isnan(depth[days]).all():
             continue
         lowest = np.exp(-np.nanmax(depth[days]))
-        evidence = f"clear days sink to {lowest:.0%} of their usual light"
+        evidence = stored_text("clear days sink to {share:.0%} of their usual light", share=lowest)
         if sky.support[days].any():
-            evidence += f", and next door to {np.exp(-regional[days].max()):.0%}"
+            beside = np.exp(-regional[days].max())
+            evidence = stored_text(
+                "{here}, and next door to {share:.0%}", here=evidence, share=beside
+            )
         if np.nanmedian(hearing.murk[days]) > BY_THE_LOW_SUN * NOTABLE:
-            evidence += "; the low sun loses most"
-        evidence += "; this may be smoke or haze, and is left in the data"
+            evidence = stored_text("{dim}; the low sun loses most", dim=evidence)
+        evidence = stored_text(
+            "{dim}; this may be smoke or haze, and is left in the data", dim=evidence
+        )
         sure = min(confidence(np.nansum(score[days]), LEAST_EVIDENCE), _MOST_CONFIDENT)
         own.faults.append(Fault.of_days("haze", days, lowest, sure, evidence))

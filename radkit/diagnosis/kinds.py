@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from radkit.language import phrase
+
 
 class Kind(NamedTuple):
     """``flag`` is offered to a person: 7 where the values are useless, 1 where they are in doubt.
@@ -18,19 +20,21 @@ class Kind(NamedTuple):
 
 # In the order in which they decide a station's advice: what spoils most comes first.
 KINDS = {
-    "outage": Kind("near-zero readings", "inspect the logger", 7),
-    "stuck": Kind("a stuck value", "inspect the logger", 7),
-    "copied": Kind("days that repeat other days", "inspect the logger", 7),
-    "clock": Kind("the clock is off", "set the clock", 7),
-    "gain": Kind("the gain is out of tolerance", "recalibrate", None),
-    "shade": Kind("shade at some hours", "clear the horizon", 1),
-    "soiling": Kind("a dirty dome", "clean", 1),
-    "night offset": Kind("an offset at night", "inspect the logger", 1),
-    "plateau": Kind("bright hours level off", "inspect the logger", 1),
-    "limits": Kind("hours outside the limits", "inspect the logger", None),
-    "barriers": Kind("values pile up at the logger's barriers", "inspect the logger", None),
-    "low noons": Kind("noons stay below the climate maximum", "clean", None),
-    "haze": Kind("dimming that may be smoke or haze", "none", None),
+    "outage": Kind(phrase("near-zero readings"), phrase("inspect the logger"), 7),
+    "stuck": Kind(phrase("a stuck value"), phrase("inspect the logger"), 7),
+    "copied": Kind(phrase("days that repeat other days"), phrase("inspect the logger"), 7),
+    "clock": Kind(phrase("the clock is off"), phrase("set the clock"), 7),
+    "gain": Kind(phrase("the gain is out of tolerance"), phrase("recalibrate"), None),
+    "shade": Kind(phrase("shade at some hours"), phrase("clear the horizon"), 1),
+    "soiling": Kind(phrase("a dirty dome"), phrase("clean"), 1),
+    "night offset": Kind(phrase("an offset at night"), phrase("inspect the logger"), 1),
+    "plateau": Kind(phrase("bright hours level off"), phrase("inspect the logger"), 1),
+    "limits": Kind(phrase("hours outside the limits"), phrase("inspect the logger"), None),
+    "barriers": Kind(
+        phrase("values pile up at the logger's barriers"), phrase("inspect the logger"), None
+    ),
+    "low noons": Kind(phrase("noons stay below the climate maximum"), phrase("clean"), None),
+    "haze": Kind(phrase("dimming that may be smoke or haze"), phrase("none"), None),
 }
 
 

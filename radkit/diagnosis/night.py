@@ -5,6 +5,7 @@ import numpy as np
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import median_of_rows, stretches
 from radkit.diagnosis.station import Station
+from radkit.language import stored_text
 
 HIGHEST, LOWEST = 5.0, -10.0  # W/m2 that a night may read
 FEWEST_NIGHTS = 4
@@ -28,6 +29,8 @@ def find_night_offsets(own: Station) -> None:
         for start, stop in stretches(score, FEWEST_NIGHTS, blank=-0.05):
             days, size = slice(start, stop), np.nanmedian(night[start:stop])
             sure = confidence(np.nansum(score[days]), FEWEST_NIGHTS)
-            evidence = f"a median of {size:+.1f} W/m2 in {stop - start} nights"
+            evidence = stored_text(
+                "a median of {size:+.1f} W/m2 in {nights} nights", size=size, nights=stop - start
+            )
             own.faults.append(Fault.of_days("night offset", days, size, sure, evidence))
             own.ghi[days] -= np.where(np.isnan(night[days]), size, night[days])[:, None]

@@ -8,6 +8,7 @@ import pandas as pd
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import median_of_rows, stretches
 from radkit.diagnosis.station import Station
+from radkit.language import stored_text
 from radkit.localtime import runs
 
 # Indices are a day's total over the clean sky's.
@@ -86,8 +87,16 @@ def _outages(own: Station, indices: dict[Station, np.ndarray]) -> Iterator[Fault
             inside = slice(start + first, start + last)
             if (found := strength(inside)) >= 1:
                 share, beside = np.nanmean(index[inside]), np.nanmean(around[inside])
-                evidence = f"{share:.0%} of the clean sky for {last - first} days"
-                evidence += f", against {beside:.0%} at {names}" * bool(np.isfinite(beside))
+                evidence = stored_text(
+                    "{share:.0%} of the clean sky for {days} days", share=share, days=last - first
+                )
+                if np.isfinite(beside):
+                    evidence = stored_text(
+                        "{here}, against {share:.0%} at {names}",
+                        here=evidence,
+                        share=beside,
+                        names=names,
+                    )
                 yield Fault.of_days("outage", inside, share, confidence(found, 1), evidence)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.station import Station
+from radkit.language import stored_text
 from radkit.localtime import runs
 
 HALF_WIDTH = 15.0  # W/m2
@@ -57,9 +58,12 @@ def find_plateaus(own: Station) -> None:
         around[edges[start] : edges[stop]] = True
         reached = np.flatnonzero((around & (np.abs(own.ghi - level) <= HALF_WIDTH)).any(axis=1))
         if len(reached):
-            evidence = (
-                f"{hours:.0f} hours lie within {HALF_WIDTH:.0f} of {level:.0f} W/m2, at noon and "
-                "under a lower sun alike"
+            evidence = stored_text(
+                "{hours:.0f} hours lie within {width:.0f} of {level:.0f} W/m2, at noon and under a "
+                "lower sun alike",
+                hours=hours,
+                width=HALF_WIDTH,
+                level=level,
             )
             days, sure = slice(reached[0], reached[-1] + 1), confidence(hours, 2 * FEWEST_HOURS)
             own.faults.append(Fault.of_days("plateau", days, level, sure, evidence))

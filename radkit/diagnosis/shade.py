@@ -12,6 +12,7 @@ from scipy import ndimage
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import descending, envelope, median_of_rows, spread, stretches
 from radkit.diagnosis.station import Station
+from radkit.language import phrase, stored_text
 from radkit.threads import side_by_side
 
 DARK, LIT = 0.75, 0.86  # an hour's share of what it would have had
@@ -163,20 +164,20 @@ def _cleared(own: Station, shaded: np.ndarray, lit: np.ndarray, after: int) -> i
 
 def _direction(azimuth: np.ndarray) -> str:
     points = [
-        "north",
-        "north-east",
-        "east",
-        "south-east",
-        "south",
-        "south-west",
-        "west",
-        "north-west",
+        phrase("north"),
+        phrase("north-east"),
+        phrase("east"),
+        phrase("south-east"),
+        phrase("south"),
+        phrase("south-west"),
+        phrase("west"),
+        phrase("north-west"),
     ]
     counts = np.bincount((azimuth / 45).round().astype(int) % 8, minlength=8)
-    return (
-        " and ".join(points[at] for at in np.argsort(-counts)[:2] if counts[at] > counts.sum() / 4)
-        or "several directions"
-    )
+    sides = [points[at] for at in np.argsort(-counts)[:2] if counts[at] > counts.sum() / 4]
+    if len(sides) == 2:
+        return stored_text("{one} and {other}", one=sides[0], other=sides[1])
+    return sides[0] if sides else phrase("several directions")
 
 
 def _shade(own: Station, relative: np.ndarray, around: np.ndarray) -> None:
@@ -198,10 +199,14 @@ def _shade(own: Station, relative: np.ndarray, around: np.ndarray) -> None:
                 for hour in np.flatnonzero(shaded.sum(axis=0) > shaded.sum(axis=0).max() / 4)
             )
             top = np.quantile(own.height[shaded], 0.95)
-            evidence = (
-                f"the hours to {hours} h get {size:.0%} of their light, with the sun in the "
-                f"{_direction(own.azimuth[shaded])} at up to {top:.0f} degrees; "
-                f"a sunny day loses up to {loss:.0%}"
+            evidence = stored_text(
+                "the hours to {hours} h get {size:.0%} of their light, with the sun in the {side} "
+                "at up to {top:.0f} degrees; a sunny day loses up to {loss:.0%}",
+                hours=hours,
+                size=size,
+                side=_direction(own.azimuth[shaded]),
+                top=top,
+                loss=loss,
             )
             sure = confidence(max(one.evidence for one in group), 0.8 * LEAST_EVIDENCE)
             standing = _cleared(own, shaded, sunny > LIT, days.stop)

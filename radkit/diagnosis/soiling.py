@@ -11,6 +11,7 @@ from radkit.diagnosis.haze import may_be_haze
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import smoothed
 from radkit.diagnosis.station import Station
+from radkit.language import phrase, stored_text
 
 WASHING_RAIN = 3.0  # mm in a day
 LEAST_STRENGTH = 1.55  # a weaker dip is kept from the gain, and not reported
@@ -92,11 +93,11 @@ def spell_of(dip: Dip, hearing: Hearing, used: np.ndarray) -> Spell:
 def _ending(own: Station, spell: Spell) -> str:
     dip = spell.dip
     if dip.back == dip.deepest:
-        return "and has not recovered"
+        return phrase("and has not recovered")
     rain = own.others.get("rain")
     days = slice(min(dip.deepest, spell.days.stop - 3), spell.days.stop + 3)
     washed = rain is not None and (np.nansum(rain[days], axis=1) >= WASHING_RAIN).any()
-    return "and recovers" + " with rain" * bool(washed)
+    return phrase("and recovers with rain") if washed else phrase("and recovers")
 
 
 def add_soiling(own: Station, spells: list[Spell], log_gain: np.ndarray) -> None:
@@ -119,8 +120,11 @@ def add_soiling(own: Station, spells: list[Spell], log_gain: np.ndarray) -> None
         last = max(group, key=lambda one: one.days.stop)
         days = slice(group[0].days.start, last.days.stop)
         lowest, falling = own.dirt[days].min(), int(own.dirt[days].argmin()) + 1
-        evidence = (
-            f"it sinks over {falling} days to {lowest:.0%} of its level, {_ending(own, last)}"
+        evidence = stored_text(
+            "it sinks over {days} days to {share:.0%} of its level, {ending}",
+            days=falling,
+            share=lowest,
+            ending=_ending(own, last),
         )
         sure = confidence(max(one.dip.strength for one in group), LEAST_STRENGTH)
         own.faults.append(Fault.of_days("soiling", days, lowest, sure, evidence))

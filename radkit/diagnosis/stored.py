@@ -10,6 +10,7 @@ from radkit.diagnosis.gain.history import Change
 from radkit.diagnosis.gain.solver import Gain
 from radkit.diagnosis.kinds import confidence
 from radkit.diagnosis.station import CODES, Station
+from radkit.language import phrase
 from radkit.localtime import by_day, to_hours
 
 _UNFORESEEN = 0.006  # error of a change's log ratio, from the lesser ones that go unfound
@@ -56,7 +57,12 @@ _BY_FAULT = {
     "fault_confidence": ("confidence that it is real, from 0.5 to 1", float),
     "fault_evidence": ("what shows it", object),
 }
-WITNESS_BITS = {"clear sky": 1, "neighbours": 2, "sunshine": 4, "satellite": 8}
+WITNESS_BITS = {
+    phrase("clear sky"): 1,
+    phrase("neighbours"): 2,
+    phrase("sunshine"): 4,
+    phrase("satellite"): 8,
+}
 _WITNESSES = {
     "long_name": "what the gain was judged by",
     "flag_masks": np.array(list(WITNESS_BITS.values()), np.int8),

@@ -4,6 +4,7 @@ import numpy as np
 
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.station import Station
+from radkit.language import stored_text
 from radkit.localtime import runs
 
 FEWEST_HOURS = 6
@@ -36,7 +37,7 @@ def find_stuck(own: Station) -> None:
         value = float(ghi[start])
         least = FEWEST_HOURS * (1 if value > CERTAIN_ABOVE else 2)
         if hours >= least:
-            evidence = f"{value:.1f} W/m2 for {hours} hours"
+            evidence = stored_text("{value:.1f} W/m2 for {hours} hours", value=value, hours=hours)
             own.faults.append(
                 Fault("stuck", start, stop, value, confidence(hours, least), evidence)
             )

@@ -11,6 +11,7 @@ from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows, wi
 from radkit.diagnosis.kinds import KINDS, confidence
 from radkit.diagnosis.pipeline import audit, current
 from radkit.diagnosis.series import stretches
+from radkit.language import phrase, stored_text
 from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, day_table, local_time, runs
 from radkit.qc.flags import LIMITS, Check, has
 from radkit.qc.overrides import OVERRIDE_COLUMNS
@@ -43,7 +44,9 @@ def _gain_rows(audited: xr.Dataset, thresholds: Thresholds) -> Iterator[Row]:
         doubt.index, fill_value=False
     )
     for station in doubt:
-        heard = ", ".join(witnesses(audited, station))
+        heard = ""
+        for name in witnesses(audited, station)[::-1]:
+            heard = stored_text("{one}, {others}", one=name, others=heard) if heard else name
         cuts = doubt.index.get_indexer(steps.loc[steps["station"] == station, "date"])
         for start, stop in runs(doubt[station] >= LISTED):
             for piece in np.split(
@@ -53,9 +56,13 @@ def _gain_rows(audited: xr.Dataset, thresholds: Thresholds) -> Iterator[Row]:
                     gain, chance = gains[station][days].median(), doubt[station][days].median()
                     half = Z95 * errors[station][days].median() * gain
                     off = f"{100 * abs(gain - 1):.0f} ± {100 * half:.0f} %"
-                    evidence = f"it reads {off} {'high' if gain > 1 else 'low'}, by {heard}"
+                    side = phrase("high") if gain > 1 else phrase("low")
+                    reading = stored_text("it reads {off} {side}", off=off, side=side)
+                    evidence = stored_text("{reading}, by {heard}", reading=reading, heard=heard)
                     if doubt[station][days].max() < thresholds.gain_confidence:
-                        evidence += "; too uncertain to flag or correct"
+                        evidence = stored_text(
+                            "{reading}; too uncertain to flag or correct", reading=evidence
+                        )
                     row = _row(station, days, "gain", gain, min(chance, 0.99), evidence)
                     # It stands for as long as no later day is judged.
                     later = doubt[station].iloc[piece[-1] + 1 :].first_valid_index()
@@ -83,7 +90,7 @@ def _flag_rows(flagged: xr.Dataset) -> Iterator[Row]:
     for station in outside:
         for start, stop in stretches(outside[station].to_numpy() - _FORGIVEN_A_DAY, _LEAST_OUTSIDE):
             count = outside[station].iloc[start:stop].sum()
-            evidence = f"{count} hours lie outside the limits (flags 3-6)"
+            evidence = stored_text("{hours} hours lie outside the limits (flags 3-6)", hours=count)
             yield _row(
                 station,
                 days[start:stop],
@@ -95,7 +102,7 @@ def _flag_rows(flagged: xr.Dataset) -> Iterator[Row]:
         if len(piled := np.flatnonzero(barriers[station])):
             for spell in np.split(piled, np.flatnonzero(np.diff(piled) > _BARRIER_GAP_DAYS) + 1):
                 count = barriers[station].iloc[spell].sum()
-                evidence = f"{count} hours lie on a barrier value (flag 7)"
+                evidence = stored_text("{hours} hours lie on a barrier value (flag 7)", hours=count)
                 yield _row(
                     station,
                     days[spell],
@@ -105,7 +112,7 @@ def _flag_rows(flagged: xr.Dataset) -> Iterator[Row]:
                     evidence,
                 )
         for start, stop in runs(low[station] > 0):
-            evidence = "no noon comes near the brightest of that day of the year (flag 1)"
+            evidence = phrase("no noon comes near the brightest of that day of the year (flag 1)")
             yield _row(station, days[start:stop], "low noons", stop - start, 0.6, evidence)
 
 
@@ -118,13 +125,13 @@ def _marks(audited: xr.Dataset, fault: Any) -> str:
     marked = has(own["tests_failed"], Check.OVERRIDE).values
     if marked.sum() <= _MARKED_SHARE * own["flag"].count():
         return ""
-    return "accepted" if (own["flag"].values[marked] > 0).any() else "dismissed"
+    return phrase("accepted") if (own["flag"].values[marked] > 0).any() else phrase("dismissed")
 
 
 def searched_faults(audited: xr.Dataset) -> pd.DataFrame:
     """The faults that the audit holds, with what a person has made of them."""
     table = stored_rows(audited, "audit_fault", "audit_fault_")[_COLUMNS]
-    marks = [_marks(audited, fault) or "candidate" for fault in table.itertuples()]
+    marks = [_marks(audited, fault) or phrase("candidate") for fault in table.itertuples()]
     return table.assign(status=np.where(table["kind"] == "haze", "left in", marks))
 
 
@@ -136,7 +143,7 @@ def all_faults(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
     unsure = automatic["evidence"].astype(str).str.endswith("to flag or correct")
     parts = [
         searched_faults(audited),
-        automatic.assign(status=np.where(unsure, "left in", "flagged")),
+        automatic.assign(status=np.where(unsure, phrase("left in"), phrase("flagged"))),
     ]
     types = dict.fromkeys(["start", "end", "standing"], "datetime64[ns]")
     types |= dict.fromkeys(["size", "confidence"], "float") | dict.fromkeys(

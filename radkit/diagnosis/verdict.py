@@ -10,6 +10,7 @@ from radkit.diagnosis.gain.tables import Z95, daily, gain_changes, gain_doubt
 from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.pipeline import current
 from radkit.diagnosis.tables import all_faults
+from radkit.language import phrase
 from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of
 from radkit.qc.profiles import STANDARD, Thresholds
 from radkit.qc.tables import hours_present
@@ -35,7 +36,7 @@ _URGENCY = [
     "clear the horizon",
     "clean",
     "inspect the logger",
-    "not judged",
+    phrase("not judged"),
     "none",
 ]
 
@@ -83,12 +84,12 @@ def _verdict(
     found: pd.DataFrame, last: pd.Timestamp, last_ever: pd.Timestamp, doubt: float
 ) -> dict[str, Any]:
     if pd.isna(last):
-        return {"advice": "not judged", "verdict": "cannot tell", "evidence": "no values"}
+        return {"advice": "not judged", "verdict": "cannot tell", "evidence": phrase("no values")}
     found = found[(found["status"] != "dismissed") & (found["kind"] != "haze")]
     faults, verdict, advice, sure = _deciding(found, last, doubt)
     row = {"advice": advice, "verdict": verdict, "confidence": min(sure, 0.99)}
     if faults.empty:
-        return row | {"evidence": "too few clear days" * (advice == "not judged")}
+        return row | {"evidence": phrase("too few clear days") * (advice == "not judged")}
     fault = faults.iloc[0]
     return row | {
         "since": day_of(fault.start),

@@ -7,6 +7,7 @@ from radkit.plots.analysis import (
     kriging_line,
     station_limits,
 )
+from radkit.plots.annual import station_year, year_anomalies
 from radkit.plots.calibration import annual_series, gain_history, gain_map
 from radkit.plots.comparison import (
     bias_breakdown,
@@ -72,6 +73,8 @@ __all__ = [
     "sky_scatter",
     "station_limits",
     "station_map",
+    "station_year",
     "transfer_function",
     "value_counts",
+    "year_anomalies",
 ]

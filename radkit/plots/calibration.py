@@ -12,11 +12,12 @@ from matplotlib.ticker import MaxNLocator
 from radkit import diagnosis, qc
 from radkit.diagnosis.gain.tables import Z95, daily
 from radkit.diagnosis.pipeline import current
+from radkit.language import tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period
 from radkit.model import find_station
 from radkit.plots import style
 from radkit.plots.quality import mark_maintenance
-from radkit.plots.style import WATTS, figure_function, new_figure
+from radkit.plots.style import figure_function, new_figure
 from radkit.qc.profiles import thresholds_of
 from radkit.qc.tables import hours_present
 
@@ -25,10 +26,15 @@ _UNJUDGED = "#999999"
 
 @figure_function
 def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
-    """Every station's gain through the whole record, with the period framed."""
+    """Every station's gain, with the period framed. It spans the years in which a third have values."""
     audited = current(audited)
     present = hours_present(audited).rolling(15, center=True, min_periods=1).max() > 0
-    error = 100 * (daily(audited).where((daily(audited, "judged") > 0) & present) - 1)
+    busy = present.index[present.sum(axis=1) >= present.sum(axis=1).max() / 3]
+    present = present[
+        min(busy[0], period.first or busy[0]) : max(busy[-1], period.last or busy[-1])
+    ]
+    gain = daily(audited).where(daily(audited, "judged") > 0).reindex(present.index)
+    error = 100 * (gain.where(present) - 1)
     figure, axes = new_figure(style.rows_height(audited) + 0.4)
     first, last = date2num([error.index[0], error.index[-1] + DAY])
     shape = {
@@ -41,16 +47,17 @@ def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
     image = axes.imshow(error.T, cmap=style.LOW_TO_HIGH, vmin=-30, vmax=30, **shape)
     axes.hlines(np.arange(error.shape[1]) + 0.5, first, last, color="white", linewidth=1)
     axes.xaxis_date()
+    axes.set_autoscalex_on(False)
     style.station_rows(axes, audited)
-    keys = [Patch(color=_UNJUDGED, label="Too few clear hours to judge")]
+    keys = [Patch(color=_UNJUDGED, label=tr("Too few clear hours to judge"))]
     if (days := period.within(audited)) != WHOLE_RECORD.within(audited):
         keys.append(
             axes.axvspan(
                 days.first, days.last + DAY, fill=False, edgecolor="black", label=str(days)
             )
         )
-    figure.colorbar(image, label="Gain error (%)", extend="both", aspect=35)
-    axes.set_title("Gain history")
+    figure.colorbar(image, label=tr("Gain error (%)"), extend="both", aspect=35)
+    axes.set_title(tr("Gain history"))
     style.legend_below(figure, handles=keys)
     return figure
 
@@ -62,20 +69,22 @@ def gain_history(
     """A station's clear days, before and after the sky is taken out, with the gain fitted to them."""
     station = find_station(audited, station)
     own = current(audited).sel(station=[station])
-    figure, (upper, lower) = new_figure(4.4, 2, sharex=True, height_ratios=[1, 1.7])
-    upper.set(title=style.label(audited, station), ylabel="Clear hours /\nclean sky")
-    lower.set_ylabel("Gain, with the sky\nand the seasons taken out")
+    figure, (upper, lower) = new_figure(
+        4.4, 2, sharex=True, height_ratios=[1, 1.7], margins=(0.9, 0.15, 0.95, 0.35)
+    )
+    upper.set(title=style.label(audited, station), ylabel=tr("Clear hours /\nclean sky"))
+    lower.set_ylabel(tr("Gain, with the sky\nand the seasons taken out"))
     observed = daily(own, "observed")[station].dropna()
     if observed.empty:
-        style.say_empty(lower, "Too few clear hours to judge")
+        style.say_empty(lower, tr("Too few clear hours to judge"))
         return figure
     dots = {"markersize": 3.5, "alpha": 0.55, "markeredgewidth": 0}
     upper.plot(daily(own, "clear_sky_ratio")[station], ".", color=style.GREY, **dots)
-    lower.plot(observed, ".", color=style.SKY, label="Clear day", **dots | {"alpha": 0.9})
+    lower.plot(observed, ".", color=style.SKY, label=tr("Clear day"), **dots | {"alpha": 0.9})
     seen = slice(observed.index[0], observed.index[-1])
     gain = daily(own).where(daily(own, "judged") > 0)[station][seen]
     spread = np.exp(Z95 * daily(own, "gain_error")[station][seen])
-    lower.plot(gain, color="black", linewidth=1.3, label="Gain")
+    lower.plot(gain, color="black", linewidth=1.3, label=tr("Gain"))
     lower.fill_between(
         gain.index,
         gain / spread,
@@ -83,23 +92,27 @@ def gain_history(
         color="black",
         alpha=0.15,
         linewidth=0,
-        label="Its 95 % interval",
+        label=tr("Its 95 % interval"),
     )
     faults = diagnosis.faults(own)
     for kind, colour in (("soiling", style.ORANGE), ("haze", style.YELLOW)):
         style.shade(
-            lower, faults[faults["kind"] == kind], kind.capitalize(), color=colour, alpha=0.3
+            lower, faults[faults["kind"] == kind], tr(kind).capitalize(), color=colour, alpha=0.3
         )
     tolerance = thresholds_of(own).gain_tolerance
     for limit in (1 - tolerance, 1 + tolerance):
         lower.axhline(
-            limit, color="black", linewidth=0.6, linestyle=":", label=f"Tolerance, ±{tolerance:.0%}"
+            limit,
+            color="black",
+            linewidth=0.6,
+            linestyle=":",
+            label=tr("Tolerance, ±{tolerance:.0%}", tolerance=tolerance),
         )
     steps = qc.gain_changes(own).query("kind == 'step'")
     ranges = pd.DataFrame({"start": steps["earliest"] - DAY, "end": steps["latest"] + DAY})
-    style.shade(lower, ranges, "Date of a step (95 %)", color=style.PURPLE, alpha=0.45)
+    style.shade(lower, ranges, tr("Date of a step (95 %)"), color=style.PURPLE, alpha=0.45)
     blind = qc.unjudged_periods(own).rename(columns={"first_day": "start", "last_day": "end"})
-    style.shade(lower, blind, "Too few clear hours", color="#e4e4e4")
+    style.shade(lower, blind, tr("Too few clear hours"), color="#e4e4e4")
     mark_maintenance(lower, audited, station, maintenance)
     lower.set_ylim(min(gain.min() - 0.1, 0.82), max(gain.max() + 0.1, 1.18))
     lower.margins(x=0.01)
@@ -131,8 +144,8 @@ def annual_series(audited: xr.Dataset, station: str) -> Figure:
             label=name,
         )
     if means.empty:
-        style.say_empty(axes, "No year has ten months of values")
+        style.say_empty(axes, tr("No year has ten months of values"))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set(title=style.label(own, own["station"].item()), ylabel=f"Annual mean GHI ({WATTS})")
+    axes.set(title=style.label(own, own["station"].item()), ylabel=tr("Annual mean GHI (W/m²)"))
     style.legend_below(figure)
     return figure

@@ -1,6 +1,5 @@
 """Figures of the comparisons: Wang et al. (2022), figures 3, 6, 7 and 9-12, and table 7."""
 
-import calendar
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 
 from radkit import compare, qc
 from radkit.compare.nearby import compared_hours
+from radkit.language import month_names, tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period, local_time
 from radkit.model import find_station
 from radkit.plots import style
@@ -41,7 +41,7 @@ def density(axes: Axes, x: Any, y: Any, top: float | None = None, most: float | 
         backing = {"facecolor": "white", "alpha": 0.75, "pad": 1, "linewidth": 0}
         axes.text(0.03, 0.98, text, transform=axes.transAxes, va="top", size=7.5, bbox=backing)
     else:
-        style.say_empty(axes, "No hours")
+        style.say_empty(axes, tr("No hours"))
     return mesh
 
 
@@ -63,8 +63,8 @@ def correlations(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
     axes.set_xticks(
         range(len(matrix)), [tick.get_text() for tick in axes.get_yticklabels()], rotation=90
     )
-    axes.set_title(f"Correlation of hourly values in {period.within(flagged)}")
-    figure.colorbar(image, label="Pearson's r", shrink=0.7)
+    axes.set_title(tr("Correlation of hourly values in {period}", period=period.within(flagged)))
+    figure.colorbar(image, label=tr("Pearson's r"), shrink=0.7)
     return figure
 
 
@@ -75,14 +75,16 @@ def neighbour_pair(
     """Two stations' hours in the period (figures 6, 9), and their months of all years (7, 10)."""
     ids = [find_station(flagged, one) for one in (station, neighbour)]
     both = flagged[["ghi", "flag"]].sel(station=ids)
-    figure, (left, right) = new_figure(3.3, 1, 2, width_ratios=[1, 1.7])
+    figure, (left, right) = new_figure(3.5, 1, 2, margins=(0.7, 0.2, 0.8, 0.4))
+    left.set_position((0.08, 0.23, 0.255, 0.655))
+    right.set_position((0.49, 0.23, 0.49, 0.655))
     mesh = density(left, *compared_hours(both, period).values)
-    figure.colorbar(mesh, label="Hours", shrink=0.8)
+    figure.colorbar(mesh, left.inset_axes((1.04, 0, 0.04, 1)), label=tr("Hours"))
     names = [style.label(flagged, one) for one in ids]
     left.set(
         xlabel=f"{names[0]} ({WATTS})",
         ylabel=f"{names[1]} ({WATTS})",
-        title=f"Hours in {period.within(both)}",
+        title=tr("Hours in {period}", period=period.within(both)),
     )
     doubtful, sound = (qc.daily_means(qc.usable(both, flag)) for flag in (2, 0))
     for column, (name, colour) in enumerate(zip(names, (style.BLUE, style.VERMILION), strict=True)):
@@ -96,10 +98,10 @@ def neighbour_pair(
         right.plot(
             months["mean"].where(trusted.to_numpy()), color=colour, linewidth=1.4, label=name
         )
-    right.plot([], [], color=style.GREY, linestyle=(0, (2, 1.5)), label="Suspect (flags 1-2)")
+    right.plot([], [], color=style.GREY, linestyle=(0, (2, 1.5)), label=tr("Suspect (flags 1-2)"))
     right.set(
-        title="Monthly means, ±1 s.d. of the days",
-        ylabel=f"24-hour mean GHI ({WATTS})",
+        title=tr("Monthly means, ±1 s.d. of the days"),
+        ylabel=tr("24-hour mean GHI (W/m²)"),
         ylim=(0, None),
     )
     style.legend_below(figure)
@@ -129,10 +131,10 @@ def hourly_pair(
     for row, axes in enumerate(grid[:, 0]):
         own = shown.isel(station=row)
         axes.fill_between(
-            local_time(own), clear[row], color="#dddddd", linewidth=0, label="Clear sky"
+            local_time(own), clear[row], color="#dddddd", linewidth=0, label=tr("Clear sky")
         )
-        axes.plot(local_time(own), own["ghi"], linewidth=0.8, label="Measured")
-        axes.set(title=style.label(flagged, own["station"].item()), ylabel=f"GHI ({WATTS})")
+        axes.plot(local_time(own), own["ghi"], linewidth=0.8, label=tr("Measured"))
+        axes.set(title=style.label(flagged, own["station"].item()), ylabel=tr("GHI (W/m²)"))
         axes.margins(x=0)
     grid[0, 0].axvspan(
         start,
@@ -140,7 +142,7 @@ def hourly_pair(
         fill=False,
         edgecolor=style.VERMILION,
         linewidth=1.3,
-        label="The period in question",
+        label=tr("The period in question"),
     )
     style.legend_below(figure)
     return figure
@@ -150,14 +152,19 @@ def hourly_pair(
 def satellite_scatter(pairs: pd.DataFrame) -> Figure:
     """The satellite against the ground, with the product's ceiling if it has one (figure 11)."""
     figure, axes = new_figure(4.8, width=5.8)
-    figure.colorbar(density(axes, pairs["ground"], pairs["satellite"]), label="Hours")
+    figure.colorbar(density(axes, pairs["ground"], pairs["satellite"]), label=tr("Hours"))
     if ceiling := compare.find_ceiling(pairs["satellite"]):
         axes.axhline(
-            ceiling, color="black", linestyle=":", label=f"Ceiling at {ceiling:.0f} {WATTS}"
+            ceiling,
+            color="black",
+            linestyle=":",
+            label=tr("Ceiling at {ceiling:.0f} W/m²", ceiling=ceiling),
         )
         axes.legend(loc="lower right")
     axes.set(
-        xlabel=f"Ground ({WATTS})", ylabel=f"Satellite ({WATTS})", title="Satellite against ground"
+        xlabel=tr("Ground (W/m²)"),
+        ylabel=tr("Satellite (W/m²)"),
+        title=tr("Satellite against ground"),
     )
     return figure
 
@@ -170,10 +177,10 @@ def monthly_scatter(pairs: pd.DataFrame) -> Figure:
     for month, axes in enumerate(grid.flat, start=1):
         own = pairs[pairs["month"] == month]
         mesh = density(axes, own["ground"], own["satellite"], top, max(len(pairs) / 300, 10))
-        axes.set_title(calendar.month_name[month])
-    figure.supxlabel(f"Ground ({WATTS})", size=9)
-    figure.supylabel(f"Satellite ({WATTS})", size=9)
-    figure.colorbar(mesh, ax=grid, label="Hours", shrink=0.6, extend="max")
+        axes.set_title(month_names()[month - 1])
+    figure.supxlabel(tr("Ground (W/m²)"), size=9)
+    figure.supylabel(tr("Satellite (W/m²)"), size=9)
+    figure.colorbar(mesh, ax=grid, label=tr("Hours"), shrink=0.6, extend="max")
     return figure
 
 
@@ -197,12 +204,13 @@ def bias_map(pairs: pd.DataFrame) -> Figure:
             )
             colour = "white" if abs(value) > 0.6 * reach else "black"
             axes.text(column, row, text, ha="center", va="center", size=7, color=colour)
-    axes.set_xticks(range(13), [*calendar.month_abbr[1:], "Year"])
-    axes.set_yticks(range(len(table)), [style.plain(region) for region in table.index])
+    axes.set_xticks(range(13), [*month_names(), tr("Year")])
+    axes.set_yticks(range(len(table)), [style.plain(tr(region)) for region in table.index])
     axes.axvline(11.5, color="black", linewidth=0.8)
     axes.axhline(len(table) - 1.5, color="black", linewidth=0.8)
-    axes.set_title("Bias by region and month")
-    figure.colorbar(image, label="(satellite − ground) / ground (%)", extend="both", aspect=30)
+    by_region = (pairs["region"].astype(str) != pairs["station"].astype(str)).any()
+    axes.set_title(tr("Bias by region and month") if by_region else tr("Bias by station and month"))
+    figure.colorbar(image, label=tr("(satellite − ground) / ground (%)"), extend="both", aspect=30)
     return figure
 
 
@@ -210,12 +218,13 @@ def bias_map(pairs: pd.DataFrame) -> Figure:
 def bias_breakdown(pairs: pd.DataFrame) -> Figure:
     """The bias and its 95 % interval by hour of day, by month and by sky condition."""
     figure, grid = new_figure(2.9, 1, 3, sharey=True, width_ratios=[1.2, 1.1, 1])
-    titles = {"hour": "Hour's end, local time", "month": "Month", "sky": "Sky"}
+    titles = {"hour": tr("Hour's end, local time"), "month": tr("Month"), "sky": tr("Sky")}
     for axes, (by, title) in zip(grid, titles.items(), strict=True):
         table = compare.scores(pairs, by)
+        table = table.assign(sky=table["sky"].astype(str).map(tr)) if by == "sky" else table
         axes.axhline(0, color=style.GREY, linewidth=0.7)
         axes.vlines(table[by], table["mbe_low"], table["mbe_high"], color=style.BLUE)
         axes.plot(table[by], table["mbe"], "o", markersize=4)
         axes.set(xlabel=title, xmargin=0.1, xticks=axes.convert_xunits(table[by].to_numpy()))
-    grid[0].set(ylabel=f"Satellite − ground ({WATTS})", title="Bias, with its 95 % interval")
+    grid[0].set(ylabel=tr("Satellite − ground (W/m²)"), title=tr("Bias, with its 95 % interval"))
     return figure

@@ -14,20 +14,20 @@ from radkit.diagnosis.gain.tables import daily
 from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.pipeline import current
 from radkit.errors import RadkitError
+from radkit.language import tr
 from radkit.localtime import DAY, Period, by_day, day_of, local_time
 from radkit.model import WATTS_PER_MJ, find_station
 from radkit.plots import style
 from radkit.plots.calibration import gain_history
 from radkit.plots.comparison import hourly_pair
-from radkit.plots.style import WATTS, figure_function, new_figure
+from radkit.plots.style import figure_function, new_figure
 from radkit.plots.sun_path import compass, sun_path_cells
 from radkit.solar import solar_zenith
 
-_IN_QUESTION = {
+_FRAME = {
     "fill": False,
     "edgecolor": style.VERMILION,
     "linewidth": 1.3,
-    "label": "The period in question",
 }
 _MOST_DAYS_BY_HOUR = 16  # more, and single hours cannot be seen
 _DARK_ZENITH = 99.0
@@ -55,15 +55,15 @@ def _on_the_sun_path(audited: xr.Dataset, fault: Any) -> Figure:
         marker="s",
         edgecolors=style.VERMILION,
         linewidths=1,
-        label="Found to be shaded",
+        label=tr("Found to be shaded"),
     )
-    figure.colorbar(dots, label="Brightest hours / clean sky", extend="both")
+    figure.colorbar(dots, label=tr("Brightest hours / clean sky"), extend="both")
     axes.set_xticks(list(compass()), list(compass().values()))
     axes.set(
         xlim=(across.min() - 10, across.max() + 10),
         ylim=(0, None),
-        xlabel="The sun's direction",
-        ylabel="The sun's height (degrees)",
+        xlabel=tr("The sun's direction"),
+        ylabel=tr("The sun's height (degrees)"),
     )
     style.legend_below(figure)
     return figure
@@ -80,14 +80,14 @@ def _against_sunrise(audited: xr.Dataset, fault: Any) -> Figure:
         days, np.arange(24) + 0.5, np.sqrt(ghi.clip(0)).T, cmap="cividis", vmin=0
     )
     axes.contour(days, np.arange(24) + 0.5, height.T, [0], colors=style.SKY, linewidths=1.5)
-    axes.plot([], [], color=style.SKY, label="Sunrise and sunset")
-    axes.axvspan(*date2num([fault.start, fault.end]), **_IN_QUESTION)
+    axes.plot([], [], color=style.SKY, label=tr("Sunrise and sunset"))
+    axes.axvspan(*date2num([fault.start, fault.end]), label=tr("The period in question"), **_FRAME)
     ticks = np.array([0, 25, 100, 250, 500, 1000])
-    figure.colorbar(image, label=f"GHI ({WATTS})").set_ticks(
+    figure.colorbar(image, label=tr("GHI (W/m²)")).set_ticks(
         np.sqrt(ticks), labels=list(map(str, ticks))
     )
     axes.xaxis_date()
-    axes.set(ylabel="Local time (h)", yticks=range(0, 25, 6))
+    axes.set(ylabel=tr("Local time (h)"), yticks=range(0, 25, 6))
     style.legend_below(figure)
     return figure
 
@@ -106,15 +106,15 @@ def _clear_days(audited: xr.Dataset, fault: Any) -> Figure:
             ".",
             color="#aaaaaa",
             markersize=5,
-            label="The five nearest, their gains taken out",
+            label=tr("The five nearest, their gains taken out"),
         )
-    axes.plot(ratios[fault.station], ".", color=style.BLUE, markersize=5, label="This station")
-    axes.axvspan(fault.start, fault.end, **_IN_QUESTION)
-    axes.set_ylabel("Clear hours / clean sky")
+    axes.plot(ratios[fault.station], ".", color=style.BLUE, markersize=5, label=tr("This station"))
+    axes.axvspan(fault.start, fault.end, label=tr("The period in question"), **_FRAME)
+    axes.set_ylabel(tr("Clear hours / clean sky"))
     if "rain" in own and (own["rain"] > 0).any():
         rain, wet = by_day(own["rain"])[0].sum("hour"), axes.twinx()
-        wet.vlines(rain["day"].values, 0, rain.values, color=style.SKY, label="Rain")
-        wet.set(ylim=(0, 4 * rain.max()), ylabel="Rain (mm a day)")
+        wet.vlines(rain["day"].values, 0, rain.values, color=style.SKY, label=tr("Rain"))
+        wet.set(ylim=(0, 4 * rain.max()), ylabel=tr("Rain (mm a day)"))
         low, high = axes.get_ylim()
         axes.set_ylim(low - (high - low) / 3, high)
     style.legend_below(figure)
@@ -125,10 +125,10 @@ def _nights(audited: xr.Dataset, fault: Any) -> Figure:
     own = _around(audited, fault, 10)
     dark = own["ghi"].where(solar_zenith(own, 30) > _DARK_ZENITH)[0]
     figure, axes = new_figure(2.8)
-    axes.plot(local_time(dark), dark, ".", markersize=3, label="An hour of full night")
+    axes.plot(local_time(dark), dark, ".", markersize=3, label=tr("An hour of full night"))
     axes.axhline(0, color="black", linewidth=0.6)
-    axes.axvspan(fault.start, fault.end, **_IN_QUESTION)
-    axes.set_ylabel(f"GHI ({WATTS})")
+    axes.axvspan(fault.start, fault.end, label=tr("The period in question"), **_FRAME)
+    axes.set_ylabel(tr("GHI (W/m²)"))
     style.legend_below(figure)
     return figure
 
@@ -138,7 +138,7 @@ def _value_counts(audited: xr.Dataset, fault: Any) -> Figure:
     figure, axes = new_figure(2.8)
     step = 0.01 * WATTS_PER_MJ
     axes.hist(ghi[ghi > 50], np.arange(18.5 * step, np.nanmax(ghi, initial=100) + step, step))
-    axes.set(xlabel=f"GHI ({WATTS})", ylabel="Hours")
+    axes.set(xlabel=tr("GHI (W/m²)"), ylabel=tr("Hours"))
     return figure
 
 
@@ -176,6 +176,8 @@ def fault_evidence(audited: xr.Dataset, fault: Any) -> Figure:
         {"station": station, "start": pd.Timestamp(fault.start), "end": pd.Timestamp(fault.end)}
     )
     figure = _FIGURES.get(fault.kind, _hours)(current(audited), row)
-    days = f"{day_of(row.start):%Y-%m-%d} to {day_of(row.end):%Y-%m-%d}"
-    figure.axes[0].set_title(f"{style.label(audited, station)}: {KINDS[fault.kind].reason}, {days}")
+    days = tr("{first:%Y-%m-%d} to {last:%Y-%m-%d}", first=day_of(row.start), last=day_of(row.end))
+    figure.axes[0].set_title(
+        f"{style.label(audited, station)}: {tr(KINDS[fault.kind].reason)}, {days}"
+    )
     return figure

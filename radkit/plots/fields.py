@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from radkit.cells import beside, grid_dims
+from radkit.cells import beside, cell_centres, grid_dims
+from radkit.model import distance_km, station_distances
 from radkit.plots import style
 from radkit.plots.maps import base_map
 from radkit.plots.style import figure_function, new_figure
+
+_REACH_KM = (10, 100)  # beyond the second, a month's sunlight has little to do with a station's
 
 
 def draw_field(axes: Axes, layer: xr.DataArray, *, ticks: bool = False, **colours: Any) -> Any:
@@ -49,6 +53,16 @@ def panel_height(layer: xr.DataArray, width: float) -> float:
     )
 
 
+def _nearness(layer: xr.DataArray, stations: xr.Dataset) -> np.ndarray:
+    """1 within the stations' usual spacing, falling to 0 at twice that distance."""
+    apart = station_distances(stations)
+    np.fill_diagonal(apart, np.inf)
+    reach = np.clip(np.quantile(apart.min(axis=1).clip(max=1e4), 0.6), *_REACH_KM)
+    lat, lon = (axis[..., None] for axis in cell_centres(layer))
+    away = distance_km(lat, lon, stations["lat"].values, stations["lon"].values).min(axis=-1)
+    return np.clip(2 - away / reach, 0, 1)
+
+
 @figure_function
 def field_maps(
     layers: Mapping[str, xr.DataArray],
@@ -57,10 +71,12 @@ def field_maps(
     *,
     cmap: str | None = None,
     stations: xr.Dataset | None = None,
+    known_near: xr.Dataset | None = None,
 ) -> Figure:
     """Titled layers on one colour scale, in rows of ``columns``.
 
-    ``stations`` are dots, which are orange where their coordinate ``filled`` is true.
+    ``stations`` are dots, which are orange where their coordinate ``filled`` is true. The colours
+    fade with the distance from the stations of ``known_near``.
     """
     columns = min(columns, len(layers))
     rows, first = -(-len(layers) // columns), next(iter(layers.values()))
@@ -73,6 +89,8 @@ def field_maps(
         squeeze=False,
     )
     colours = colour_scale(list(layers.values())) | ({"cmap": cmap} if cmap else {})
+    if known_near is not None:
+        colours["alpha"] = _nearness(first, known_near)
     for axes, (title, layer) in zip(grid.flat, layers.items(), strict=False):
         mesh = draw_field(axes, layer, ticks=columns <= 2, **colours)
         if stations is not None:
@@ -89,5 +107,7 @@ def field_maps(
         axes.set_title(style.plain(title), size=9)
     for axes in grid.flat[len(layers) :]:
         axes.set_axis_off()
-    figure.colorbar(mesh, ax=grid, label=legend, shrink=0.8, aspect=30)
+    figure.colorbar(
+        ScalarMappable(mesh.norm, mesh.cmap), ax=grid, label=legend, shrink=0.8, aspect=30
+    )
     return figure

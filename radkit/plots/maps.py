@@ -14,6 +14,8 @@ from matplotlib.transforms import Bbox
 
 from radkit.cells import beside, unbroken
 from radkit.io.products.coast import land_polygons
+from radkit.language import tr
+from radkit.model import station_names
 from radkit.plots.style import BLUE, figure_function, new_figure, plain
 
 Extent = tuple[float, float, float, float]
@@ -49,7 +51,7 @@ def base_map(axes: Axes, extent: Extent, *, filled: bool = True) -> None:
         axis.set_major_formatter(FuncFormatter(lambda v, _, s=signs: _degrees(v, s)))
 
 
-def _place_names(figure: Figure, axes: Axes, points: np.ndarray, names: list[str]) -> None:
+def place_names(figure: Figure, axes: Axes, points: np.ndarray, names: list[str]) -> None:
     """Put each name at the nearest free spot, the most crowded stations first."""
     figure.draw_without_rendering()
     pixels, per_point = axes.transData.transform(points), figure.dpi / 72
@@ -57,7 +59,7 @@ def _place_names(figure: Figure, axes: Axes, points: np.ndarray, names: list[str
     crowding = (np.linalg.norm(pixels[:, None] - pixels, axis=2) < 30 * per_point).sum(axis=1)
     angles = np.radians([0, 180, 40, -40, 140, -140, 90, -90, 65, 115, -65, -115])
     for at in np.argsort(-crowding, kind="stable"):
-        size = np.array([4.3 * len(names[at]), 8.5])
+        size = np.array([sum(4.3 if c.isascii() else 7.5 for c in names[at]), 8.5])
         for reach, angle in itertools.product((6, 14, 24, 36), angles):
             direction = np.array([np.cos(angle), np.sin(angle)])
             offset = direction * reach + np.clip(2 * direction, -1, 1) * size / 2
@@ -84,8 +86,8 @@ def station_map(network: xr.Dataset, values: pd.Series | None = None, legend: st
     )
     if values is not None:
         figure.colorbar(dots, label=legend, shrink=0.6)
-    axes.set_title("Stations")
-    axes.set_xlabel("Coastline: GSHHG", size=7, loc="right")
-    names = zip(network["name"].values, network["station"].values, strict=True)
-    _place_names(figure, axes, points, [plain(name, station) for name, station in names])
+    axes.set_title(tr("Stations"))
+    axes.set_xlabel(tr("Coastline: GSHHG"), size=7, loc="right")
+    names = zip(station_names(network), network["station"].values, strict=True)
+    place_names(figure, axes, points, [plain(name, station) for name, station in names])
     return figure

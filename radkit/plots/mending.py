@@ -13,12 +13,17 @@ from radkit import diagnosis
 from radkit.diagnosis.gain.tables import Z95
 from radkit.diagnosis.mending.codes import Mending
 from radkit.diagnosis.mending.stored import require
+from radkit.language import phrase, tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, local_time
 from radkit.model import find_station
 from radkit.plots import style
-from radkit.plots.style import WATTS, figure_function, new_figure
+from radkit.plots.style import figure_function, new_figure
 
-_STATES = {"Measured": style.BLUE, "Corrected": style.GREEN, "Filled": style.ORANGE}
+_STATES = {
+    phrase("Measured"): style.BLUE,
+    phrase("Corrected"): style.GREEN,
+    phrase("Filled"): style.ORANGE,
+}
 _SHOWN_DAYS = 7
 _LIT = 5.0  # W/m2
 
@@ -49,10 +54,10 @@ def _hours(axes: Axes, own: xr.Dataset) -> None:
     time, state = local_time(own) - pd.Timedelta(minutes=30), _states(own).values[0]
     ghi, mended, sigma = (own[name].values[0] for name in ("ghi", "ghi_mended", "uncertainty"))
     low, high = np.maximum(mended - Z95 * sigma, 0), mended + Z95 * sigma
-    axes.fill_between(time, low, high, color="#dddddd", linewidth=0, label="95 % interval")
+    axes.fill_between(time, low, high, color="#dddddd", linewidth=0, label=tr("95 % interval"))
     axes.plot(time, mended, color="black", linewidth=0.6)
     moved = np.where(np.abs(ghi - mended) > _LIT, ghi, np.nan)
-    axes.plot(time, moved, "x", color=style.GREY, markersize=3.5, label="As it was recorded")
+    axes.plot(time, moved, "x", color=style.GREY, markersize=3.5, label=tr("As it was recorded"))
     for code, (name, colour) in enumerate(_STATES.items()):
         face = "white" if name == "Filled" else colour
         axes.plot(
@@ -62,9 +67,9 @@ def _hours(axes: Axes, own: xr.Dataset) -> None:
             color=colour,
             markerfacecolor=face,
             markersize=3.2,
-            label=name,
+            label=tr(name),
         )
-    axes.set(ylabel=f"GHI ({WATTS})", xlim=time[[0, -1]])
+    axes.set(ylabel=tr("GHI (W/m²)"), xlim=time[[0, -1]])
 
 
 @figure_function
@@ -94,17 +99,17 @@ def before_and_after(
         folded[2].T, cmap=ListedColormap(list(_STATES.values())), vmin=0, vmax=2, **shape
     )
     titles = (
-        f"{style.label(own, own['station'].item())}: as recorded",
-        "Mended",
-        "What each hour is",
+        tr("{station}: as recorded", station=style.label(own, own["station"].item())),
+        tr("Mended"),
+        tr("What each hour is"),
     )
     for axes, title in zip(maps, titles, strict=True):
         axes.xaxis_date()
-        axes.set(title=title, ylabel="Local hour", yticks=[0, 6, 12, 18, 24])
+        axes.set(title=title, ylabel=tr("Local hour"), yticks=[0, 6, 12, 18, 24])
         if len(held):
             axes.set_xlim(held[0], held[-1] + DAY)
     maps[2].axvspan(days.first, days.last + DAY, fill=False, edgecolor="black", linewidth=0.8)
-    figure.colorbar(image, ax=maps[:2], label=f"GHI ({WATTS})", pad=0.01)
+    figure.colorbar(image, ax=maps[:2], label=tr("GHI (W/m²)"), pad=0.01)
     _hours(close, _own(mended, station, days))
     close.set_title(str(days))
     style.legend_below(figure, 5)
@@ -119,9 +124,9 @@ def mended_totals(
     station = find_station(mended, station)
     table = diagnosis.totals(mended.sel(station=[station]), by, period)
     figure, axes = new_figure(3.0)
-    axes.set(title=style.label(mended, station), ylabel=f"24-hour mean GHI ({WATTS})")
+    axes.set(title=style.label(mended, station), ylabel=tr("24-hour mean GHI (W/m²)"))
     if table.empty:
-        style.say_empty(axes, f"The record holds no whole {by}")
+        style.say_empty(axes, tr("The record is too short for a total"))
         return figure
     dates = table.reindex(columns=["year", "month", "day"]).fillna(1)
     length = {"day": 1.0, "month": 30.4, "year": 365.0}[by]
@@ -130,12 +135,12 @@ def mended_totals(
     axes.bar(at, table["ghi"] - filled, 0.8 * length, color=style.BLUE)
     axes.bar(at, filled, 0.8 * length, table["ghi"] - filled, color=style.ORANGE)
     axes.vlines(
-        at, table["ghi_low"], table["ghi_high"], "black", linewidth=0.8, label="95 % interval"
+        at, table["ghi_low"], table["ghi_high"], "black", linewidth=0.8, label=tr("95 % interval")
     )
     axes.margins(x=0.01)
     keys = [
-        Patch(color=style.BLUE, label="Measured or corrected"),
-        Patch(color=style.ORANGE, label="Filled"),
+        Patch(color=style.BLUE, label=tr("Measured or corrected")),
+        Patch(color=style.ORANGE, label=tr("Filled")),
     ]
     style.legend_below(figure, handles=keys)
     return figure

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from radkit import qc
+from radkit.language import tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period
 from radkit.model import find_station
 from radkit.plots import style
@@ -33,8 +34,8 @@ def record_lengths(network: xr.Dataset) -> Figure:
     )
     axes.hlines(edges, 0, 1, transform=axes.get_yaxis_transform(), color="white", linewidth=2.5)
     style.station_rows(axes, network)
-    figure.colorbar(mesh, label="Hours present (%)", aspect=35)
-    axes.set_title("Length and completeness of the records")
+    figure.colorbar(mesh, label=tr("Hours present (%)"), aspect=35)
+    axes.set_title(tr("Length and completeness of the records"))
     return figure
 
 
@@ -43,33 +44,42 @@ def flag_flow(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
     """The order of the tests, with the hours that each one takes out (figure 4)."""
     counts, limits = qc.flag_counts(flagged, period).sum(), stored_thresholds(flagged)
     short, stations = len(too_short(flagged)), flagged.sizes["station"]
-    drift = "Calibration audit, and the\ndaily" if limits.use_audit else "Daily"
-    drift += " climate maximum test"
-    drift += f"\n(too short for it: {short} of {stations} records)" if short else ""
+    drift = tr("Daily climate maximum test")
+    if limits.use_audit:
+        drift = tr("The diagnosis of the gain, and the\ndaily climate maximum test")
+    if short:
+        drift += "\n" + tr(
+            "(too short for it: {short} of {all} records)", short=short, all=stations
+        )
+    enough = {"hours": limits.min_hours_per_day, "days": limits.min_days_per_month}
     steps = [
-        ("Logger barrier values, and\nfailures marked by a person", [7]),
-        ("Physically possible limits", [6, 5]),
-        ("Extremely rare limits", [4, 3]),
-        (
-            f"At least {limits.min_hours_per_day} hours a day and\n"
-            f"{limits.min_days_per_month} such days a month",
-            [2],
-        ),
+        (tr("Errors of the logger, and\nfailures marked by a person"), [7]),
+        (tr("Physically possible limits"), [6, 5]),
+        (tr("Extremely rare limits"), [4, 3]),
+        (tr("At least {hours} hours a day and\n{days} such days a month", **enough), [2]),
         (drift, [1]),
     ]
     total = counts.sum()
 
     def share(flag: int) -> str:
-        return f"{counts[flag]:,} hours ({100 * counts[flag] / max(total, 1):.2f} %)"
+        return tr(
+            "Flag {flag}, {meaning}: {hours:,} hours ({percent:.2f} %)",
+            flag=flag,
+            meaning=tr(qc.FLAG_MEANINGS[flag]),
+            hours=counts[flag],
+            percent=100 * counts[flag] / max(total, 1),
+        )
 
+    profile = flagged.attrs["radkit_profile"]
     return draw_flow(
-        f"Quality control of {period.within(flagged)}, profile {flagged.attrs['radkit_profile']}",
-        f"{total:,} hours with a value",
-        [
-            (test, "\n".join(f"Flag {f}, {qc.FLAG_MEANINGS[f]}: {share(f)}" for f in flags))
-            for test, flags in steps
-        ],
-        f"Flag 0, usable: {share(0)}",
+        tr(
+            "Quality control of {period}, profile {profile}",
+            period=period.within(flagged),
+            profile=profile,
+        ),
+        tr("{hours:,} hours with a value", hours=total),
+        [(test, "\n".join(map(share, flags))) for test, flags in steps],
+        share(0),
     )
 
 
@@ -81,14 +91,16 @@ def availability_bars(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Fig
     figure, axes = new_figure(style.rows_height(flagged) + 0.5)
     rows, left = np.arange(len(shares)), np.zeros(len(shares))
     for flag in range(7, 0, -1):
-        name = f"{flag}: {qc.FLAG_MEANINGS[flag]}"
+        name = f"{flag}: {tr(qc.FLAG_MEANINGS[flag])}"
         axes.barh(rows, shares[flag], left=left, color=style.FLAG_COLOURS[flag], label=name)
         left = left + shares[flag].to_numpy()
     for row in rows[counts.sum(axis=1) == 0]:
-        axes.text(0, row, " no values", va="center", size=7, color=style.GREY)
+        axes.text(0, row, " " + tr("no values"), va="center", size=7, color=style.GREY)
     style.station_rows(axes, flagged)
-    axes.set(xlabel="Flagged hours (% of those with a value)", xlim=(0, max(left.max() * 1.03, 1)))
-    axes.set_title(f"Flagged hours in {period.within(flagged)}")
+    axes.set(
+        xlabel=tr("Flagged hours (% of those with a value)"), xlim=(0, max(left.max() * 1.03, 1))
+    )
+    axes.set_title(tr("Flagged hours in {period}", period=period.within(flagged)))
     style.legend_below(figure, 3)
     return figure
 
@@ -105,10 +117,10 @@ def _days_and_months(axes: Axes, daily: pd.Series, colour: str) -> None:
         markeredgewidth=0,
         rasterized=True,
     )
-    axes.plot([], [], ".", color=colour, label="Day")
+    axes.plot([], [], ".", color=colour, label=tr("Day"))
     style.band(axes, months, colour, alpha=0.2)
-    axes.fill_between([], [], color=colour, alpha=0.2, label="±1 s.d. of the month's days")
-    axes.plot([], [], color=colour, label="Monthly mean")
+    axes.fill_between([], [], color=colour, alpha=0.2, label=tr("±1 s.d. of the month's days"))
+    axes.plot([], [], color=colour, label=tr("Monthly mean"))
     axes.plot(months.index, months["mean"], color=colour, linewidth=1.3)
 
 
@@ -117,7 +129,7 @@ def mark_maintenance(
 ) -> None:
     """A line at each of the station's entries in a maintenance log."""
     for date in [] if log is None else known_rows(log, network.sel(station=[station]))["date"]:
-        axes.axvline(date, color=style.ORANGE, linewidth=1.4, label="Logged instrument change")
+        axes.axvline(date, color=style.ORANGE, linewidth=1.4, label=tr("Logged instrument change"))
 
 
 @figure_function
@@ -125,12 +137,12 @@ def long_term(flagged: xr.Dataset, station: str, maintenance: pd.DataFrame | Non
     """A station's daily and monthly means above its D12 - DoYmax (figures 5 and 8)."""
     station = find_station(flagged, station)
     own, thresholds = flagged.sel(station=[station]), stored_thresholds(flagged)
-    figure, (upper, lower) = new_figure(5.0, 2, sharex=True)
-    upper.set(title=style.label(flagged, station), ylabel=f"24-hour mean GHI ({WATTS})")
-    lower.set_ylabel(f"D12 − DoYmax ({WATTS})")
+    figure, (upper, lower) = new_figure(5.0, 2, sharex=True, margins=(0.9, 0.25, 0.95, 0.35))
+    upper.set(title=style.label(flagged, station), ylabel=tr("24-hour mean GHI (W/m²)"))
+    lower.set_ylabel(tr("D12 − DoYmax (W/m²)"))
     present = hours_present(own)[station]
     if not present.any():
-        style.say_empty(upper, "No values")
+        style.say_empty(upper, tr("No values"))
         return figure
     days = slice(*present.index[present > 0][[0, -1]])
     _days_and_months(upper, qc.daily_means(qc.usable(own, 2))[station][days], style.BLUE)
@@ -142,17 +154,22 @@ def long_term(flagged: xr.Dataset, station: str, maintenance: pd.DataFrame | Non
     )
     if too_short(own):
         lower.set_title(
-            f"Too short for the daily climate maximum test, which needs {thresholds.min_years} years",
+            tr(
+                "Too short for the daily climate maximum test, which needs {min_years} years",
+                min_years=thresholds.min_years,
+            ),
             size=8.5,
         )
     periods = qc.flagged_periods(own)
     for axes in (upper, lower):
         style.shade(
-            axes, periods[periods["flag"] == 1], "Suspected drift (flag 1)", color="#cfcfcf"
+            axes, periods[periods["flag"] == 1], tr("Suspected drift (flag 1)"), color="#cfcfcf"
         )
-        style.shade(axes, periods[periods["flag"] == 2], "Too few values (flag 2)", color="#f6e3c5")
         style.shade(
-            axes, periods[periods["flag"] == 7], "Marked as failed (flag 7)", color="#e9b8d3"
+            axes, periods[periods["flag"] == 2], tr("Too few values (flag 2)"), color="#f6e3c5"
+        )
+        style.shade(
+            axes, periods[periods["flag"] == 7], tr("Marked as failed (flag 7)"), color="#e9b8d3"
         )
         mark_maintenance(axes, flagged, station, maintenance)
     upper.set(xlim=(days.start - DAY, days.stop + DAY), ylim=(0, None))

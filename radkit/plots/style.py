@@ -6,16 +6,17 @@ from collections.abc import Callable, Iterable
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from radkit.language import phrase
+from radkit.language import ENGLISH, language, phrase, tr
 from radkit.model import is_synthetic, station_label
+from radkit.plots.fonts import can_draw, families
 
 # Okabe and Ito's palette, which stays distinct with every kind of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -45,9 +46,9 @@ KIND_COLOURS = {
     phrase("sound"): "#d9ece3",
     phrase("cannot tell"): "#bbbbbb",
 }
-WATTS, MJ = "W m$^{-2}$", "MJ m$^{-2}$"
+WATTS, MJ = "W/m²", "MJ/m²"
 WIDTH = 9.0  # inches
-SYNTHETIC = "SYNTHETIC DATA"
+SYNTHETIC = phrase("SYNTHETIC DATA")
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -60,8 +61,21 @@ _SETTINGS: dict[Any, Any] = {
     "legend.fontsize": 8,
     "date.converter": "concise",
 }
+_DATES_IN_DIGITS = {
+    "date.converter": "auto",
+    "date.autoformatter.day": "%m-%d",
+    "date.autoformatter.hour": "%d %H:%M",
+}
 _BELOW: Any = "outside lower center"
 Arguments = ParamSpec("Arguments")
+
+
+def _settings() -> dict[Any, Any]:
+    return (
+        _SETTINGS
+        | {"font.family": families()}
+        | ({} if language() == ENGLISH else _DATES_IN_DIGITS)
+    )
 
 
 def figure_function(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
@@ -69,7 +83,7 @@ def figure_function(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Fi
 
     @functools.wraps(draw)
     def styled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
-        with mpl.rc_context(_SETTINGS):
+        with mpl.rc_context(_settings()):
             figure = draw(*args, **kwargs)
             for axes in figure.axes:  # ticks are made late, when the settings no longer hold
                 axes.tick_params(labelsize=8)
@@ -82,8 +96,20 @@ def figure_function(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Fi
 
 def mark_synthetic(figure: Figure) -> None:
     """Put the mark in a margin of its own, once."""
-    if figure.get_suptitle() != SYNTHETIC:
-        figure.suptitle(SYNTHETIC, x=0.995, ha="right", color=VERMILION, weight="bold", size=9)
+    if figure.get_suptitle() != tr(SYNTHETIC):
+        look: dict[str, Any] = {
+            "color": VERMILION,
+            "weight": "bold",
+            "size": 9,
+            "family": families(),
+        }
+        figure.suptitle(
+            tr(SYNTHETIC),
+            x=0.995,
+            y=None if figure.get_layout_engine() else 0.995,
+            ha="right",
+            **look,
+        )
 
 
 class _Figure(Figure):
@@ -95,23 +121,29 @@ class _Figure(Figure):
 
 
 def new_figure(
-    height: float, rows: int = 1, columns: int = 1, width: float = WIDTH, **grid: Any
+    height: float,
+    rows: int = 1,
+    columns: int = 1,
+    width: float = WIDTH,
+    margins: tuple[float, float, float, float] | None = None,
+    **grid: Any,
 ) -> tuple[Figure, Any]:
-    """A figure and its axes. Sizes are in inches."""
-    figure = _Figure((width, height), layout="constrained")
-    return figure, figure.subplots(rows, columns, **grid)
+    """A figure and its axes. Sizes are in inches.
 
-
-@functools.cache
-def _glyphs() -> set[int]:
-    return set(
-        font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_charmap()
-    )
+    Fixed ``margins`` (left, right, bottom, top) halve the time of a figure that every station gets.
+    """
+    if margins is None:
+        figure = _Figure((width, height), layout="constrained")
+        return figure, figure.subplots(rows, columns, **grid)
+    left, right, bottom, top = np.array(margins) / (width, width, height, height)
+    places = {"left": left, "right": 1 - right, "bottom": bottom, "top": 1 - top, "hspace": 0.14}
+    figure = _Figure((width, height))
+    return figure, figure.subplots(rows, columns, gridspec_kw=places, **grid)
 
 
 def plain(text: object, instead: str = "") -> str:
-    """A user's text, safe from Matplotlib's mathematics. Its font lacks Chinese: use ``instead``."""
-    drawable = "".join(c if ord(c) in _glyphs() else "?" for c in str(text))
+    """A user's text, safe from Matplotlib's mathematics; ``instead`` if the fonts lack its script."""
+    drawable = "".join(c if can_draw(c) else "?" for c in str(text))
     return (instead if instead and drawable != str(text) else drawable).replace("$", r"\$")
 
 

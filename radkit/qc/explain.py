@@ -9,10 +9,11 @@ import xarray as xr
 
 from radkit.diagnosis.mending.codes import Mending, Method, words
 from radkit.errors import RadkitError
+from radkit.language import phrase
 from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time
 from radkit.model import WEATHER, Missing, find_station, is_synthetic
 from radkit.qc.flags import CONSEQUENCES, Check
-from radkit.qc.overrides import UNMARKED, known_rows, override_rows, stored_overrides
+from radkit.qc.overrides import UNMARKED, known_rows, marked_by, override_rows, stored_overrides
 from radkit.solar import clear_sky
 
 
@@ -38,7 +39,7 @@ def reasons(own: xr.Dataset) -> np.ndarray:
     marked = override_rows(own, overrides)[0]
     for row in np.unique(marked[marked != UNMARKED]):
         mark, hours = overrides.iloc[row], marked == row
-        text = f"{mark['reason'] or 'no reason given'} (marked by {mark['author'] or 'a person'})"
+        text = marked_by(mark["reason"] or phrase("no reason given"), mark["author"])
         reason[hours] = [f"{text}; {other}" if other else text for other in reason[hours]]
     absent = np.isnan(values["ghi"])
     cause = values.get("missing_reason", absent * Missing.NO_RECORD)

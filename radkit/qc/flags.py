@@ -5,15 +5,17 @@ import enum
 import numpy as np
 import xarray as xr
 
+from radkit.language import phrase
+
 FLAG_MEANINGS = (
-    "usable",
-    "suspected calibration drift",
-    "too few values",
-    "below the extremely rare limit",
-    "above the extremely rare limit",
-    "below the physically possible limit",
-    "above the physically possible limit",
-    "logger or system error",
+    phrase("usable"),
+    phrase("suspected calibration drift"),
+    phrase("too few values"),
+    phrase("below the extremely rare limit"),
+    phrase("above the extremely rare limit"),
+    phrase("below the physically possible limit"),
+    phrase("above the physically possible limit"),
+    phrase("logger or system error"),
 )
 
 
@@ -35,15 +37,15 @@ class Check(enum.IntFlag):
 LIMITS = Check.RARE_MINIMUM | Check.RARE_MAXIMUM | Check.PHYSICAL_MINIMUM | Check.PHYSICAL_MAXIMUM
 # In rising order of flag. An override brings its own flag and reason.
 CONSEQUENCES = {
-    Check.CLIMATE_MAXIMUM: (1, "noon values stay below the climate maximum for months"),
-    Check.GAIN: (1, "the gain is off by more than the tolerance"),
-    Check.DAY_COUNT: (2, "too few hours in the day"),
-    Check.MONTH_COUNT: (2, "too few days in the month"),
+    Check.CLIMATE_MAXIMUM: (1, phrase("noon values stay below the climate maximum for months")),
+    Check.GAIN: (1, phrase("the gain is off by more than the tolerance")),
+    Check.DAY_COUNT: (2, phrase("too few hours in the day")),
+    Check.MONTH_COUNT: (2, phrase("too few days in the month")),
     Check.RARE_MINIMUM: (3, FLAG_MEANINGS[3]),
     Check.RARE_MAXIMUM: (4, FLAG_MEANINGS[4]),
     Check.PHYSICAL_MINIMUM: (5, FLAG_MEANINGS[5]),
     Check.PHYSICAL_MAXIMUM: (6, FLAG_MEANINGS[6]),
-    Check.BARRIER: (7, "a logger barrier value"),
+    Check.BARRIER: (7, phrase("a logger barrier value")),
 }
 FLAG_ATTRIBUTES = {
     "long_name": "quality flag",

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError, warn
+from radkit.language import tr
 from radkit.localtime import local_time
 from radkit.model import find_station
 
@@ -24,6 +25,17 @@ def normalised(overrides: pd.DataFrame | None) -> pd.DataFrame:
     words = ["station", "reason", "author"]
     table[words] = table[words].astype(object).fillna("").astype(str)
     return table.astype({"flag": int})
+
+
+def marked_by(reason: str, author: str) -> str:
+    return f"{reason} (marked by {author or 'a person'})"
+
+
+def reason_text(reason: str) -> str:
+    """An hour's or a period's reason in the chosen language. A person's own words stay as they are."""
+    if "(marked by " in reason:
+        return reason.replace("(marked by ", tr("(marked by "))
+    return tr("; ").join(map(tr, reason.split("; ")))
 
 
 def to_attribute(overrides: pd.DataFrame) -> str:

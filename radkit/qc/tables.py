@@ -15,7 +15,7 @@ from radkit.localtime import (
     runs,
 )
 from radkit.qc.flags import CONSEQUENCES, FLAG_MEANINGS, Check, has, usable
-from radkit.qc.overrides import known_rows, override_rows, stored_overrides
+from radkit.qc.overrides import known_rows, marked_by, override_rows, stored_overrides
 
 _GROUPS = {
     "flag7_pct": [7],
@@ -117,8 +117,7 @@ def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
                     )
                 found.append((station, first, last, flag, reason))
         for mark in overrides[overrides["station"] == station].itertuples():
-            by = f"marked by {mark.author or 'a person'}"
-            reason = f"{mark.reason or FLAG_MEANINGS[mark.flag]} ({by})"
+            reason = marked_by(mark.reason or FLAG_MEANINGS[mark.flag], mark.author)
             for start, stop in runs(marked[row] == mark.Index):
                 first, last = local_time(own)[[start, stop - 1]]
                 found.append((station, first, last, mark.flag, reason))

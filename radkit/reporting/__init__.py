@@ -1,4 +1,4 @@
-"""Reports: notebooks run by papermill, gathered on one page."""
+"""Reports: notebooks run by papermill, gathered into pages and a PDF."""
 
 from radkit.io.bundled import published
 from radkit.reporting.findings import (

@@ -5,6 +5,7 @@ import html
 import io
 import re
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,11 +15,12 @@ from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike
 from radkit.io.store.output import new_file
 from radkit.io.store.spreadsheet import rounded, write_csv
-from radkit.language import phrase
+from radkit.language import phrase, tr
 from radkit.model import find_station, is_synthetic, station_label
 from radkit.notebook import is_attended, located
 from radkit.reporting.exploring import load_scripts, under_pickers
 from radkit.reporting.findings import Finding
+from radkit.reporting.tables import as_shown, table_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,15 +29,7 @@ METADATA_KEY = "radkit"
 SYNTHETIC_NOTICE = phrase(
     "Synthetic data: every value here is generated, and says nothing of any real place."
 )
-_DOTS_PER_INCH = 200
-_MOST_ROWS = 120
-_HEADINGS = {
-    "flag7_pct": "flag 7 (%)",
-    "flag3to6_pct": "flags 3-6 (%)",
-    "available_pct": "available, flags 0-2 (%)",
-    "flag1to2_pct": "flags 1-2 (%)",
-    "flag0_pct": "flag 0 (%)",
-}
+_DOTS_PER_INCH = 150
 
 
 def file_name(text: str) -> str:
@@ -43,39 +37,28 @@ def file_name(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_-]", lambda match: f"~{ord(match[0]):x}", text)
 
 
-def table_html(table: pd.DataFrame) -> str:
-    """A table whose cells are text, never markup."""
-    names = {c: _HEADINGS.get(c, str(c).replace("_pct", " (%)").replace("_", " ")) for c in table}
-    shown = table.head(_MOST_ROWS).astype(object)
-    cells = shown.where(shown.notna(), "").map(
-        lambda v: ("yes" if v else "no") if isinstance(v, bool) else v
+def saved_figure(figure: "Figure", name: str, folder: Path | None) -> tuple[dict[str, Any], bytes]:
+    """A figure's item for a report, and its PNG, which is also written if there is a folder."""
+    image, file = io.BytesIO(), f"figures/{file_name(name)}.png"
+    figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+    if folder:
+        with new_file(folder / file) as path:
+            path.write_bytes(image.getvalue())
+    width, height = (round(100 * inches) for inches in figure.get_size_inches())
+    return {"kind": "figure", "file": file, "width": width, "height": height}, image.getvalue()
+
+
+def _written(table: pd.DataFrame, decimals: int | dict[str, int]) -> pd.DataFrame:
+    table = table.rename(columns=str)
+    table = rounded(
+        with_written_times(table) if {"start", "end"} <= set(table) else table, decimals
     )
-    kinds = [
-        "number"
-        if column.dtype.kind in "fiu"
-        else "short"
-        if column.astype(str).str.len().max() < 24
-        else "text"
-        for _, column in table.items()
-    ]
-    head = "".join(
-        f'<th class="{kind * (kind == "number")}">{html.escape(name)}</th>'
-        for kind, name in zip(kinds, names.values(), strict=True)
-    )
-    body = "".join(
-        "<tr>"
-        + "".join(
-            f'<td class="{k}">{html.escape(str(v))}</td>' for k, v in zip(kinds, row, strict=True)
-        )
-        + "</tr>"
-        for row in cells.itertuples(index=False)
-    )
-    more = f"<p>The first {_MOST_ROWS} of {len(table):,} rows.</p>" * (len(table) > _MOST_ROWS)
-    return (
-        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{more}"
-        if len(table)
-        else "<p>None.</p>"
-    )
+    dates = {
+        name: column.dt.strftime("%Y-%m-%d")
+        for name, column in table.items()
+        if column.dtype.kind == "M" and (column.dropna() == column.dropna().dt.floor("D")).all()
+    }
+    return table.assign(**dates)
 
 
 class Page:
@@ -144,30 +127,23 @@ class Page:
         *,
         station: str | None = None,
         lead: bool = False,
+        summary: bool = False,
     ) -> None:
-        """Show a figure, and save it as ``figures/NAME.png``. ``station`` picks its section."""
+        """Show a figure, and save it as ``figures/NAME.png``.
+
+        In a report, ``station`` picks its page. ``lead`` puts it on the front page, or first on the
+        station's, and ``summary`` into the PDF.
+        """
         from radkit.plots.style import mark_synthetic
 
         if self._synthetic:
             mark_synthetic(figure)
-        image = io.BytesIO()
-        figure.savefig(image, format="png", dpi=_DOTS_PER_INCH)
-        file = f"figures/{file_name(f'{name}_{station}' if station else name)}.png"
-        if self._folder:
-            with new_file(self._folder / file) as path:
-                path.write_bytes(image.getvalue())
-        width, height = (round(100 * inches) for inches in figure.get_size_inches())
-        item = {
-            "kind": "figure",
-            "file": file,
-            "caption": caption,
-            "station": station,
-            "lead": lead,
-        }
+        item, image = saved_figure(figure, f"{name}_{station}" if station else name, self._folder)
+        caption = tr(caption)
         self._show(
-            {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": caption},
-            item | {"width": width, "height": height},
-            **{"image/png": {"width": width}},
+            {"image/png": base64.b64encode(image).decode(), "text/plain": caption},
+            item | {"caption": caption, "station": station, "lead": lead, "summary": summary},
+            **{"image/png": {"width": item["width"]}},
         )
         self._show({"text/html": f"<p><em>{html.escape(caption)}</em></p>"}, None)
 
@@ -179,33 +155,39 @@ class Page:
         decimals: int | dict[str, int] = 1,
         *,
         lead: bool = False,
+        summary: bool = False,
+        shown: pd.DataFrame | None = None,
     ) -> None:
-        """Show a table, and save it as ``tables/NAME.csv``. ``lead`` puts it first in a report."""
-        table = table.rename(columns=str)
-        table = rounded(
-            with_written_times(table) if {"start", "end"} <= set(table) else table, decimals
-        )
-        dates = {
-            c: v.dt.strftime("%Y-%m-%d")
-            for c, v in table.items()
-            if v.dtype.kind == "M" and (v.dropna() == v.dropna().dt.floor("D")).all()
-        }
-        table = table.assign(**dates)
+        """Show a table, and save it as ``tables/NAME.csv``.
+
+        ``shown`` is a cut or a pivot of it to show instead. ``lead`` and ``summary`` are as for a figure.
+        """
         file = f"tables/{file_name(name)}.csv"
         if self._folder:
             with new_file(self._folder / file) as path:
-                write_csv(table, path)
-        caption = f"{caption} Synthetic data." if self._synthetic else caption
-        body = table_html(table)
-        item = {"kind": "table", "file": file, "caption": caption, "html": body, "lead": lead}
-        self._show({"text/html": f"<p><em>{html.escape(caption)}</em></p>{body}"}, item)
+                write_csv(_written(table, decimals), path)
+        networks = [one for one in self._data if "name" in one.coords and "station" in one.dims]
+        labels = {
+            one: station_label(data, one) for data in networks[:1] for one in data["station"].values
+        }
+        cells = as_shown(_written(table if shown is None else shown, decimals), decimals, labels)
+        caption = f"{tr(caption)} {tr('Synthetic data.') * self._synthetic}".strip()
+        item = {"kind": "table", "file": file, "caption": caption, "cells": list(cells)}
+        content = {"text/html": f"<p><em>{html.escape(caption)}</em></p>{table_html(cells)}"}
+        self._show(content, item | {"lead": lead, "summary": summary})
 
     def text(self, text: str) -> None:
         """Show a paragraph of plain text."""
+        text = tr(text)
         self._show({"text/html": f"<p>{html.escape(text)}</p>"}, {"kind": "text", "text": text})
 
+    @staticmethod
+    def words(template: str, **values: Any) -> str:
+        """A caption with ``{fields}``, in the report's language if radkit's catalogue has it."""
+        return tr(template, **values)
+
     def findings(self, findings: Iterable[Finding]) -> None:
-        """Show findings, which a report puts at its top."""
+        """Show findings, which a report puts on their stations' pages, or else in the chapter."""
         for finding in findings:
             about = f"{finding.station}: " if finding.station else ""
             content = {"text/html": f"<p>{html.escape(about + finding.text)}</p>"}

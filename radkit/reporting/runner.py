@@ -5,7 +5,10 @@ import logging
 import os
 import shutil
 import tempfile
-from concurrent.futures import ThreadPoolExecutor, as_completed
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +16,11 @@ import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 
 from radkit.errors import RadkitError
+from radkit.io.bundled import bundled
+from radkit.language import VARIABLE, language
 from radkit.progress import log
 from radkit.reporting.definition import Section
 from radkit.reporting.page import METADATA_KEY
@@ -29,7 +35,25 @@ class _ThisPython(AsyncKernelManager):
     def __init__(self, **settings: Any):
         if os.name == "posix":  # a socket in a private folder, rather than a port
             settings |= {"transport": "ipc"}
+        self._client: Any = None
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **settings)
+
+    async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
+        # The kernels run side by side, so their own threads would only wait for each other.
+        alone = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        await super().start_kernel(
+            **settings | {"env": alone | os.environ | {VARIABLE: language()}}
+        )
+
+    def client(self, **settings: Any) -> Any:
+        """One at a time: papermill leaves its own open on a kernel that it does not own."""
+        self.hang_up()
+        self._client = super().client(**settings)
+        return self._client
+
+    def hang_up(self) -> None:
+        if self._client is not None:
+            self._client.stop_channels()
 
     def write_connection_file(self, **extra: Any) -> None:
         if self.transport == "ipc" and not self.connection_file:
@@ -39,8 +63,13 @@ class _ThisPython(AsyncKernelManager):
         super().write_connection_file(**extra)
 
 
-def execute(notebook: Path, target: Path, parameters: dict[str, Any]) -> list[Item]:
-    """Run a notebook in the folder of ``target``, and return what its :class:`Page` showed."""
+def execute(
+    notebook: Path, target: Path, parameters: dict[str, Any], kernel: _ThisPython | None = None
+) -> list[Item]:
+    """Run a notebook in the folder of ``target``, and return what its :class:`Page` showed.
+
+    Without a ``kernel`` to use, it gets a new one.
+    """
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
         executed = papermill.execute_notebook(
@@ -55,6 +84,7 @@ def execute(notebook: Path, target: Path, parameters: dict[str, Any]) -> list[It
             # A kernel is interrupted before it is shut down, and would log that as an error.
             extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
             kernel_manager_class=_ThisPython,
+            km=kernel,
             resources={"metadata": {"path": str(target.parent)}},
         )
     except papermill.PapermillExecutionError as error:
@@ -93,23 +123,55 @@ def _parameters(section: Section, common: dict[str, Any]) -> dict[str, Any]:
     return json.loads(json.dumps(given | section.parameters, default=str))
 
 
-def run_sections(
-    sections: list[Section], folder: Path, common: dict[str, Any]
-) -> dict[str, list[Item]]:
-    """Run the notebooks side by side in ``folder/notebooks``. The first failure stops the rest."""
+@contextmanager
+def running(
+    sections: list[Section], folder: Path, common: dict[str, Any], mended: threading.Event
+) -> Iterator[dict[str, list[Item]]]:
+    """Run the notebooks side by side in ``folder/notebooks``, while the block does other work.
+
+    Those that take the mended record wait until ``mended`` is set. What each showed is in the dict
+    after the block. The first failure stops the rest.
+    """
     (folder / "notebooks").mkdir(exist_ok=True)
-    jobs = [
-        (s.notebook, folder / "notebooks" / f"{s.name}.ipynb", _parameters(s, common))
-        for s in sections
-    ]
+    # Those that draw every station take longest, so they go first.
+    jobs = sorted(
+        ((one, _parameters(one, common)) for one in sections),
+        key=lambda job: ("mended" in job[1], job[1].get("station") != "all"),
+    )
+    shown: dict[str, list[Item]] = {}
+    stopped, waiting = threading.Event(), iter(jobs)
+
+    def work() -> None:
+        # radkit's own notebooks share a kernel, which saves loading its libraries for each.
+        shared = _ThisPython(kernel_name="python3")
+        try:
+            for section, parameters in waiting:
+                if "mended" in parameters:
+                    mended.wait()
+                if stopped.is_set():
+                    break
+                ours = section.notebook.parent == bundled("notebooks")
+                target = folder / "notebooks" / f"{section.name}.ipynb"
+                shown[section.name] = execute(
+                    section.notebook, target, parameters, shared if ours else None
+                )
+                log.info("Notebook %d of %d done: %s", len(shown), len(jobs), section.name)
+        except BaseException:
+            stopped.set()
+            raise
+        finally:
+            shared.hang_up()
+            if shared.has_kernel:
+                run_sync(shared.shutdown_kernel)(now=True)
+
     log.info("Running %d notebooks", len(jobs))
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_AT_ONCE))
-    try:
-        running = {pool.submit(execute, *job): job[1].stem for job in jobs}
-        shown = {}
-        for done, future in enumerate(as_completed(running), start=1):
-            shown[running[future]] = future.result()
-            log.info("Notebook %d of %d done: %s", done, len(jobs), running[future])
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return shown
+    count = min(os.cpu_count() or 1, _MOST_AT_ONCE)
+    with ThreadPoolExecutor(count) as pool:
+        workers = [pool.submit(work) for _ in range(count)]
+        try:
+            yield shown
+            for worker in workers:
+                worker.result()
+        finally:
+            stopped.set()
+            mended.set()

@@ -1,16 +1,20 @@
 """``radkit report``."""
 
+import threading
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Unpack
 
 import xarray as xr
 
-from radkit import compare, diagnosis
+from radkit import compare, diagnosis, io, qc
+from radkit.diagnosis.mending.stored import without_mending
 from radkit.errors import RadkitError
 from radkit.io.options import PathLike, Paths, ProductOptions, as_paths
 from radkit.io.products.fields import is_field
-from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
+from radkit.io.store.netcdf import NETWORK_TITLE, holds_flags, write_netcdf
 from radkit.io.store.output import new_folder
+from radkit.language import ENGLISH, speaking
 from radkit.localtime import Period
 from radkit.notebook import located
 from radkit.reporting.definition import Section, read_definition
@@ -27,6 +31,27 @@ from radkit.workflows.quality import write_flags
 INDEX, MENDED_FILE = "index.html", "mended.nc"
 
 
+def _mended(
+    flagged: xr.Dataset, satellite: xr.Dataset | None, earlier: Iterable[Path]
+) -> xr.Dataset:
+    """The mended record; from an ``earlier`` file, if that has the very same hours, audit and flags."""
+    for path in earlier if satellite is None and "ghi_mended" not in flagged else ():
+        if holds_flags(path) and "ghi_mended" in (stored := io.open_network(path)):
+            same = ("ghi", "flag", "audit_gain", "audit_witnesses")
+            if all(
+                name in stored and stored[name].variable.equals(flagged[name].variable)
+                for name in same
+            ):
+                names = [
+                    str(name)
+                    for name in stored.variables
+                    if name not in without_mending(stored).variables
+                ]
+                flagged = flagged.assign({name: stored.variables[name] for name in names})
+                break
+    return diagnosis.mend(flagged, satellite)
+
+
 def render(
     flagged: xr.Dataset,
     period: Period,
@@ -34,24 +59,29 @@ def render(
     definition: tuple[str, list[Section]],
     inputs: dict[str, Any],
     satellite: xr.Dataset | None = None,
+    earlier: Iterable[Path] = (),
 ) -> None:
     """Write a whole report into an empty folder. ``inputs`` are further notebook parameters."""
-    from radkit.reporting.index import render_index
-    from radkit.reporting.runner import declared_parameters, run_sections
+    from radkit.reporting.front import make_front
+    from radkit.reporting.runner import declared_parameters, running
+    from radkit.reporting.site import write_site
 
     title, sections = definition
     sections = [section for section in sections if not section.needs or inputs.get(section.needs)]
+    flagged = qc.audit(flagged)  # which the paper's profile has not done
     write_flags(flagged, period, folder, folder / "tables")
     days = {"start": period.first, "end": period.last}
     # Relative paths keep the executed notebooks runnable wherever the report is moved.
-    common = {"paths": f"../{FLAGS_FILE}", "output": "..", **inputs}
+    common = {"paths": f"../{FLAGS_FILE}", "mended": f"../{MENDED_FILE}", "output": "..", **inputs}
     common |= {name: f"{day:%Y-%m-%d}" for name, day in days.items() if day is not None}
-    if any("mended" in declared_parameters(section) for section in sections):
-        write_netcdf(diagnosis.mend(flagged, satellite), folder / MENDED_FILE, NETWORK_TITLE)
-        common["mended"] = f"../{MENDED_FILE}"
-    shown = run_sections(sections, folder, common)
-    page = render_index(title, sections, shown, flagged, period)
-    (folder / INDEX).write_text(page, encoding="utf-8")
+    is_mended = threading.Event()
+    with running(sections, folder, common, is_mended) as shown:
+        if any("mended" in declared_parameters(section) for section in sections):
+            flagged = _mended(flagged, satellite, earlier)
+            write_netcdf(flagged, folder / MENDED_FILE, NETWORK_TITLE)
+        is_mended.set()
+        front = make_front(title, flagged, period, folder)
+    write_site(front, sections, shown, flagged, folder)
 
 
 def run_report(
@@ -62,6 +92,7 @@ def run_report(
     satellite_options: ProductOptions | None = None,
     maintenance: PathLike | None = None,
     definition: PathLike = "annual",
+    language: str = ENGLISH,
     **options: Unpack[PeriodOptions],
 ) -> Path:
     """Render a report into the folder ``output``, and return the path of its ``index.html``.
@@ -74,6 +105,8 @@ def run_report(
         A log of instrument changes, ``station,date,note``.
     definition
         A YAML file that lists the notebooks, or the name of one that comes with radkit.
+    language
+        "en", or "zh-TW" for Traditional Chinese. The names of files and columns stay in English.
     **options
         As for :func:`radkit.run_qc`.
     """
@@ -82,7 +115,8 @@ def run_report(
         raise RadkitError(
             "a report judges the measured series, and mends it itself; leave out --mended"
         )
-    plan = read_definition(definition)
+    with speaking(language):  # a mistake in either is told before the long part
+        plan = read_definition(definition)
     inputs: dict[str, Any] = {}
     if maintenance:
         inputs["maintenance"] = located(maintenance).resolve()
@@ -94,9 +128,16 @@ def run_report(
     period.within(flagged)
     if series is not None:
         compare.pair(flagged, series, period)  # fail here, rather than in a notebook
-    chosen = {**options, "definition": definition, "satellite_options": satellite_options}
+    chosen = {
+        **options,
+        "definition": definition,
+        "language": language,
+        "satellite_options": satellite_options,
+    }
     record = run_record(flagged, chosen, maintenance, satellite)
-    with new_folder(output, record, "report") as folder:
+    places = [Path(output).expanduser(), *(path.parent for path in as_paths(paths))]
+    earlier = [place / MENDED_FILE for place in dict.fromkeys(places)]
+    with new_folder(output, record, "report") as folder, speaking(language):
         if series is not None:
             write_netcdf(
                 series.assign_attrs(record),
@@ -109,5 +150,5 @@ def run_report(
                 "field": [path.resolve() for path in as_paths(satellite)],
                 "field_options": satellite_options,
             }
-        render(flagged.assign_attrs(record), period, folder, plan, inputs, series)
+        render(flagged.assign_attrs(record), period, folder, plan, inputs, series, earlier)
     return Path(output) / INDEX

@@ -1,0 +1,108 @@
+"""A year's totals against the same months of earlier years."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.diagnosis.gain.tables import Z95, correction, daily, gain_changes
+from radkit.diagnosis.mending.totals import totals
+from radkit.language import phrase
+from radkit.localtime import WHOLE_RECORD, Period
+
+NETWORK = phrase("All")
+_MOST_FILLED = 0.5  # of a year's light; with more, it is mostly its neighbours' year
+_UNSEEN_DRIFT = 0.01  # standard uncertainty of a gain's change between years, where none was found
+_COLUMNS = "station region kwh kwh_low kwh_high filled_pct earlier_years earlier_kwh"
+_ANOMALY = ["anomaly_pct", "anomaly_low", "anomaly_high"]
+
+
+def whole_months(mended: xr.Dataset, period: Period) -> pd.DatetimeIndex:
+    """The period's last twelve whole months, or as many as it has."""
+    days = period.within(mended)
+    months = pd.date_range(days.first, days.last, freq="MS")
+    return months[months + pd.offsets.MonthEnd() <= days.last][-12:]
+
+
+def _years(own: pd.DataFrame, months: pd.DatetimeIndex) -> pd.DataFrame:
+    """The sums of those months and of each earlier year's, by the years back, where all are there."""
+    rows = {}
+    for back in range(months[0].year - own.index[0].year + 1):
+        part = own.reindex(months - pd.DateOffset(years=back))
+        if part["kwh"].notna().all():
+            sums = part[["kwh", "filled", "systematic"]].sum()
+            rows[back] = {
+                **sums,
+                # Half of a month's error of filling is shared with the other months.
+                "variance": ((part["random"] ** 2).sum() + part["random"].sum() ** 2) / 2,
+                "left": part["left"].mean(),
+                "middle": part.index.mean(),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _against(now: pd.Series, earlier: pd.DataFrame, changes: pd.DataFrame) -> tuple[float, float]:
+    """The anomaly as a share, and its standard uncertainty."""
+    usual = earlier["kwh"].mean()
+    variance = (now["variance"] + earlier["variance"].sum() / len(earlier) ** 2) / usual**2
+    variance += _UNSEEN_DRIFT**2 + np.nan_to_num(now["left"] - earlier["left"].mean()) ** 2
+    for change in changes.itertuples():
+        share = (now["middle"] > change.date) - (earlier["middle"] > change.date).mean()
+        variance += (share * np.log(change.ratio_high / change.ratio) / Z95) ** 2
+    return now["kwh"] / usual - 1, np.sqrt(variance)
+
+
+def year_in_context(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
+    """Each station's and region's total, against the mean of its earlier years.
+
+    The "year" is the period's last twelve whole months, or as many as it has, and is compared with
+    the same months. A year that is more than half filled is not compared.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each station that has those months, then for each ``region`` and for "All", which
+        have no ``station`` and are the means of their compared stations. ``kwh`` is the total in
+        kWh/m2, and ``earlier_kwh`` the mean of so many ``earlier_years``. ``anomaly_pct`` lies from
+        ``anomaly_low`` to ``anomaly_high`` at 95 %. That interval holds the filling, and whatever
+        the gain did between the years and was left in the data. A steady gain cancels.
+    """
+    months, monthly = whole_months(mended, period), totals(mended, "month")
+    monthly = monthly.set_index(pd.to_datetime(monthly[["year", "month"]].assign(day=1)))
+    to_kwh = 24 * monthly.index.days_in_month.to_numpy() / 1000
+    monthly["filled"] = monthly["kwh"] * monthly["filled_pct"] / 100
+    for name in ("random", "systematic"):
+        monthly[name] = monthly[f"uncertainty_{name}"] * to_kwh
+    left = np.log(daily(mended) * correction(mended)).resample("MS").mean()
+    changes, rows = gain_changes(mended), []
+    for station, own in monthly.groupby("station", sort=False) if len(months) else []:
+        if 0 not in (years := _years(own.assign(left=left[station]), months)).index:
+            continue
+        now, told = years.loc[0], years[years["filled"] <= _MOST_FILLED * years["kwh"]]
+        earlier = told.drop(0) if 0 in told.index else told[:0]
+        own_changes = changes[changes["station"] == station]
+        anomaly = _against(now, earlier, own_changes) if len(earlier) else (np.nan, np.nan)
+        half = Z95 * np.sqrt(now["variance"] + now["systematic"] ** 2)
+        region, kwh = mended["region"].sel(station=station).item(), now["kwh"]
+        facts = (100 * now["filled"] / max(kwh, 1e-9), len(earlier), earlier["kwh"].mean())
+        rows.append((station, region, kwh, kwh - half, kwh + half, *facts, *anomaly))
+    table = pd.DataFrame(rows, columns=[*_COLUMNS.split(), "anomaly", "error"])
+    table = pd.concat([table, *_groups(table)], ignore_index=True)
+    anomaly, error = (table.pop(name).astype(float) for name in ("anomaly", "error"))
+    for name, side in zip(_ANOMALY, (0, -1, 1), strict=True):
+        table[name] = 100 * (anomaly + side * Z95 * error)
+    table.attrs["synthetic"] = mended.attrs.get("synthetic", 0)
+    return table
+
+
+def _groups(stations: pd.DataFrame) -> list[pd.DataFrame]:
+    def mean_of(name: str, group: pd.DataFrame) -> pd.DataFrame:
+        group = group.dropna(subset="anomaly") if group["anomaly"].notna().any() else group
+        row = group.mean(numeric_only=True).to_dict() | {"station": "", "region": name}
+        row["earlier_years"] = int(group["earlier_years"].median())
+        # A change of instruments, or of the air that they are judged by, strikes stations together.
+        shared = _UNSEEN_DRIFT**2 * (1 - 1 / len(group))
+        row["error"] = np.sqrt((group["error"] ** 2).sum(min_count=1) / len(group) ** 2 + shared)
+        return pd.DataFrame([row])
+
+    named = stations[stations["region"] != ""].groupby("region", sort=False)
+    return [mean_of(*group) for group in (*named, *[(NETWORK, stations)] * (len(stations) > 1))]

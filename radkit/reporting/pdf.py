@@ -1,0 +1,153 @@
+"""``summary.pdf``: the front page, and the tables and figures that the notebooks offer for it."""
+
+import logging
+from pathlib import Path
+
+from fpdf import FPDF, FontFace
+from fpdf.enums import TableBordersLayout, WrapMode
+
+from radkit.language import ENGLISH, language, tr
+from radkit.plots.fonts import LATIN
+from radkit.reporting.front import Front
+from radkit.reporting.runner import Item
+from radkit.reporting.tables import Shown
+
+_BLUE, _GREY, _RED, _PALE = (0, 90, 142), (85, 85, 85), (168, 68, 0), (238, 243, 247)
+_TALLEST_FIGURE = 125  # mm
+_MOST_ROWS = 70
+_MOST_CELL_CHARACTERS = 400  # a row must fit on a page
+_WIDEST_COLUMN = 38  # characters that count towards a column's share of the page
+
+
+class _Sheets(FPDF):
+    def __init__(self, front: Front, noto: Path | None):
+        super().__init__(format="A4")
+        self.front = front
+        # Chinese has no spaces to break a line at.
+        self.wrap = WrapMode.WORD if language() == ENGLISH else WrapMode.CHAR
+        self.add_font("text", "", LATIN)
+        self.add_font("text", "B", LATIN.with_stem("DejaVuSans-Bold"))
+        if noto:
+            self.add_font("noto", "", noto)
+            self.set_fallback_fonts(["noto"], exact_match=False)
+        self.set_margins(16, 16)
+        self.set_title(front.title)
+        self.set_lang(language())
+        self.add_page()
+
+    def header(self) -> None:
+        if self.front.notice:
+            self.paragraph(self.front.notice, 9, _RED, "B")
+
+    def footer(self) -> None:
+        self.set_y(-13)
+        self.set_font("text", "", 7)
+        self.set_text_color(_GREY)
+        self.cell(0, 5, f"{self.front.title}  |  {self.page_no()}", align="C")
+
+    def paragraph(
+        self, text: str, size: float = 9.5, colour: tuple[int, ...] = (0, 0, 0), style: str = ""
+    ) -> None:
+        self.set_font("text", style, size)
+        self.set_text_color(*colour)
+        self.multi_cell(
+            0, size * 0.52, text, align="L", new_x="LMARGIN", new_y="NEXT", wrapmode=self.wrap
+        )
+        self.ln(1.8)
+
+    def make_room(self, height: float) -> None:
+        if self.will_page_break(height):
+            self.add_page()
+
+    def heading(self, text: str, then: float) -> None:
+        self.make_room(14 + then)
+        self.ln(2)
+        self.paragraph(text, 13, _BLUE, "B")
+
+    def figure_size(self, item: Item) -> tuple[float, float]:
+        scale = min(self.epw / item["width"], _TALLEST_FIGURE / item["height"])
+        return scale * item["width"], scale * item["height"]
+
+    def figure(self, item: Item, folder: Path) -> None:
+        width, height = self.figure_size(item)
+        self.make_room(height + 10)
+        self.image(
+            folder / item["file"],
+            x=(self.w - width) / 2,
+            w=width,
+            h=height,
+            alt_text=item["caption"],
+        )
+        self.paragraph(item["caption"], 8, _GREY)
+
+    def grid(self, headings: list[str], rows: list[list[str]], kinds: list[str]) -> None:
+        self.set_font("text", "", 7)
+        self.set_text_color(0)
+        self.set_draw_color(210)
+        more, rows = (
+            len(rows) - _MOST_ROWS,
+            [[cell[:_MOST_CELL_CHARACTERS] for cell in row] for row in rows[:_MOST_ROWS]],
+        )
+        widths = [
+            3 + min(max(*map(_width, cells), *map(_width, name.split() or [""])), _WIDEST_COLUMN)
+            for name, *cells in zip(headings, *rows, strict=True)
+        ]
+        with self.table(
+            [headings, *rows],
+            col_widths=widths,
+            text_align=["RIGHT" if kind == "number" else "LEFT" for kind in kinds],
+            headings_style=FontFace(fill_color=_PALE),
+            borders_layout=TableBordersLayout.HORIZONTAL_LINES,
+            line_height=3.4,
+            padding=0.5,
+            v_align="TOP",
+            wrapmode=self.wrap,
+        ):
+            pass
+        self.ln(2)
+        if more > 0:
+            self.paragraph(tr("{rows:,} more rows are in the full report.", rows=more), 8, _GREY)
+
+
+def _width(text: str) -> float:
+    return sum(1.7 if ord(character) > 0x2E80 else 1 for character in text)
+
+
+def write_pdf(front: Front, items: list[tuple[str, Item]], folder: Path, noto: Path | None) -> None:
+    """``items`` come with their chapter's title, and ``noto`` has the characters that DejaVu lacks."""
+    for name in ("fpdf", "fontTools"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    sheets = _Sheets(front, noto)
+    sheets.paragraph(front.title, 19, _BLUE, "B")
+    sheets.paragraph(front.scope, 8, _GREY)
+    for at, paragraph in enumerate(front.paragraphs):
+        sheets.paragraph(" ".join(paragraph), style="" if at else "B")
+    sheets.figure(front.map, folder)
+    sheets.heading(tr("Work list"), 25)
+    if front.jobs:
+        rows = [
+            [
+                tr(", ").join(
+                    (front.names if job.stations[1:] else front.labels)[one] for one in job.stations
+                ),
+                *job[1:6],
+            ]
+            for job in front.jobs
+        ]
+        sheets.grid(front.job_headings, rows, ["text"] * len(front.job_headings))
+    else:
+        sheets.paragraph(tr("The tests that could run found nothing to do."))
+    chapter = None
+    for title, item in items:
+        if title != chapter:
+            sheets.heading(
+                chapter := title, sheets.figure_size(item)[1] + 10 if "width" in item else 40
+            )
+        if item["kind"] == "figure":
+            sheets.figure(item, folder)
+        elif (shown := Shown(*item["cells"])).rows:
+            sheets.make_room(35)
+            sheets.paragraph(item["caption"], 8, _GREY)
+            sheets.grid(shown.headings, shown.rows, shown.kinds)
+    sheets.paragraph(front.credit, 8, _GREY)
+    sheets.output(str(folder / "summary.pdf"))

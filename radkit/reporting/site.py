@@ -1,0 +1,116 @@
+"""The report's pages: the front page, a chapter for each notebook, and a page for each station."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray as xr
+
+from radkit.io.network import reading_problems
+from radkit.language import language, tr
+from radkit.plots.fonts import write_subset
+from radkit.reporting.definition import Section
+from radkit.reporting.front import Front
+from radkit.reporting.page import file_name
+from radkit.reporting.pdf import write_pdf
+from radkit.reporting.runner import Item
+from radkit.reporting.tables import Shown, table_html
+
+TEMPLATES = Path(__file__).with_name("templates")
+_FONT_FACE = '@font-face { font-family: "radkit Noto"; src: url(noto.otf); }\n'
+
+
+def _sorted_out(sections: list[Section], shown: dict[str, list[Item]]) -> dict[Any, list[Item]]:
+    """The items by where they go: "lead", ("chapter", name), ("finding", id) or ("figure", id)."""
+    places = defaultdict(list)
+    for section in sections:
+        for item in shown[section.name]:
+            if item.get("station"):
+                places[item["kind"], item["station"]].append(item)
+            else:
+                places["lead" if item.get("lead") else ("chapter", section.name)].append(item)
+    return places
+
+
+def _pages(
+    front: Front, sections: list[Section], shown: dict[str, list[Item]], flagged: xr.Dataset
+) -> dict[str, str]:
+    places = _sorted_out(sections, shown)
+    pages = {one: f"stations/{file_name(one)}.html" for one in front.labels}
+    chapters = [
+        {
+            "title": tr(one.title),
+            "file": f"chapters/{at}-{file_name(one.name)}.html",
+            "items": items,
+        }
+        for at, one in enumerate(sections, start=1)
+        if (items := places["chapter", one.name])
+    ]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= vars(front) | {
+        "tr": tr,
+        "language": language(),
+        "table": lambda item: table_html(Shown(*item["cells"]), pages),
+        "pages": pages,
+        "chapters": chapters,
+        "problems": reading_problems(flagged),
+    }
+
+    def render(template: str, **values: Any) -> str:
+        return environment.get_template(f"{template}.html").render(values)
+
+    inputs = json.loads(flagged.attrs.get("radkit_inputs", "[]"))
+    files = {
+        "index.html": render("front", lead=places["lead"]),
+        "chapters/about.html": render(
+            "about", heading=tr("Sources"), inputs=inputs, sections=sections
+        ),
+    }
+    for chapter in chapters:
+        files[str(chapter["file"])] = render(
+            "chapter", heading=chapter["title"], items=chapter["items"]
+        )
+    for station in front.stations:
+        found = sorted(places["finding", station["id"]], key=lambda item: -item["weight"])
+        own = {
+            "findings": list(dict.fromkeys(item["text"] for item in found)),
+            "figures": places["figure", station["id"]],
+        }
+        files[pages[station["id"]]] = render(
+            "station", heading=front.labels[station["id"]], station=station | own
+        )
+    return files
+
+
+def write_site(
+    front: Front,
+    sections: list[Section],
+    shown: dict[str, list[Item]],
+    flagged: xr.Dataset,
+    folder: Path,
+) -> None:
+    """Write pages that need nothing but the files beside them, and ``summary.pdf``."""
+    files, font = _pages(front, sections, shown, flagged), folder / "assets/noto.otf"
+    font.parent.mkdir()
+    has_font = write_subset("".join(files.values()), font)
+    files["assets/report.css"] = _FONT_FACE * has_font + (TEMPLATES / "report.css").read_text(
+        "utf-8"
+    )
+    files["assets/report.js"] = (TEMPLATES / "report.js").read_text("utf-8")
+    for name, text in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    chosen = [
+        (tr(section.title), item)
+        for section in sections
+        for item in shown[section.name]
+        if (item.get("summary") or item.get("lead")) and not item.get("station")
+    ]
+    write_pdf(front, chosen, folder, font if has_font else None)
