@@ -221,3 +221,11 @@ def _blank_outside(data: Data, inside: xr.DataArray) -> Data:
         return variable.where(inside, np.nan if variable.dtype.kind == "f" else 0)
 
     return data.map(blank, keep_attrs=True) if isinstance(data, xr.Dataset) else blank(data)
+
+
+def recorded(network: xr.Dataset) -> xr.Dataset:
+    """The network from the day of its first value to that of its last. An empty one stays whole."""
+    if not len(held := np.flatnonzero(network["ghi"].notnull().any("station").values)):
+        return network
+    local = _middles(network.isel(time=held[[0, -1]])).values
+    return Period(*pd.DatetimeIndex([local.min(), local.max()]).floor("D")).select(network)

@@ -5,6 +5,8 @@ sections:
     title: The year
     parameters:
       station: all
+  - notebook: resource
+    title: Solar resource
   - notebook: audit
     title: Calibration
     parameters:
@@ -22,8 +24,6 @@ sections:
     needs: satellite
   - notebook: mended
     title: Mended record
-  - notebook: resource
-    title: Solar resource
   - notebook: network
     title: Network
   - notebook: long_term

@@ -1,25 +1,36 @@
+import re
+
 import nbformat
+import numpy as np
 import pandas as pd
+import pypdf
 import pytest
 
 import radkit
-from radkit import io
-from radkit.demo import make_demo, make_satellite
+from radkit import diagnosis, io
+from radkit.demo import make_demo, make_satellite, with_gain
+from radkit.reporting import audit_findings
+from radkit.reporting.tables import as_shown
 from tests.builders import TAIPEI, clear_network, plain_csv, write
 
 MARKUP = "<script>alert(1)</script> $x_ 臺"
 
 
 def open_report(page, index):
-    page.goto(index.as_uri())
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-    for link in page.evaluate("[...document.links].map(link => link.getAttribute('href'))"):
-        assert (
-            page.locator(f"[id='{link[1:]}']").count()
-            if link[0] == "#"
-            else (index.parent / link).is_file()
-        )
-    return page.inner_text("body")
+    """The text of every page, by its file. Each must have its images, lead somewhere and fit a phone."""
+    page.set_viewport_size({"width": 390, "height": 800})
+    texts = {}
+    for path in [index, *index.parent.glob("*/*.html")]:
+        page.goto(path.as_uri())
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390, path
+        assert page.locator("script").count() == 1
+        for link in page.evaluate("[...document.links].map(link => link.getAttribute('href'))"):
+            assert (index.parent / link.partition("#")[0]).is_file()
+        texts[path.stem] = page.inner_text("body")
+    sheets = pypdf.PdfReader(index.with_name("summary.pdf")).pages
+    assert round(sheets[0].mediabox.width) == 595
+    return texts | {"pdf": " ".join(sheet.extract_text() for sheet in sheets)}
 
 
 def test_a_synthetic_report_with_a_satellite(tmp_path, page, command):
@@ -35,51 +46,121 @@ def test_a_synthetic_report_with_a_satellite(tmp_path, page, command):
         f"station,start,end,flag,reason\n466880,2020-05-02,2020-05-09,7,{MARKUP}\n",
     )
     out = tmp_path / "out"
-    printed = command(
-        "report",
-        tmp_path / "n.nc",
-        "--year",
-        2020,
-        "--overrides",
-        marks,
-        "--satellite",
-        tmp_path / "s.nc",
-        "-o",
-        out,
-    )
-    text = open_report(page, out / "index.html")
-    assert "Notebook 1 of" in printed.err
-    assert page.locator("script").count() == 0
+    options = ["--year", 2020, "--overrides", marks, "--satellite", tmp_path / "s.nc", "-o", out]
+    assert "Notebook 1 of" in command("report", tmp_path / "n.nc", *options).err
+    texts = open_report(page, out / "index.html")
+    assert all("Synthetic data" in text for text in texts.values())
+    assert f"Flag 7 from 2 May 2020 to 9 May 2020: {MARKUP}" in texts["466880"]
+    assert "Recalibrate or replace" in texts["index"]
+    assert "Recalibrate or replace" in texts["467540"][:500]
+    assert "<script>alert(1)</script>" in texts["pdf"]
+    assert "臺" in texts["pdf"]
+    everything = " ".join(texts.values())
     for expected in (
-        "Synthetic data",
-        f"Flag 7 from 2 May 2020 to 9 May 2020: {MARKUP}",
-        "too short for the daily climate maximum test at 4 of 4",
+        "maximum test at 4 of 4",
         "467110: outside the product",
         "Instruments to recalibrate",
     ):
-        assert expected in text
-    assert "paper" not in text
+        assert expected in everything
+    assert "paper" not in everything
     assert len(pd.read_csv(out / "tables/availability.csv")) == 4
     assert any(
         cell.get("outputs") for cell in nbformat.read(out / "notebooks/long_term.ipynb", 4).cells
     )
+
+    page.goto(next(out.glob("chapters/*availability.html")).as_uri())
+    for sign in (1, -1):
+        page.get_by_text("Flag 0 (%)").click()
+        shares = [sign * float(one) for one in page.locator("td:last-child").all_inner_texts()]
+        assert shares == sorted(shares)
 
 
 def test_a_report_on_one_short_record(tmp_path, page):
     index = radkit.run_report(
         plain_csv(clear_network(days=3), tmp_path / "a.csv"), tmp_path / "out"
     )
-    text = open_report(page, index)
+    text = " ".join(open_report(page, index).values())
     assert "No two stations" in text
     assert "Synthetic" not in text
 
 
-def test_the_real_report_stands_beside_the_paper(tmp_path, cwa_folders, page):
+def test_a_real_report_in_chinese_has_no_english_sentence(tmp_path, real, page, command):
+    io.write_network(
+        radkit.Period.of(start="2019", end="2021").select(
+            real.sel(station=["466900", TAIPEI, "467480"])
+        ),
+        tmp_path / "n.nc",
+    )
+    command(
+        "report", tmp_path / "n.nc", "--year", 2020, "--language", "zh-TW", "-o", tmp_path / "out"
+    )
+    texts = open_report(page, tmp_path / "out/index.html")
+    assert "語言模型" in texts.pop("about")
+    assert all(word in texts["pdf"] for word in ("日射量報告", "嘉義", "2020"))
+    names = {"CSV", "PDF", "radkit", "wang", "standard", "kWh", "DoYmax"}
+    assert set(re.findall("[A-Za-z]{3,}", " ".join(texts.values()))) <= names
+    assert "gain" in (tmp_path / "out/tables/instruments.csv").read_text("utf-8")
+    assert radkit.language.language() == "en"
+
+
+def test_the_real_report_stands_beside_the_paper(tmp_path, real_flagged, page):
     definition = write(tmp_path, "short.yml", "sections:\n  - notebook: availability\n")
-    index = radkit.run_report(cwa_folders, tmp_path / "out", year=2020, definition=definition)
-    text = open_report(page, index)
+    io.write_network(real_flagged, tmp_path / "qc.nc")
+    index = radkit.run_report(
+        tmp_path / "qc.nc", tmp_path / "out", year=2020, definition=definition
+    )
+    texts = open_report(page, index)
     for expected in ("beside table 6", "Over 108 months", "467270", "168 hours disagree"):
-        assert expected in text
+        assert expected in " ".join(texts.values())
+    # Its instrument was replaced as 2020 ended.
+    assert "that has ended. Nothing on site" in texts["467480"]
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.goto(index.as_uri())
+    assert page.evaluate("document.body.scrollHeight") < 3 * 768
+
+
+def test_a_spell_of_wrong_gain_is_one_finding(real_flagged):
+    said = [
+        one.text
+        for one in audit_findings(real_flagged, radkit.Period.of(start="2019-06", end="2019-09-20"))
+        if one.station == "466900" and "gain" in one.text
+    ]
+    assert len(said) == 1
+    assert re.match(
+        r"The gain was wrong from \d+ May 2019 to \d+ Sep 2019: it reads 5\d ± \d % low", said[0]
+    )
+
+
+def test_a_table_as_it_is_shown():
+    table = pd.DataFrame(
+        {
+            "station": ["1", "2"],
+            "name": ["A", "B"],
+            "gain": [0.9, 0.914],
+            "until": pd.NaT,
+            "gain_low": [0.85, None],
+            "gain_high": [0.95, None],
+        }
+    )
+    shown = as_shown(table, 2, {"1": "A (1)", "2": "B (2)"})
+    assert shown.headings == ["Station", "Gain", "95 % interval"]
+    assert shown.rows == [["A (1)", "0.90", "0.85 to 0.95"], ["B (2)", "0.91", ""]]
+
+
+def test_a_dull_year_is_told_from_a_fallen_gain():
+    network = make_demo(0, 2018, 2020, faults=False)
+    ids = ["466880", "466900", TAIPEI, "467410"]
+    truth = network.true_ghi.sel(station=ids)
+    years = [radkit.Period.of(year).select(truth).sum("time") for year in (2018, 2019, 2020)]
+    anomalies = 100 * (2 * years[2] / (years[0] + years[1]) - 1).values
+    spoilt = with_gain(network.network.sel(station=ids), TAIPEI, 0.8, "2020-01-01", 12)
+    table = diagnosis.year_in_context(diagnosis.mend(spoilt), radkit.Period.of(2020))
+    own = table[:4]
+    assert ((own["anomaly_low"] < anomalies) & (anomalies < own["anomaly_high"])).all()
+    assert (own["anomaly_high"] - own["anomaly_low"]).max() < 16
+    np.testing.assert_allclose(own["kwh"], years[2] / 1000, 0.04)
+    assert table["region"].tolist()[4:] == ["North", "Yunlin-Chiayi-Tainan", "All"]
+    assert table["earlier_years"].eq(2).all()
 
 
 def test_a_failing_notebook_is_named_and_the_last_report_stays(tmp_path, command):

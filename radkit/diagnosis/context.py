@@ -12,6 +12,7 @@ from radkit.localtime import WHOLE_RECORD, Period
 NETWORK = phrase("All")
 _MOST_FILLED = 0.5  # of a year's light; with more, it is mostly its neighbours' year
 _UNSEEN_DRIFT = 0.01  # standard uncertainty of a gain's change between years, where none was found
+_UNJUDGED_GAIN = 0.1  # the same, where the gain could not be judged
 _COLUMNS = "station region kwh kwh_low kwh_high filled_pct earlier_years earlier_kwh"
 _ANOMALY = ["anomaly_pct", "anomaly_low", "anomaly_high"]
 
@@ -35,20 +36,21 @@ def _years(own: pd.DataFrame, months: pd.DatetimeIndex) -> pd.DataFrame:
                 # Half of a month's error of filling is shared with the other months.
                 "variance": ((part["random"] ** 2).sum() + part["random"].sum() ** 2) / 2,
                 "left": part["left"].mean(),
+                "blind": part["blind"].mean(),
                 "middle": part.index.mean(),
             }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _against(now: pd.Series, earlier: pd.DataFrame, changes: pd.DataFrame) -> tuple[float, float]:
-    """The anomaly as a share, and its standard uncertainty."""
+def _against(now: pd.Series, earlier: pd.DataFrame, changes: pd.DataFrame) -> tuple[float, ...]:
+    """As shares: the anomaly, its variance, and the change of gain that was left in the data."""
     usual = earlier["kwh"].mean()
     variance = (now["variance"] + earlier["variance"].sum() / len(earlier) ** 2) / usual**2
-    variance += _UNSEEN_DRIFT**2 + np.nan_to_num(now["left"] - earlier["left"].mean()) ** 2
+    variance += (_UNJUDGED_GAIN * max(now["blind"], earlier["blind"].mean())) ** 2
     for change in changes.itertuples():
         share = (now["middle"] > change.date) - (earlier["middle"] > change.date).mean()
         variance += (share * np.log(change.ratio_high / change.ratio) / Z95) ** 2
-    return now["kwh"] / usual - 1, np.sqrt(variance)
+    return now["kwh"] / usual - 1, variance, np.nan_to_num(now["left"] - earlier["left"].mean())
 
 
 def year_in_context(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
@@ -73,21 +75,27 @@ def year_in_context(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Dat
     for name in ("random", "systematic"):
         monthly[name] = monthly[f"uncertainty_{name}"] * to_kwh
     left = np.log(daily(mended) * correction(mended)).resample("MS").mean()
+    blind = (daily(mended, "judged") == 0).resample("MS").mean()
     changes, rows = gain_changes(mended), []
     for station, own in monthly.groupby("station", sort=False) if len(months) else []:
-        if 0 not in (years := _years(own.assign(left=left[station]), months)).index:
+        years = _years(own.assign(left=left[station], blind=blind[station]), months)
+        if 0 not in years.index:
             continue
         now, told = years.loc[0], years[years["filled"] <= _MOST_FILLED * years["kwh"]]
         earlier = told.drop(0) if 0 in told.index else told[:0]
         own_changes = changes[changes["station"] == station]
-        anomaly = _against(now, earlier, own_changes) if len(earlier) else (np.nan, np.nan)
+        anomaly = _against(now, earlier, own_changes) if len(earlier) else (np.nan,) * 3
         half = Z95 * np.sqrt(now["variance"] + now["systematic"] ** 2)
         region, kwh = mended["region"].sel(station=station).item(), now["kwh"]
         facts = (100 * now["filled"] / max(kwh, 1e-9), len(earlier), earlier["kwh"].mean())
         rows.append((station, region, kwh, kwh - half, kwh + half, *facts, *anomaly))
-    table = pd.DataFrame(rows, columns=[*_COLUMNS.split(), "anomaly", "error"])
+    table = pd.DataFrame(rows, columns=[*_COLUMNS.split(), "anomaly", "variance", "left"])
     table = pd.concat([table, *_groups(table)], ignore_index=True)
-    anomaly, error = (table.pop(name).astype(float) for name in ("anomaly", "error"))
+    anomaly, variance, rest = (
+        table.pop(one).astype(float) for one in ("anomaly", "variance", "left")
+    )
+    # A change of instruments, or of the air that they are judged by, strikes stations together.
+    error = np.sqrt(variance + rest**2 + _UNSEEN_DRIFT**2)
     for name, side in zip(_ANOMALY, (0, -1, 1), strict=True):
         table[name] = 100 * (anomaly + side * Z95 * error)
     table.attrs["synthetic"] = mended.attrs.get("synthetic", 0)
@@ -99,9 +107,7 @@ def _groups(stations: pd.DataFrame) -> list[pd.DataFrame]:
         group = group.dropna(subset="anomaly") if group["anomaly"].notna().any() else group
         row = group.mean(numeric_only=True).to_dict() | {"station": "", "region": name}
         row["earlier_years"] = int(group["earlier_years"].median())
-        # A change of instruments, or of the air that they are judged by, strikes stations together.
-        shared = _UNSEEN_DRIFT**2 * (1 - 1 / len(group))
-        row["error"] = np.sqrt((group["error"] ** 2).sum(min_count=1) / len(group) ** 2 + shared)
+        row["variance"] /= len(group)
         return pd.DataFrame([row])
 
     named = stations[stations["region"] != ""].groupby("region", sort=False)

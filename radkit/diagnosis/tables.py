@@ -56,8 +56,9 @@ def _gain_rows(audited: xr.Dataset, thresholds: Thresholds) -> Iterator[Row]:
                     gain, chance = gains[station][days].median(), doubt[station][days].median()
                     half = Z95 * errors[station][days].median() * gain
                     off = f"{100 * abs(gain - 1):.0f} ± {100 * half:.0f} %"
-                    side = phrase("high") if gain > 1 else phrase("low")
-                    reading = stored_text("it reads {off} {side}", off=off, side=side)
+                    reading = stored_text("it reads {off} low", off=off)
+                    if gain > 1:
+                        reading = stored_text("it reads {off} high", off=off)
                     evidence = stored_text("{reading}, by {heard}", reading=reading, heard=heard)
                     if doubt[station][days].max() < thresholds.gain_confidence:
                         evidence = stored_text(

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from radkit import diagnosis, qc
-from radkit.diagnosis.gain.tables import Z95, daily
+from radkit import qc
+from radkit.diagnosis.gain.tables import Z95, daily, stored_rows
 from radkit.diagnosis.pipeline import current
 from radkit.language import tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period
@@ -94,7 +94,7 @@ def gain_history(
         linewidth=0,
         label=tr("Its 95 % interval"),
     )
-    faults = diagnosis.faults(own)
+    faults = stored_rows(own, "audit_fault", "audit_fault_")
     for kind, colour in (("soiling", style.ORANGE), ("haze", style.YELLOW)):
         style.shade(
             lower, faults[faults["kind"] == kind], tr(kind).capitalize(), color=colour, alpha=0.3

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from radkit import compare, qc
 from radkit.compare.nearby import compared_hours
 from radkit.language import month_names, tr
-from radkit.localtime import DAY, WHOLE_RECORD, Period, local_time
+from radkit.localtime import DAY, WHOLE_RECORD, Period, local_time, recorded
 from radkit.model import find_station
 from radkit.plots import style
 from radkit.plots.style import WATTS, figure_function, new_figure
@@ -86,7 +86,7 @@ def neighbour_pair(
         ylabel=f"{names[1]} ({WATTS})",
         title=tr("Hours in {period}", period=period.within(both)),
     )
-    doubtful, sound = (qc.daily_means(qc.usable(both, flag)) for flag in (2, 0))
+    doubtful, sound = (qc.daily_means(qc.usable(recorded(both), flag)) for flag in (2, 0))
     for column, (name, colour) in enumerate(zip(names, (style.BLUE, style.VERMILION), strict=True)):
         months = monthly_spread(doubtful.iloc[:, column])
         trusted = (

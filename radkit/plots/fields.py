@@ -57,10 +57,10 @@ def _nearness(layer: xr.DataArray, stations: xr.Dataset) -> np.ndarray:
     """1 within the stations' usual spacing, falling to 0 at twice that distance."""
     apart = station_distances(stations)
     np.fill_diagonal(apart, np.inf)
-    reach = np.clip(np.quantile(apart.min(axis=1).clip(max=1e4), 0.6), *_REACH_KM)
+    reach = np.clip(np.median(apart.min(axis=1)), *_REACH_KM)
     lat, lon = (axis[..., None] for axis in cell_centres(layer))
     away = distance_km(lat, lon, stations["lat"].values, stations["lon"].values).min(axis=-1)
-    return np.clip(2 - away / reach, 0, 1)
+    return np.clip(2 - away / reach, 0, 1) ** 0.5
 
 
 @figure_function

@@ -33,11 +33,16 @@ def can_draw(character: str) -> bool:
     return ord(character) in _characters(True) or ord(character) in _characters(False)
 
 
+def in_noto(text: str) -> str:
+    return "".join(c if ord(c) in _characters(False) or c == "\n" else "?" for c in text)
+
+
 def write_subset(text: str, path: Path) -> bool:
-    """Write a font of just the text's characters that need Noto. False if there are none."""
-    codes = set(map(ord, text)) - _characters(True)
-    if not (codes := {code for code in codes if code > ord(" ") and code in _characters(False)}):
+    """Write Noto's glyphs for just this text, if it has any that DejaVu lacks. Say whether it has."""
+    codes = {ord(character) for character in text if character.isprintable()}
+    if not (codes - _characters(True)) & _characters(False):
         return False
+    codes |= set(range(ord(" "), ord("~") + 1))
     from fontTools import subset
 
     options = subset.Options(font_number=_TRADITIONAL, layout_features=[], name_IDs=["*"])

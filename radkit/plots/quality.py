@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from radkit import qc
 from radkit.language import tr
-from radkit.localtime import DAY, WHOLE_RECORD, Period
+from radkit.localtime import DAY, WHOLE_RECORD, Period, recorded
 from radkit.model import find_station
 from radkit.plots import style
 from radkit.plots.flow import draw_flow
@@ -136,7 +136,7 @@ def mark_maintenance(
 def long_term(flagged: xr.Dataset, station: str, maintenance: pd.DataFrame | None = None) -> Figure:
     """A station's daily and monthly means above its D12 - DoYmax (figures 5 and 8)."""
     station = find_station(flagged, station)
-    own, thresholds = flagged.sel(station=[station]), stored_thresholds(flagged)
+    own, thresholds = recorded(flagged.sel(station=[station])), stored_thresholds(flagged)
     figure, (upper, lower) = new_figure(5.0, 2, sharex=True, margins=(0.9, 0.25, 0.95, 0.35))
     upper.set(title=style.label(flagged, station), ylabel=tr("24-hour mean GHI (W/m²)"))
     lower.set_ylabel(tr("D12 − DoYmax (W/m²)"))

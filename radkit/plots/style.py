@@ -11,10 +11,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.transforms import ScaledTranslation
 
-from radkit.language import ENGLISH, language, phrase, tr
+from radkit.language import phrase, tr
 from radkit.model import is_synthetic, station_label
 from radkit.plots.fonts import can_draw, families
 
@@ -54,6 +56,7 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or Matplotlib measures every axis again to place it
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=[BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY]),
@@ -61,21 +64,18 @@ _SETTINGS: dict[Any, Any] = {
     "legend.fontsize": 8,
     "date.converter": "concise",
 }
-_DATES_IN_DIGITS = {
-    "date.converter": "auto",
-    "date.autoformatter.day": "%m-%d",
-    "date.autoformatter.hour": "%d %H:%M",
-}
 _BELOW: Any = "outside lower center"
 Arguments = ParamSpec("Arguments")
 
 
-def _settings() -> dict[Any, Any]:
-    return (
-        _SETTINGS
-        | {"font.family": families()}
-        | ({} if language() == ENGLISH else _DATES_IN_DIGITS)
-    )
+def _translate_dates(formatter: Any) -> None:
+    if isinstance(formatter, ConciseDateFormatter):
+        year, month, day = tr("%Y|%b|%d").split("|")
+        formatter.formats[:3], formatter.zero_formats[1:4] = (
+            [year, month, day],
+            [year, month, "%m-%d"],
+        )
+        formatter.offset_formats[2:] = ["%Y-%m", *["%Y-%m-%d"] * 3]
 
 
 def figure_function(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
@@ -83,10 +83,11 @@ def figure_function(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Fi
 
     @functools.wraps(draw)
     def styled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
-        with mpl.rc_context(_settings()):
+        with mpl.rc_context(_SETTINGS | {"font.family": families()}):
             figure = draw(*args, **kwargs)
             for axes in figure.axes:  # ticks are made late, when the settings no longer hold
                 axes.tick_params(labelsize=8)
+                _translate_dates(axes.xaxis.get_major_formatter())
         given = [*args, *kwargs.values()]
         given += [value for one in given if isinstance(one, dict) for value in one.values()]
         return marked_as(figure, *given)
@@ -120,6 +121,10 @@ class _Figure(Figure):
         return image.getvalue()
 
 
+def _shift(figure: Figure, across: float, up: float) -> ScaledTranslation:
+    return ScaledTranslation(across, up, figure.dpi_scale_trans)
+
+
 def new_figure(
     height: float,
     rows: int = 1,
@@ -138,7 +143,11 @@ def new_figure(
     left, right, bottom, top = np.array(margins) / (width, width, height, height)
     places = {"left": left, "right": 1 - right, "bottom": bottom, "top": 1 - top, "hspace": 0.14}
     figure = _Figure((width, height))
-    return figure, figure.subplots(rows, columns, gridspec_kw=places, **grid)
+    made = figure.subplots(rows, columns, gridspec_kw=places, **grid)
+    for axes in figure.axes:
+        axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + _shift(figure, 0, -0.3))
+        axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + _shift(figure, -0.48, 0))
+    return figure, made
 
 
 def plain(text: object, instead: str = "") -> str:

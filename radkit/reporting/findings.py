@@ -156,9 +156,8 @@ def _fault_text(fault: Any) -> str:
 
 
 def _fault_finding(fault: Any) -> Finding:
-    days = 1 + (fault.end - fault.start).days
     grave = fault.kind not in ("haze", "barriers") and getattr(fault, "status", "") != "dismissed"
-    return Finding(sentence(_fault_text(fault)), fault.station, 1000 + days if grave else 0)
+    return Finding(sentence(_fault_text(fault)), fault.station, 1000 if grave else 0)
 
 
 def candidate_findings(candidates: pd.DataFrame) -> list[Finding]:
@@ -221,7 +220,9 @@ def audit_findings(
         diagnosis.faults(audited, period),
         qc.gain_changes(audited, maintenance, period),
     )
-    found = list(map(_fault_finding, faults.itertuples()))
+    found = list(
+        map(_fault_finding, faults.query("kind != 'limits'").itertuples())
+    )  # those have their own
     spells = faults[faults["kind"] == "gain"]
     for change in changes.itertuples():
         edges = spells.loc[spells["station"] == change.station, ["start", "end"]]

@@ -7,7 +7,7 @@ from fpdf import FPDF, FontFace
 from fpdf.enums import TableBordersLayout, WrapMode
 
 from radkit.language import ENGLISH, language, tr
-from radkit.plots.fonts import LATIN
+from radkit.plots.fonts import LATIN, in_noto
 from radkit.reporting.front import Front
 from radkit.reporting.runner import Item
 from radkit.reporting.tables import Shown
@@ -16,7 +16,7 @@ _BLUE, _GREY, _RED, _PALE = (0, 90, 142), (85, 85, 85), (168, 68, 0), (238, 243,
 _TALLEST_FIGURE = 125  # mm
 _MOST_ROWS = 70
 _MOST_CELL_CHARACTERS = 400  # a row must fit on a page
-_WIDEST_COLUMN = 38  # characters that count towards a column's share of the page
+_WIDEST_COLUMN = 28  # characters that count towards a column's share of the page
 
 
 class _Sheets(FPDF):
@@ -25,15 +25,17 @@ class _Sheets(FPDF):
         self.front = front
         # Chinese has no spaces to break a line at.
         self.wrap = WrapMode.WORD if language() == ENGLISH else WrapMode.CHAR
-        self.add_font("text", "", LATIN)
-        self.add_font("text", "B", LATIN.with_stem("DejaVuSans-Bold"))
-        if noto:
-            self.add_font("noto", "", noto)
-            self.set_fallback_fonts(["noto"], exact_match=False)
+        # One font for all: with a fallback font, fpdf2 prints wrong digits after a change of font.
+        self.add_font("text", "", noto or LATIN)
+        self.add_font("text", "B", noto or LATIN.with_stem("DejaVuSans-Bold"))
+        self._noto = bool(noto)
         self.set_margins(16, 16)
         self.set_title(front.title)
         self.set_lang(language())
         self.add_page()
+
+    def normalize_text(self, text: str) -> str:
+        return in_noto(text) if self._noto else text
 
     def header(self) -> None:
         if self.front.notice:
@@ -114,7 +116,7 @@ def _width(text: str) -> float:
 
 
 def write_pdf(front: Front, items: list[tuple[str, Item]], folder: Path, noto: Path | None) -> None:
-    """``items`` come with their chapter's title, and ``noto`` has the characters that DejaVu lacks."""
+    """``items`` come with their chapter's title, and ``noto`` is the font if DejaVu will not do."""
     for name in ("fpdf", "fontTools"):
         logging.getLogger(name).setLevel(logging.ERROR)
     sheets = _Sheets(front, noto)

@@ -26,6 +26,13 @@ from radkit.reporting.definition import Section
 from radkit.reporting.page import METADATA_KEY
 
 Item = dict[str, Any]
+# A kernel is interrupted before it is shut down, and would log that as an error.
+_QUIET = ["--IPKernelApp.log_level=CRITICAL"]
+# Frozen, the libraries' many objects are not searched by the garbage collector after every figure.
+_WARM = [
+    *_QUIET,
+    "--IPKernelApp.code_to_run=import gc, radkit.plots, radkit.reporting; gc.freeze()",
+]
 _MOST_AT_ONCE = 4  # each kernel holds the whole network
 
 
@@ -81,8 +88,7 @@ def execute(
             progress_bar=False,
             request_save_on_cell_execute=False,
             start_timeout=300,
-            # A kernel is interrupted before it is shut down, and would log that as an error.
-            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+            extra_arguments=_QUIET,
             kernel_manager_class=_ThisPython,
             km=kernel,
             resources={"metadata": {"path": str(target.parent)}},
@@ -125,18 +131,18 @@ def _parameters(section: Section, common: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def running(
-    sections: list[Section], folder: Path, common: dict[str, Any], mended: threading.Event
+    sections: list[Section], folder: Path, common: dict[str, Any], ready: dict[str, threading.Event]
 ) -> Iterator[dict[str, list[Item]]]:
     """Run the notebooks side by side in ``folder/notebooks``, while the block does other work.
 
-    Those that take the mended record wait until ``mended`` is set. What each showed is in the dict
-    after the block. The first failure stops the rest.
+    They wait until ``ready`` says that "paths", or if they take it "mended", has been written. What
+    each showed is in the dict after the block. The first failure stops the rest.
     """
     (folder / "notebooks").mkdir(exist_ok=True)
-    # Those that draw every station take longest, so they go first.
+    # First those that draw every station, which take longest; last those that must wait.
     jobs = sorted(
         ((one, _parameters(one, common)) for one in sections),
-        key=lambda job: ("mended" in job[1], job[1].get("station") != "all"),
+        key=lambda job: 2 if "mended" in job[1] else job[1].get("station") != "all",
     )
     shown: dict[str, list[Item]] = {}
     stopped, waiting = threading.Event(), iter(jobs)
@@ -145,9 +151,9 @@ def running(
         # radkit's own notebooks share a kernel, which saves loading its libraries for each.
         shared = _ThisPython(kernel_name="python3")
         try:
+            run_sync(shared.start_kernel)(cwd=str(folder / "notebooks"), extra_arguments=_WARM)
             for section, parameters in waiting:
-                if "mended" in parameters:
-                    mended.wait()
+                ready["mended" if "mended" in parameters else "paths"].wait()
                 if stopped.is_set():
                     break
                 ours = section.notebook.parent == bundled("notebooks")
@@ -174,4 +180,5 @@ def running(
                 worker.result()
         finally:
             stopped.set()
-            mended.set()
+            for event in ready.values():
+                event.set()

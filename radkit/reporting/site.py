@@ -19,7 +19,10 @@ from radkit.reporting.runner import Item
 from radkit.reporting.tables import Shown, table_html
 
 TEMPLATES = Path(__file__).with_name("templates")
-_FONT_FACE = '@font-face { font-family: "radkit Noto"; src: url(noto.otf); }\n'
+_FONT_FACE = """@font-face {
+  font-family: "radkit Noto"; src: url(noto.otf); unicode-range: U+1100-11FF, U+2E80-10FFFF;
+}
+"""
 
 
 def _sorted_out(sections: list[Section], shown: dict[str, list[Item]]) -> dict[Any, list[Item]]:
@@ -99,7 +102,8 @@ def write_site(
     """Write pages that need nothing but the files beside them, and ``summary.pdf``."""
     files, font = _pages(front, sections, shown, flagged), folder / "assets/noto.otf"
     font.parent.mkdir()
-    has_font = write_subset("".join(files.values()), font)
+    only_in_pdf = tr("{rows:,} more rows are in the full report.")
+    has_font = write_subset("".join(files.values()) + only_in_pdf, font)
     files["assets/report.css"] = _FONT_FACE * has_font + (TEMPLATES / "report.css").read_text(
         "utf-8"
     )

@@ -52,7 +52,7 @@ def _job(row: Any) -> Job:
         waits = row.verdict in KINDS and KINDS[row.verdict].flag is not None
         to_do = tr("Nothing on site; review those days") if waits else tr("Nothing on site")
     word = next(word for least, word in _SURENESS if row.confidence >= least)
-    mended = tr("No") if is_open else tr("Yes; it lasted to {day}", day=date_text(row.until))
+    mended = tr("No") if is_open else tr("Yes, after {day}", day=date_text(row.until))
     sure = f"{tr(word).capitalize()} ({row.confidence:.2f})"
     return Job(
         [row.station],

@@ -87,6 +87,12 @@ def sun_above(network: xr.Dataset | xr.DataArray, height: float) -> xr.DataArray
 Flux = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
+@lru_cache(maxsize=4)  # stations are often asked for one by one, on the same hours
+def _sampled_suns(seconds: bytes, minutes: tuple[int, ...]) -> np.ndarray:
+    time = np.frombuffer(seconds, "datetime64[s]")
+    return np.array([sun_vector(time - np.timedelta64(m, "m"))[0] for m in minutes], np.float32)
+
+
 def hour_mean(
     network: xr.Dataset | xr.DataArray, flux: Flux, minutes: tuple[int, ...] = SAMPLE_MINUTES
 ) -> xr.DataArray:
@@ -96,7 +102,7 @@ def hour_mean(
     sunlit hours at those station rows and time columns. Samples below the horizon count as zero.
     """
     time = network["time"].values
-    suns = np.array([sun_vector(time - np.timedelta64(m, "m"))[0] for m in minutes], np.float32)
+    suns = _sampled_suns(time.astype("datetime64[s]").tobytes(), minutes)
     up = up_vector(network["lat"].values, network["lon"].values).astype(np.float32)
     mean = np.zeros((len(up), len(time)), np.float32)
     span = min(len(time), _BLOCK_VALUES // len(minutes))

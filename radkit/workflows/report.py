@@ -69,17 +69,18 @@ def render(
     title, sections = definition
     sections = [section for section in sections if not section.needs or inputs.get(section.needs)]
     flagged = qc.audit(flagged)  # which the paper's profile has not done
-    write_flags(flagged, period, folder, folder / "tables")
     days = {"start": period.first, "end": period.last}
     # Relative paths keep the executed notebooks runnable wherever the report is moved.
     common = {"paths": f"../{FLAGS_FILE}", "mended": f"../{MENDED_FILE}", "output": "..", **inputs}
     common |= {name: f"{day:%Y-%m-%d}" for name, day in days.items() if day is not None}
-    is_mended = threading.Event()
-    with running(sections, folder, common, is_mended) as shown:
+    ready = {name: threading.Event() for name in ("paths", "mended")}
+    with running(sections, folder, common, ready) as shown:
+        write_flags(flagged, period, folder, folder / "tables")
+        ready["paths"].set()
         if any("mended" in declared_parameters(section) for section in sections):
             flagged = _mended(flagged, satellite, earlier)
             write_netcdf(flagged, folder / MENDED_FILE, NETWORK_TITLE)
-        is_mended.set()
+        ready["mended"].set()
         front = make_front(title, flagged, period, folder)
     write_site(front, sections, shown, flagged, folder)
 
