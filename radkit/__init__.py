@@ -24,6 +24,7 @@ _HOMES = {
     "run_fetch": "workflows.fetch",
     "run_ingest": "workflows.quality",
     "run_mend": "workflows.mend",
+    "run_minutes": "workflows.minutes",
     "run_app": "app.server",
     "run_init": "workflows.workspace",
     "run_lab": "workflows.workspace",

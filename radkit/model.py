@@ -45,9 +45,18 @@ WEATHER = {
     "cloud_amount": _cf("cloud_area_fraction", "0.1", "cloud amount in tenths"),
     "rain": _cf("lwe_thickness_of_precipitation_amount", "mm", "precipitation in the hour"),
 }
+COMPONENTS = ("ghi", "dni", "dhi")
 ATTRIBUTES: dict[str, dict[str, Any]] = {
     "ghi": _cf("surface_downwelling_shortwave_flux_in_air", "W m-2", "global horizontal irradiance")
     | {"cell_methods": "time: mean"},
+    "dni": {
+        "long_name": "direct normal irradiance",
+        "units": "W m-2",
+        "cell_methods": "time: mean",
+    },
+    "dhi": _cf("surface_diffuse_downwelling_shortwave_flux_in_air", "W m-2", "diffuse irradiance")
+    | {"cell_methods": "time: mean"},
+    "seconds": {"long_name": "length of the interval; 0 where there is no row", "units": "s"},
     "missing_reason": {
         "long_name": "why ghi is missing",
         "flag_values": np.array(list(Missing), np.int8),

@@ -1,4 +1,5 @@
 import io
+import re
 import string
 
 import pytest
@@ -35,7 +36,7 @@ def test_every_kind_of_evidence_is_retold(demo_flagged):
             == "讀值偏高 9 ± 5 %（依據晴空模式、日照時數）"
         )
         told = " ".join(map(retold, diagnosis.faults(demo_flagged)["evidence"]))
-    assert not {one for one in told if one in string.ascii_letters} - set("Wm")
+    assert re.findall(".{,30}[A-Za-z]{2,}.{,30}", told) == []
     assert retold("clear sky") == "clear sky"
 
 

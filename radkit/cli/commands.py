@@ -148,6 +148,21 @@ def mend(paths: Inputs, output: File, maintenance: Maintenance = None, **options
 
 
 @commands.command()
+@with_options(READING)
+def minutes(paths: Inputs, output: Folder, **options: Any) -> None:
+    """Test 1- to 30-minute global, direct and diffuse records, and say what was wrong."""
+    faults = radkit.run_minutes(paths, output, **options)["faults"]
+    for station, own in faults.groupby("station"):
+        print(
+            f"{station}: "
+            + ", ".join(f"{n} {kind}" for kind, n in own["kind"].value_counts().items())
+        )
+    print(
+        f"{len(faults)} faults. Wrote index.html, the tables, minutes.nc and hourly.nc in {output}"
+    )
+
+
+@commands.command()
 @with_options(SATELLITE, FLAGGING, READING)
 def app(
     paths: Annotated[

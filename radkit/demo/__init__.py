@@ -2,6 +2,7 @@
 
 from radkit.demo.experiments import logged_hours, with_gain
 from radkit.demo.imagery import make_dem, make_imagery
+from radkit.demo.minutes import make_minutes
 from radkit.demo.network import Demo, make_demo
 from radkit.demo.products import make_reanalysis, make_reference, make_satellite
 
@@ -11,6 +12,7 @@ __all__ = [
     "make_dem",
     "make_demo",
     "make_imagery",
+    "make_minutes",
     "make_reanalysis",
     "make_reference",
     "make_satellite",

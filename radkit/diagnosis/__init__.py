@@ -8,6 +8,7 @@ from radkit.diagnosis.context import year_in_context
 from radkit.diagnosis.mending.pipeline import mend
 from radkit.diagnosis.mending.stored import fill_errors
 from radkit.diagnosis.mending.totals import totals
+from radkit.diagnosis.minutes.pipeline import minute_faults
 from radkit.diagnosis.tables import faults
 
-__all__ = ["faults", "fill_errors", "mend", "totals", "year_in_context"]
+__all__ = ["faults", "fill_errors", "mend", "minute_faults", "totals", "year_in_context"]

@@ -13,7 +13,7 @@ from radkit.solar.cleansky import clean_sky, precipitable_water
 from radkit.solar.position import sun_angles
 from radkit.threads import side_by_side
 
-WITNESSES = ("temp_air", "relative_humidity", "sunshine", "rain")
+WITNESSES = ("temp_air", "relative_humidity", "sunshine", "rain", "dni", "dhi")
 MOST_NEIGHBOURS = 12
 _REACH_KM = 500.0
 _KM_PER_METRE = 0.1  # a kilometre of height parts two stations' skies as 100 km of distance do

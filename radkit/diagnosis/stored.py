@@ -62,6 +62,7 @@ WITNESS_BITS = {
     phrase("neighbours"): 2,
     phrase("sunshine"): 4,
     phrase("satellite"): 8,
+    phrase("components"): 16,
 }
 _WITNESSES = {
     "long_name": "what the gain was judged by",

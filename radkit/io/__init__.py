@@ -1,6 +1,7 @@
 """The only package that knows file forms."""
 
 from radkit.io.logs import read_maintenance, read_overrides
+from radkit.io.minutes import read_minutes
 from radkit.io.network import from_pvlib, read_network
 from radkit.io.products.fields import open_field, read_at_stations
 from radkit.io.products.imagery import read_imagery
@@ -18,6 +19,7 @@ __all__ = [
     "read_at_stations",
     "read_imagery",
     "read_maintenance",
+    "read_minutes",
     "read_network",
     "read_overrides",
     "read_raster",

@@ -17,6 +17,7 @@ from radkit.io.forms import (
     kma,
     knmi,
     midc,
+    parquet,
     srml,
     surfrad,
     toa5,
@@ -27,6 +28,7 @@ from radkit.io.forms.records import Records
 from radkit.io.products import cams, nasa_power, nsrdb, open_meteo, pvgis
 
 FORMS = (
+    parquet,
     *(cams, nasa_power, nsrdb, open_meteo, pvgis, codis_json),
     *(ameriflux, bsrn, dwd, epw, inmet, jma, kma, knmi, midc, srml, surfrad, toa5, uscrn),
     *(codis_month, cwa),

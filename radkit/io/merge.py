@@ -12,6 +12,7 @@ from radkit.io.forms.records import SAME_READING, Records
 from radkit.model import HOUR, WEATHER, Missing, make_network, some
 from radkit.solar.resampling import on_other_hours, resampling_note
 
+_BESIDE_GHI = ("dni", "dhi", *WEATHER)
 MAX_YEARS = 100
 MAX_STATION_HOURS = 400_000_000
 
@@ -83,10 +84,10 @@ def merge(
         better = ~np.isnan(new) | (vague & (records.reason != Missing.NO_RECORD))
         reason[row, at] = np.where(better, records.reason, reason[row, at])
         ghi[row, at] = np.where(np.isnan(old), new, old)
-        for name in records.values.keys() & WEATHER.keys():
+        for name in records.values.keys() & set(_BESIDE_GHI):
             if not np.isnan(records.values[name]).all():
                 old = weather[name][row, at]
                 weather[name][row, at] = np.where(np.isnan(old), records.values[name], old)
-    ordered = {name: weather[name] for name in WEATHER if name in weather}
+    ordered = {name: weather[name] for name in _BESIDE_GHI if name in weather}
     network = make_network(table, time, ghi=ghi, missing_reason=reason, **ordered)
     return network, [{"station": s, "file": file, "hours": n} for (s, file), n in conflicts.items()]

@@ -26,11 +26,19 @@ from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
 from radkit.io.plausibility import implausible
 from radkit.io.sources import NETCDF_MARKS, Source, list_files, open_file
 from radkit.io.stations import Directory, read_stations
-from radkit.io.store.netcdf import is_network, load_stored, open_dataset
+from radkit.io.store.netcdf import is_minutes, is_network, load_stored, open_dataset
 from radkit.io.store.output import provenance
 from radkit.io.text.encoding import NotData
 from radkit.io.text.tables import WORKBOOK_MARKS
-from radkit.model import WATTS_PER_MJ, WEATHER, Missing, is_synthetic, some, station_table
+from radkit.model import (
+    COMPONENTS,
+    WATTS_PER_MJ,
+    WEATHER,
+    Missing,
+    is_synthetic,
+    some,
+    station_table,
+)
 from radkit.progress import track
 
 STATION_TABLE = "stations.csv"
@@ -44,11 +52,12 @@ def _refuse(error: RadkitError) -> list[Records]:
 
 
 @dataclass
-class _Reading:
+class Reading:
     """What has been read so far."""
 
     directory: Directory
     options: ReadOptions
+    fine: bool = False  # keep the rows that are finer than an hour
     found: list[Records] = field(default_factory=list)
     skipped: list[dict[str, str]] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
@@ -88,7 +97,7 @@ class _Reading:
             self.skipped.append({"file": source.name, "reason": str(error)})
             return
         for records in found:
-            records.source = source.name
+            records.source, records.rows = source.name, records.rows if self.fine else None
         self.found += [records for records in found if len(records.time)]
 
     def _reader(self, source: Source) -> tuple[Callable[[], list[Records]], bool]:
@@ -100,7 +109,7 @@ class _Reading:
             return partial(self._stored, content), False
         if self.options.get("mended"):
             return partial(_refuse, RadkitError(_NOT_MENDED)), False
-        file = File(source.name, content, self.directory, self.options)
+        file = File(source.name, content, self.directory, self.options, fine=self.fine)
         try:
             form = form_of(file)
         except RadkitError as error:
@@ -121,6 +130,12 @@ class _Reading:
 
     def _stored(self, content: Path | bytes) -> list[Records]:
         with open_dataset(content) as dataset:
+            if is_minutes(dataset):
+                if not self.fine:
+                    raise NotData(
+                        "it holds minutes; give the hourly.nc that radkit minutes makes of them"
+                    )
+                return self._stored_minutes(load_stored(dataset))
             if not is_network(dataset):
                 raise NotData("it is NetCDF or Zarr, but not a network that radkit stored")
             stored = load_stored(dataset).transpose("station", "time", ...)
@@ -154,7 +169,9 @@ class _Reading:
                 raise RadkitError(f"it has no series {column!r}")
             stored = stored.assign(ghi=stored[column]).drop_vars("missing_reason", errors="ignore")
             self.with_column.append(str(content))
-        variables = {name: stored[name].values for name in ("ghi", *WEATHER) if name in stored}
+        variables = {
+            name: stored[name].values for name in (*COMPONENTS, *WEATHER) if name in stored
+        }
         unexplained = np.where(np.isnan(variables["ghi"]), Missing.NO_RECORD, Missing.PRESENT)
         reason = stored["missing_reason"].values if "missing_reason" in stored else unexplained
         return [
@@ -163,6 +180,18 @@ class _Reading:
             )
             for row, station in enumerate(stored["station"].values)
         ]
+
+    def _stored_minutes(self, stored: xr.Dataset) -> list[Records]:
+        self.directory.add(station_table(stored), override=True)
+        if is_synthetic(stored):
+            self.attributes["synthetic"] = 1
+        found = []
+        for station in stored["station"].values:
+            own = stored.sel(station=station).reset_coords(drop=True).to_dataframe()
+            found.append(
+                frame_records(own[own["seconds"] > 0].tz_localize("UTC"), station, "end", fine=True)
+            )
+        return found
 
     def network(self, inputs: Iterable[object]) -> xr.Dataset:
         """Merge what was read, and attach the account of it."""
@@ -277,11 +306,13 @@ def _directory(paths: list[Path], options: ReadOptions) -> Directory:
     return directory
 
 
-def read_quietly(paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = ()) -> xr.Dataset:
-    """:func:`read_network` without its warnings. ``leave_out`` are inputs of another kind."""
+def read_files(
+    paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = (), *, fine: bool = False
+) -> Reading:
+    """Each file's records, not yet merged. ``leave_out`` are inputs of another kind."""
     options, given = checked(options), as_paths(paths)
     files = {file: file == path for path in given for file in list_files(path)}
-    reading = _Reading(_directory(given, options), options)
+    reading = Reading(_directory(given, options), options, fine)
     others = paths_among(*leave_out, options.get("stations"))
     other_inputs = {file.resolve() for path in others if path.exists() for file in list_files(path)}
     wanted = [
@@ -295,7 +326,28 @@ def read_quietly(paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = 
         for file, named in track(wanted, "Reading files", len(wanted))
         for source in open_file(file)
     )
-    return reading.network(given)
+    return reading
+
+
+def read_quietly(paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = ()) -> xr.Dataset:
+    """:func:`read_network` without its warnings."""
+    return read_files(paths, options, leave_out).network(as_paths(paths))
+
+
+def frame_reading(
+    data: pd.DataFrame,
+    metadata: Mapping[str, Any],
+    station: str,
+    label: str | None,
+    *,
+    fine: bool = False,
+) -> Reading:
+    label = label or label_of(data, metadata)
+    directory = Directory(place_of(metadata).row(station), own=True)
+    reading = Reading(directory, checked({"label": label}), fine)
+    reading.found = [frame_records(data, station, label, fine=fine)]
+    reading.found[0].source = "the table"
+    return reading
 
 
 def warn_about(problems: list[str]) -> None:
@@ -351,11 +403,6 @@ def from_pvlib(
         default it follows from the metadata of BSRN, CAMS, EPW, NASA POWER, NSRDB, PVGIS, SURFRAD
         and TMY3, and is otherwise the end, with a warning.
     """
-    label = label or label_of(data, metadata)
-    directory = Directory(place_of(metadata).row(station), own=True)
-    reading = _Reading(directory, checked({"label": label}))
-    reading.found = [frame_records(data, station, label)]
-    reading.found[0].source = "the table"
-    network = reading.network(["pvlib.iotools"])
+    network = frame_reading(data, metadata, station, label).network(["pvlib.iotools"])
     warn_about(reading_problems(network))
     return network

@@ -22,6 +22,7 @@ MAX_ARCHIVE_BYTES = 8 << 30  # of all that one zip file holds
 MAX_NESTING = 3
 
 NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+PARQUET_MARK = b"PAR1"
 _ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
@@ -71,7 +72,9 @@ def _too_large(limit: int) -> RadkitError:
 
 def _read_within_limit(stream: IO[bytes] | gzip.GzipFile) -> bytes:
     head = stream.read(4096)
-    if not (is_text(head) or head.startswith((_ZIP, _GZIP, _OLD_EXCEL, *NETCDF_MARKS))):
+    if not (
+        is_text(head) or head.startswith((_ZIP, _GZIP, _OLD_EXCEL, PARQUET_MARK, *NETCDF_MARKS))
+    ):
         raise NotData("it is not a table, a workbook, an archive or NetCDF")
     parts, size = [head], len(head)
     while part := stream.read(1 << 22):

@@ -23,6 +23,7 @@ from radkit.plots.faults import fault_evidence
 from radkit.plots.fields import field_maps
 from radkit.plots.maps import station_map
 from radkit.plots.mending import before_and_after, mended_totals
+from radkit.plots.minutes import minute_figures
 from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
 from radkit.plots.retrievals import (
     cloud_hours,
@@ -65,6 +66,7 @@ __all__ = [
     "map_rows",
     "marked_as",
     "mended_totals",
+    "minute_figures",
     "monthly_scatter",
     "neighbour_pair",
     "record_lengths",

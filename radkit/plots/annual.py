@@ -106,7 +106,10 @@ def station_year(audited: xr.Dataset, station: str, period: Period = WHOLE_RECOR
     )
     for limit in (1 - tolerance, 1 + tolerance):
         gain.axhline(limit, color="black", linewidth=0.6, linestyle=":", label=tr("Tolerance"))
-    low, high = np.nanmin(fitted, initial=0.9) - 0.1, np.nanmax(fitted, initial=1.1) + 0.1
+    low, high = (
+        np.nanmin(fitted.values, initial=0.9) - 0.1,
+        np.nanmax(fitted.values, initial=1.1) + 0.1,
+    )
     gain.set(ylabel=tr("Gain"), ylim=(low, high), xlim=edges[[0, -1]])
     if fitted.isna().all():
         style.say_empty(gain, tr("Too few clear hours to judge"))

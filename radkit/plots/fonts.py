@@ -43,11 +43,38 @@ def write_subset(text: str, path: Path) -> bool:
     if not (codes - _characters(True)) & _characters(False):
         return False
     codes |= set(range(ord(" "), ord("~") + 1))
-    from fontTools import subset
-
-    options = subset.Options(font_number=_TRADITIONAL, layout_features=[], name_IDs=["*"])
-    font, cutter = subset.load_font(str(FONT_PATH), options), subset.Subsetter(options)
-    cutter.populate(unicodes=codes)
-    cutter.subset(font)
-    subset.save_font(font, str(path), options)
+    _write_truetype(codes & _characters(False), path)
     return True
+
+
+def _write_truetype(codes: set[int], path: Path) -> None:
+    """With Noto's own kind of outline, some programs cannot copy or search the text of a PDF."""
+    from fontTools.fontBuilder import FontBuilder
+    from fontTools.pens.cu2quPen import Cu2QuPen
+    from fontTools.pens.ttGlyphPen import TTGlyphPen
+    from fontTools.ttLib import TTFont
+
+    with TTFont(str(FONT_PATH), fontNumber=_TRADITIONAL, lazy=True) as noto:
+        outlines, by_code, glyphs, widths = noto.getGlyphSet(), noto.getBestCmap(), {}, {}
+        names = {code: f"u{code:05X}" for code in sorted(codes)}
+        for name, old in [
+            (".notdef", ".notdef"),
+            *((names[code], by_code[code]) for code in names),
+        ]:
+            pen = TTGlyphPen(None)
+            outlines[old].draw(Cu2QuPen(pen, 1, reverse_direction=True))
+            glyphs[name], widths[name] = pen.glyph(), outlines[old].width
+        notices = {
+            "copyright": noto["name"].getDebugName(0),
+            "licenseDescription": noto["name"].getDebugName(13),
+        }
+    font = FontBuilder(1000)
+    font.setupGlyphOrder(list(glyphs))
+    font.setupCharacterMap(names)
+    font.setupGlyf(glyphs)
+    font.setupHorizontalMetrics({name: (widths[name], one.xMin) for name, one in glyphs.items()})
+    font.setupHorizontalHeader(ascent=880, descent=-120)
+    font.setupNameTable({"familyName": "Noto subset", "styleName": "Regular", **notices})
+    font.setupOS2(usWinAscent=880, usWinDescent=120, fsType=0)
+    font.setupPost()
+    font.save(str(path))

@@ -15,6 +15,8 @@ from radkit.qc.climate_maximum import check_climate_maximum, noon_deficit
 from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flags import FLAG_MEANINGS, Check, usable
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
+from radkit.qc.minutes.checks import check_minutes, minute_counts
+from radkit.qc.minutes.hours import passing_hours
 from radkit.qc.pipeline import quality_control
 from radkit.qc.profiles import Thresholds, profile_thresholds, stored_thresholds
 from radkit.qc.realtime.codes import Code, check_hours, code_counts
@@ -36,6 +38,7 @@ __all__ = [
     "check_day_count",
     "check_gain",
     "check_hours",
+    "check_minutes",
     "check_month_count",
     "check_physical_limits",
     "check_rare_limits",
@@ -49,8 +52,10 @@ __all__ = [
     "instruments",
     "limit_sun",
     "log_effects",
+    "minute_counts",
     "monthly_means",
     "noon_deficit",
+    "passing_hours",
     "profile_thresholds",
     "quality_control",
     "stored_thresholds",

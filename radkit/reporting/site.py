@@ -20,7 +20,7 @@ from radkit.reporting.tables import Shown, table_html
 
 TEMPLATES = Path(__file__).with_name("templates")
 _FONT_FACE = """@font-face {
-  font-family: "radkit Noto"; src: url(noto.otf); unicode-range: U+1100-11FF, U+2E80-10FFFF;
+  font-family: "radkit Noto"; src: url(noto.ttf); unicode-range: U+1100-11FF, U+2E80-10FFFF;
 }
 """
 
@@ -100,7 +100,7 @@ def write_site(
     folder: Path,
 ) -> None:
     """Write pages that need nothing but the files beside them, and ``summary.pdf``."""
-    files, font = _pages(front, sections, shown, flagged), folder / "assets/noto.otf"
+    files, font = _pages(front, sections, shown, flagged), folder / "assets/noto.ttf"
     font.parent.mkdir()
     only_in_pdf = tr("{rows:,} more rows are in the full report.")
     has_font = write_subset("".join(files.values()) + only_in_pdf, font)

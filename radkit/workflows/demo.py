@@ -34,6 +34,7 @@ def _write_inputs(demo: synthetic.Demo, folder: Path) -> None:
     write_csv(with_written_times(demo.overrides), folder / "overrides.csv")
     write_csv(demo.maintenance, folder / "maintenance.csv")
     write_csv(with_written_times(demo.faults), folder / "synthetic_faults.csv")
+    write_netcdf(synthetic.make_minutes()[0], folder / "minutes.nc", "Minute records")
     makers: tuple[Callable[[synthetic.Demo], xr.Dataset], ...] = (
         synthetic.make_satellite,
         synthetic.make_imagery,
@@ -61,6 +62,7 @@ def _run_commands() -> None:
         limits=limits,
         cross_validate=True,
     )
+    radkit.run_minutes("inputs/minutes.nc", "results/minutes")
     log.info("Bias correction")
     radkit.run_correct(
         "inputs/reanalysis.nc", "results/corrected.nc", reference="inputs/reference.nc"

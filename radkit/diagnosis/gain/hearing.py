@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from radkit.diagnosis.gain.closure import COMPONENTS
 from radkit.diagnosis.gain.noise import Testimony, weighed
 from radkit.diagnosis.gain.shared import shared_step
 from radkit.diagnosis.gain.sky import SLOW_DAYS, Anomaly, Sky, held_together, next_door, sky_from
@@ -119,7 +120,8 @@ class Court:
             if first and name != "clear sky":
                 continue
             reading = self.witnesses[own].readings[name]
-            theirs = [(self.anomalies[one].get(name), km) for one, km in own.neighbours]
+            near = [] if name == COMPONENTS else own.neighbours  # closure knows no weather
+            theirs = [(self.anomalies[one].get(name), km) for one, km in near]
             sky = skies[name] = sky_from([(one, km) for one, km in theirs if one], days, fewest)
             less = Reading(reading.value - sky.value, np.vstack([reading.hints, sky.support]))
             testimonies[name] = weighed(less, sky.unshared)

@@ -17,7 +17,13 @@ _SUDDEN_DAYS = 16
 _HALF_STEP_DAYS = 21
 _WEAKEST = 2.4  # standard errors
 _BRIEF_DAYS, _WEAKEST_BRIEF = 40, 4.8  # a few odd weeks are commoner than a normal law has them
-_TEMPER = {"clear sky": 0.7, "sunshine": 0.35, "satellite": 0.4, "neighbours": 0.35}
+_TEMPER = {
+    "clear sky": 0.7,
+    "sunshine": 0.35,
+    "satellite": 0.4,
+    "neighbours": 0.35,
+    "components": 0.7,
+}
 _PERSISTENT = 0.008  # log ratio, added to each day's scatter
 _KNOWN_DATE_ODDS = 150.0  # of a day with a visit or a new logger, against any other day
 _TOO_BRIGHT = 0.05  # log ratio by which cloud can lift a day's best hours
@@ -134,7 +140,22 @@ class Fitter:
 
     def refined(self, changes: list[Change]) -> History:
         """The changes that hold, dated to the day."""
-        return self._well_supported(self._dated(self.fitted(changes)))
+        history = self._well_supported(self._dated(self.fitted(changes)))
+        if not (closure := self.hearing.witnesses.closure):
+            return history
+        # Closure shows steps that the sky would hide, and dates them better.
+        first, last = self.weekly.days[[0, -1]]
+        sure = [
+            Change("step", one.day, one.earliest, one.day)
+            for one in closure.steps
+            if first < one.day < last
+        ]
+        others = [
+            one
+            for one in history.changes
+            if one.kind == "drift" or all(abs(one.day - step.day) > _BRIEF_DAYS for step in sure)
+        ]
+        return self.fitted(sorted(others + sure, key=lambda one: one.day))
 
     def _well_supported(self, history: History) -> History:
         """Drop weak changes, and the steps around a level that only a few days show."""

@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from radkit.diagnosis import haze, soiling
 from radkit.diagnosis.gain import anchor
+from radkit.diagnosis.gain.closure import anchored_by_closure
 from radkit.diagnosis.gain.hearing import Court, Hearing
 from radkit.diagnosis.gain.history import Fitter, History
 from radkit.diagnosis.gain.visits import known_days
@@ -136,6 +137,8 @@ def find_gains(stations: list[Station], logged: dict[Station, np.ndarray]) -> di
     for own, one in solutions.items():
         next_door = [anchored[other] for other, _ in own.neighbours if other in anchored]
         log_gain, error = anchor.absolute(own, anchored[own], site, next_door)
+        if closure := witnesses[own].closure:
+            log_gain, error = anchored_by_closure(closure, log_gain, error)
         fitted, judged = one.history.log_gain(len(own.days)), _judged(own, one)
         # A wide interval cannot tell a sound gain from a wrong one, unless that is far off.
         judged &= error < np.maximum(_WIDEST_ERROR, np.abs(log_gain) / 3)

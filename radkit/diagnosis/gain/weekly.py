@@ -9,6 +9,7 @@ from radkit.diagnosis.gain.noise import Testimony
 _WEEK, _MOST_BINS = 7, 420  # a longer record has longer bins
 # Each witness's persistent noise, as a multiple of its daily scatter, until the record shows better.
 _PERSISTENT = {"clear sky": 0.55, "sunshine": 0.5, "satellite": 0.5, "neighbours": 0.42}
+_PERSISTENT["components"] = 0.3
 _PERSISTENT_DAYS = 30.0
 _PRIOR_BINS = 60  # as many bins of the record weigh as much as that
 _LAG_BINS = 4

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radkit.diagnosis.gain.closure import COMPONENTS, Closure, closure_of
 from radkit.diagnosis.series import descending, envelope, running
 from radkit.diagnosis.station import Station
 from radkit.threads import side_by_side
@@ -43,7 +44,7 @@ class Reading:
 class Witnesses:
     """All that one station's days say before its neighbours' gains are known."""
 
-    readings: dict[str, Reading]  # "clear sky", and "sunshine" and "satellite" if there are any
+    readings: dict[str, Reading]  # "clear sky", and any of "sunshine", "satellite" and "components"
     best: np.ndarray  # the log index of every day's best hours
     anchor: np.ndarray  # the same on steady days under a high sun; else NaN
     murk: np.ndarray  # what a clear day's low sun loses per air mass, whatever the gain
@@ -52,6 +53,7 @@ class Witnesses:
     frosty: np.ndarray
     partial: np.ndarray  # the share of the day's light that fell in hours without a usable value
     totals: dict[Station, np.ndarray]  # log ratio of the day's total to each neighbour's
+    closure: Closure | None
 
 
 def _log_index(own: Station, ghi: np.ndarray | None = None) -> np.ndarray:
@@ -193,6 +195,8 @@ def gather(stations: list[Station]) -> dict[Station, Witnesses]:
                 np.isfinite(sunshine).any(axis=1), np.nansum(sunshine, axis=1) >= _BEST_HOURS, sunny
             )
             readings["sunshine"] = _by_sunshine(own, sunshine)
+        if closure := closure_of(own):
+            readings[COMPONENTS] = Reading(closure.ratio, np.zeros((1, len(own.days))))
         clear = readings["clear sky"] = _clear_days(own, ranked[own], sunny)
         totals = {
             other: _total_ratio(
@@ -213,6 +217,7 @@ def gather(stations: list[Station]) -> dict[Station, Witnesses]:
             _frosty(own),
             partial,
             totals,
+            closure,
         )
 
     return dict(zip(stations, side_by_side(heard, stations), strict=True))

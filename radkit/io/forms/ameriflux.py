@@ -55,6 +55,7 @@ def read(file: File) -> list[Records]:
         utc_offset=offset,
         label="start" if end is None else "end",
         place=Place(station),
+        **rows.components("", "".join(_sensors(rows, "SW_DIF")[:1])),
         temp_air=rows.numbers(*_sensors(rows, "TA")),
         relative_humidity=rows.numbers(*_sensors(rows, "RH")),
         pressure=rows.numbers(*_sensors(rows, "PA")) * 10,

@@ -24,7 +24,7 @@ from radkit.io.text.headings import Heading, read_heading, zone_in
 from radkit.io.text.numbers import Codes, parse_numbers
 from radkit.io.text.tables import Column, Row, Table, find_tables, tidy
 from radkit.io.text.units import to_watts, unit_in
-from radkit.model import WEATHER
+from radkit.model import COMPONENTS, WEATHER, Missing
 
 _HIGHEST_CREDIBLE = 3000.0  # W/m2
 
@@ -60,7 +60,8 @@ class _Reader:
     def is_header(self, row: Row) -> bool:
         headings = self.conventions.headings(row)
         timed = any(may_hold_time(h) or h.role in ("year", "daily") for h in headings)
-        if (timed and any(h.role == "ghi" for h in headings)) or (
+        light = COMPONENTS if self.file.fine else ("ghi",)
+        if (timed and any(h.role in light for h in headings)) or (
             len(row) > 1 and named_column(self.file, row)
         ):
             return True
@@ -146,8 +147,11 @@ class _Reader:
             raise NotData(NO_ROWS)
         layout = find_time_columns(headings, sample)
         radiation = self._radiation_column(headings, upper_rows)
+        others = {name: roles[name] for name in COMPONENTS[1:] if name in roles and self.file.fine}
+        has_global = radiation is not None or not others
+        radiation = radiation if has_global else min(others.values())  # for its unit and its rows
         wide = self._station_columns(self.table.header) if radiation is None else {}
-        weather = {} if wide else {name: roles[name] for name in WEATHER if name in roles}
+        weather = {} if wide else {name: roles[name] for name in WEATHER if name in roles} | others
         who = None if wide else roles.get("station", roles.get("station_name"))
         measured = list(wide) if radiation is None else [radiation]
         columns = self.table.columns(
@@ -171,6 +175,13 @@ class _Reader:
                 n: self._weather(columns[c], headings[c], source.codes) for n, c in weather.items()
             }
             unit = source.unit or unit or self._unstated_unit(headings[at], ghi)
+            if any(headings[one].unit not in (None, unit) for one in others.values()):
+                raise RadkitError("its components differ in their unit; convert them to W/m2")
+            if not has_global:
+                values["ghi"], reason = (
+                    np.full(len(ghi), np.nan),
+                    np.full(len(ghi), Missing.NO_RECORD, np.int8),
+                )
             label = next(filter(None, (heading.label for heading in stated)), None)
             label = label or source.label or self.options.get("label")
             if self.table.header[at].lower() == "ghi" and not np.isnan(stamps.offset).any():
@@ -189,7 +200,7 @@ class _Reader:
 
     def _unstated_unit(self, heading: Heading, ghi: np.ndarray) -> str:
         given = self.options.get("units")
-        if heading.bare == "ghi" and not self.options.get("running_totals"):
+        if heading.bare in COMPONENTS and not self.options.get("running_totals"):
             # The plain layout is in W/m2, and --units may be meant for the file beside it.
             peak = np.nanquantile(ghi, 0.99) if given and not np.isnan(ghi).all() else 0
             return given if given and peak * to_watts(given, 3600) < _HIGHEST_CREDIBLE else "W/m2"

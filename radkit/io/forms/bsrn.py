@@ -54,6 +54,7 @@ def _from_pangaea(file: File) -> list[Records]:
         utc_offset=0,
         label="start",
         place=place,
+        **rows.components("DIR", "DIF"),
         temp_air=rows.numbers("T2"),
         relative_humidity=rows.numbers("RH"),
         pressure=rows.numbers("PoPoPoPo"),

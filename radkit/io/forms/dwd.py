@@ -38,5 +38,6 @@ def read(file: File) -> list[Records]:
         label="end",
         place=Place(utc_offset=1),
         stations=(rows.need("STATIONS_ID"), {}),
+        **rows.components("", "DS_10"),
         sunshine=rows.numbers("SD_LBERG") / 60 if hourly else rows.numbers("SD_10"),
     )

@@ -14,6 +14,7 @@ from typing import Any
 
 from radkit.errors import RadkitError
 from radkit.io.options import ReadOptions
+from radkit.io.sources import PARQUET_MARK
 from radkit.io.stations import Directory
 from radkit.io.text.headings import key_of
 from radkit.io.text.tables import WORKBOOK_MARKS, decoded, worksheets
@@ -41,6 +42,7 @@ class File:
     options: ReadOptions
     has_column: bool = False  # whether it has the one that the user named
     notes: list[str] = field(default_factory=list)
+    fine: bool = False  # whether its minutes are wanted, with the direct and the diffuse
 
     @cached_property
     def data(self) -> bytes:
@@ -54,6 +56,8 @@ class File:
     @cached_property
     def lines(self) -> list[str]:
         """The lines above the data, and its first few."""
+        if self.raw.startswith(PARQUET_MARK):
+            return []
         if self.raw.startswith(WORKBOOK_MARKS):
             rows = next(filter(None, worksheets(self.raw).values()), [])
             every = [",".join(row) for row in rows[:_HEAD_LINES]]

@@ -11,7 +11,7 @@ from radkit.io.forms.file import File
 from radkit.io.forms.records import Records, hourly_records
 from radkit.io.stations import Place
 from radkit.io.text.encoding import NotData
-from radkit.model import WEATHER, Missing
+from radkit.model import COMPONENTS, WEATHER, Missing
 
 # A key of the metadata that gives a source away, and what pvlib's stamps then mark.
 _LABELS = {
@@ -57,9 +57,14 @@ def place_of(metadata: Mapping[str, Any], station: str = "") -> Place:
 
 
 def frame_records(
-    data: pd.DataFrame, station: str, label: str | None, unit: str = "W/m2"
+    data: pd.DataFrame, station: str, label: str | None, unit: str = "W/m2", *, fine: bool = False
 ) -> Records:
-    """``data`` has ``ghi``, any weather, and an index with a time zone."""
+    """``data`` has ``ghi``, any weather, and an index with a time zone.
+
+    For ``fine`` rows, ``dni`` and ``dhi`` are kept, and either will do.
+    """
+    if fine and "ghi" not in data and {"dni", "dhi"} & set(data):
+        data = data.assign(ghi=np.nan)
     if "ghi" not in data:
         raise RadkitError(
             "the table has no column 'ghi'; read it with map_variables=True, or rename one"
@@ -71,7 +76,8 @@ def frame_records(
         raise NotData("it has no rows")
     clock = data.index.tz_localize(None)
     offset = (clock - data.index.tz_convert(None)).total_seconds().to_numpy() / 3600
-    values = {n: data[n].to_numpy(float, na_value=np.nan) for n in ("ghi", *WEATHER) if n in data}
+    names = (*(COMPONENTS if fine else ["ghi"]), *WEATHER)
+    values = {n: data[n].to_numpy(float, na_value=np.nan) for n in names if n in data}
     # MIDC's raw files keep their fill values, -7999 and -99999.
     values["ghi"] = np.where(
         (values["ghi"] > -999) & np.isfinite(values["ghi"]), values["ghi"], np.nan
@@ -87,10 +93,10 @@ def from_frame(
     wanted = (file.options.get("column") or "").strip().lower()
     if named := [name for name in data if str(name).lower() == wanted]:
         data, file.has_column = data.assign(ghi=data[named[0]]), True
-    if "ghi" not in data:
+    if "ghi" not in data and not (file.fine and {"dni", "dhi"} & set(data)):
         raise NotData("it holds no global horizontal irradiance")
     station = file.directory.station_for(place, file.name, file.notes)
-    records = frame_records(data, station, label, unit)
+    records = frame_records(data, station, label, unit, fine=file.fine)
     if np.isfinite(place.utc_offset):
         records.utc_offset = place.utc_offset
     return [records]

@@ -67,9 +67,16 @@ def read(file: File) -> list[Records]:
         plain = {own: table[keys[key]] for key, own in dates.items()}
         plain |= {} if "date" in keys else {"line": 0}
         plain |= {f"Etc/GMT+{-_ZONES[zone.upper()]}": table[keys[zone]], "ghi": table[name]}
+        for role, start in (("dni", "direct"), ("dhi", "diffuse")) if file.fine else ():
+            own = [c for c in table if c.lower().startswith(start) and unit_in(c) == unit_in(name)]
+            if own := [c for c in own if not _NOT_HORIZONTAL.search(re.sub("(?i)normal", "", c))]:
+                plain[role] = table[own[0]]
+                file.notes += [f"column {own[0]!r} was taken as {role}"] * (len(own) > 1)
         data = iotools.read_midc(
             io.StringIO(pd.DataFrame(plain).to_csv(index=False)), raw_data="doy" in dates
         )
         if data.empty:
             raise NotData(NO_ROWS)
-        return from_frame(file, data[["ghi"]], Place(), "end", unit_in(name) or "W/m2")
+        return from_frame(
+            file, data.filter(["ghi", "dni", "dhi"]), Place(), "end", unit_in(name) or "W/m2"
+        )

@@ -1,6 +1,7 @@
 """A station's rows from one file, and their way to hourly means in W/m2."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ _MOST_CODES = 0.3  # of the lit rows; where more are impossible and differ, the 
 _NIGHT = 10.0  # W/m2
 
 
+class Fine(NamedTuple):
+    """Rows finer than an hour, as they were logged: their ends in seconds of UTC, and their lengths."""
+
+    end: np.ndarray
+    seconds: np.ndarray
+    values: dict[str, np.ndarray]
+
+
 @dataclass
 class Records:
     """One station's hours from one file: ``time`` is each hour's end in UTC, sorted and unique."""
@@ -42,6 +51,7 @@ class Records:
     averaged: bool = False  # from finer rows
     conflicts: int = 0  # repeated rows that differ
     notes: list[str] = field(default_factory=list)
+    rows: Fine | None = None
 
 
 def _first_of_each(time: np.ndarray, ghi: np.ndarray) -> tuple[np.ndarray, int]:
@@ -175,9 +185,17 @@ def hourly_records(
         shown = ", ".join(f"{code:g}" for code in np.unique(values["ghi"][codes])[:4])
         notes.append(f"{codes.sum()} fill codes or impossible values were left out ({shown})")
         watts[codes], reason = np.nan, np.where(codes, Missing.UNREADABLE, reason).astype(np.int8)
-    values["ghi"] = watts
+    values["ghi"], rows = watts, None
+    for name in values.keys() & {"dni", "dhi"}:
+        watts = values[name] * (to_watts(unit, 1) / (1 if unit in IRRADIANCE else length))
+        values[name] = np.where(_fill_codes(values[name], watts, averaged=averaged), np.nan, watts)
     if averaged:
         lengths = np.broadcast_to(length, end.shape)
+        rows = Fine(
+            end - standard,
+            lengths.astype(np.int16),
+            {n: v.astype(np.float32) for n, v in values.items()},
+        )
         end, values, reason = _average(end, lengths, values, reason)
         what = "instants" if label == "instant" else "values"
         notes.append(
@@ -188,5 +206,5 @@ def hourly_records(
         notes.append("stamps were taken as the end of their interval; --label says otherwise")
     time = (end - standard).astype("datetime64[s]")
     return Records(
-        station, time, values, reason, "", standard / 3600 or None, finer, conflicts, notes
+        station, time, values, reason, "", standard / 3600 or None, finer, conflicts, notes, rows
     )

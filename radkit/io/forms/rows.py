@@ -142,6 +142,11 @@ class Rows:
             0
         ]
 
+    def components(self, direct: str, diffuse: str) -> dict[str, Any]:
+        """``dni`` and ``dhi`` for :meth:`records`, from the first of some headings that bars part."""
+        headings = {"dni": direct, "dhi": diffuse} if self.file.fine else {}
+        return {name: self.numbers(*names.split("|")) for name, names in headings.items() if names}
+
     def times(
         self, date: list[int], clock: list[int], radiation: int, order: str | None = None
     ) -> Stamps:
@@ -182,6 +187,8 @@ class Rows:
         ghi = np.where(np.isin(ghi, missing), np.nan, ghi)
         reason = np.where(np.isnan(ghi) & (reason == 0), Missing.LEFT_BLANK, reason).astype(np.int8)
         unit, values = read_heading(self.header[radiation]).unit or unit, {"ghi": ghi} | weather
+        for name in values.keys() & {"dni", "dhi"}:
+            values[name] = np.where(np.isin(values[name], missing), np.nan, values[name])
         offset = np.where(np.isnan(stamps.offset), utc_offset, stamps.offset)
         groups: list[tuple[Place, Any]] = [(place or Place(), slice(None))]
         if stations:

@@ -21,7 +21,7 @@ def read(file: File) -> list[Records]:
         rows = file.rows()
         data = iotools.read_srml(as_text(rows, "\t"))
 
-        for name in ("ghi", "temp_air", "relative_humidity"):
+        for name in ("ghi", "dni", "dhi", "temp_air", "relative_humidity"):
             if own := [one for one in data if re.fullmatch(rf"{name}_\d", one)]:
                 data[name] = data[own[0]]
         data = data.assign(

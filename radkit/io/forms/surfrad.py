@@ -26,7 +26,8 @@ def read(file: File) -> list[Records]:
         data = data.rename(columns=iotools.surfrad.VARIABLE_MAP)
         if data["pressure_flag"].iloc[:-1].isna().any():
             raise ValueError("a line lacks some of its values")
-        data["ghi"] = data["ghi"].where(data["ghi_flag"].fillna(_BAD) != _BAD)
+        for name in ("ghi", "dni", "dhi"):
+            data[name] = data[name].where(data[f"{name}_flag"].fillna(_BAD) != _BAD)
         named = re.fullmatch(r"([a-z]{3})\d{5}", file.stem.lower())
         place = replace(place_of(metadata, metadata["name"]), also=named[1] if named else "")
         return from_frame(file, data, place, "end")

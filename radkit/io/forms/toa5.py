@@ -1,12 +1,14 @@
 """Campbell Scientific's TOA5: a logger's table, by the interval's end. It states no time zone."""
 
 import re
+from typing import Any
 
 from radkit.errors import RadkitError
 from radkit.io.forms.file import Damaged, File
 from radkit.io.forms.records import Records
 from radkit.io.forms.rows import Rows, named_column
 from radkit.io.stations import Place
+from radkit.io.text.headings import read_heading
 from radkit.io.text.units import unit_in
 
 _RADIATION = re.compile(r"(slr|solar|ghi|sw_?in|sw_?d|pyran|rs(?![a-z])|rad|irr|glob)", re.I)
@@ -36,6 +38,19 @@ def _radiation(rows: Rows, units: tuple[str, ...]) -> int:
     return (means or found)[0]
 
 
+def _components(rows: Rows, units: tuple[str, ...], unit: str) -> dict[str, Any]:
+    """The direct and the diffuse, where one column has such a name and the global's unit."""
+    names = [
+        [
+            cell
+            for cell, own in zip(rows.header, units, strict=False)
+            if own == unit and read_heading(cell).role == role
+        ]
+        for role in ("dni", "dhi")
+    ]
+    return rows.components(*("".join(found[:1]) for found in names))
+
+
 def read(file: File) -> list[Records]:
     rows = Rows(file, "TIMESTAMP|RECORD|TMSTAMP", 1, skip=2)
     units, kinds = rows.table.head(2)
@@ -59,6 +74,7 @@ def read(file: File) -> list[Records]:
         label=label if unit in ("W/m2", "kW/m2") else "end",
         # Unless someone names it, a logger goes by its model or its serial number.
         place=Place(name) if file.directory.knows(name) else Place(),
+        **_components(rows, units, units[radiation]),
         temp_air=rows.numbers("AirTC_Avg", "AirTC", "AirT_C_Avg"),
         relative_humidity=rows.numbers("RH", "RH_Avg"),
         rain=rows.numbers("Rain_mm_Tot"),

@@ -33,7 +33,7 @@ def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
         "title": f"SYNTHETIC {title}" if stored.attrs.get("synthetic") else title,
         "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} written by radkit",
     }
-    if "time" in stored.dims and "ghi" in stored:
+    if "time" in stored.dims and "ghi" in stored and "seconds" not in stored:
         time, daily = stored["time"].values, stored.attrs.get("radkit_step") == "day"
         stored["time"].attrs |= {"long_name": "local day"} if daily else {}
         stored["time_bounds"] = (
@@ -118,7 +118,7 @@ def load_stored(dataset: xr.Dataset) -> xr.Dataset:
 def open_network(path: PathLike) -> xr.Dataset:
     """Load a network that radkit stored, with its flags and all else that it holds."""
     with naming(path), open_dataset(located(path)) as dataset:
-        if not is_network(dataset):
+        if not is_network(dataset) and not is_minutes(dataset):
             raise RadkitError("it is not a network that radkit stored; read it with read_network")
         return load_stored(dataset)
 
@@ -128,7 +128,12 @@ def is_network(dataset: xr.Dataset) -> bool:
         "ghi" in dataset
         and set(dataset["ghi"].dims) == {"station", "time"}
         and "radkit_version" in dataset.attrs
+        and not is_minutes(dataset)
     )
+
+
+def is_minutes(dataset: xr.Dataset) -> bool:
+    return "seconds" in dataset and "radkit_version" in dataset.attrs
 
 
 def holds_flags(path: Path) -> bool:

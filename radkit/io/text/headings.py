@@ -16,6 +16,9 @@ _NAMES = {
     "pyranometer globalstrahlung radiacaoglobal radiacionglobal radiacionsolar rayonnementglobal "
     "全天空日射量 日射量 日射 全天日射量 日射強度 太陽輻射 太陽輻射量 輻射量 輻照度 太陽輻照度 全天空輻射量 "
     "全天空短波輻射量 全天空短波輻射 短波輻射 太阳辐射 总辐射 辐照度 일사 일사량",
+    "dni": "dni bni directnormal directnormalirradiance directnormalradiation beamnormal 直達日射量",
+    "dhi": "dhi dif diffuse diffusehorizontal diffusehorizontalirradiance diffuseirradiance "
+    "diffuseradiation 漫射日射量 散乱日射量",
     "station": "station stationid stationno stationcode stationnumber stno stn stnid site siteid "
     "站號 站碼 測站 測站代碼 測站代號 測站編號 測站站號 站点 站号 测站 지점",
     "station_name": "stationname sitename name location 站名 測站名稱",

@@ -73,8 +73,8 @@ def _data(table: pd.DataFrame | pd.Series, **more: Any) -> dict[str, Any]:
 def _span(values: Any, low: float, high: float, margin: float) -> dict[str, float]:
     """A range that holds ``low`` to ``high``, and the values."""
     return {
-        "start": float(np.nanmin(values, initial=low)) - margin,
-        "end": float(np.nanmax(values, initial=high)) + margin,
+        "start": float(np.nanmin(np.asarray(values), initial=low)) - margin,
+        "end": float(np.nanmax(np.asarray(values), initial=high)) + margin,
     }
 
 
@@ -249,8 +249,8 @@ class Timeline:
     ) -> None:
         points, clear = record.points(window), record.line(record.clear, window)
         lines = [record.line(one, window) for one in others.values()]
-        peak = np.nanmax(clear, initial=100)
-        highest = max(np.nanmax(one, initial=peak) for one in (points["ghi"], *lines))
+        peak = np.nanmax(clear.values, initial=100)
+        highest = max(np.nanmax(one.values, initial=peak) for one in (points["ghi"], *lines))
         top, flags = min(highest, _HEADROOM * peak), points["flag"].astype(int)
         self.plots[SERIES].y_range.update(start=-0.04 * top, end=1.04 * top)
         self._dots.size = 6 if window.end - window.start < 16 * DAY else 3.5
@@ -294,7 +294,7 @@ class Timeline:
     def _fill_days(self, record: Record, window: Window, ratio: bool) -> None:
         days = record.day_by_hour(window, ratio=ratio)
         self._colours.high = (
-            1.2 if ratio else float(np.nanmax(record.clear[window.reach], initial=100))
+            1.2 if ratio else float(np.nanmax(record.clear[window.reach].values, initial=100))
         )
         self._bar.title = tr("Over the clear sky") if ratio else tr("GHI (W/m²)")
         self._sources["image"].data = {
