@@ -28,7 +28,7 @@ _HOMES = {
     "run_app": "app.server",
     "run_init": "workflows.workspace",
     "run_lab": "workflows.workspace",
-    "run_terrain": "workflows.retrieve",
+    "run_terrain": "workflows.terrain",
     "run_retrieve": "workflows.retrieve",
     "run_limits": "workflows.realtime",
     "run_check": "workflows.realtime",

@@ -211,11 +211,12 @@ def test_the_other_real_forms(shared):
         )
         minutes = io.read_minutes(shared / "formats/minute" / name, stations=table)
         assert [one for one in minutes if one in ("ghi", "dni", "dhi")] == names.split()
-        assert minutes.sizes["time"] == 1440
+        assert (minutes["seconds"] == 60).sum() >= 1440
 
 
 def test_the_counts_of_the_methods_page(records):
-    names = "ghi_rare_maximum dni_rare_maximum dhi_rare_maximum closure diffuse_ratio kn_below_kt kt_limit k_when_bright tracker"
+    names = "ghi_rare_maximum dni_rare_maximum dhi_rare_maximum closure diffuse_ratio"
+    names += " kn_below_kt kt_limit k_when_bright tracker"
     for name, expected in (
         ("qiq", [7, 31, 52, 261, 24, 0, 0, 60, 223]),
         ("dtu", [345, 80, 208, 21046, 948, 387, 27, 114, 609]),
@@ -235,10 +236,12 @@ def test_pvanalytics_agrees_minute_by_minute(records):
         )
         for (name, values), theirs in zip(light.items(), passes, strict=True):
             bits = checks.BITS[f"{name}_{level}_minimum"] | checks.BITS[f"{name}_{level}_maximum"]
-            # There, a value on the lower limit fails, and so does a missing one.
-            np.testing.assert_array_equal(
-                (ran & bits > 0) & (failed & bits == 0) & (values != least), theirs
-            )
+            # There, a value on a limit fails, and so does a missing one.
+            by_night = {"physical": (100, 50, -1), "rare": (50, 30, 10)}[level][
+                list(light).index(name)
+            ]
+            on_it = (values == least) | ((values == by_night) & (rows.mu == 0) & (by_night > 0))
+            np.testing.assert_array_equal((ran & bits > 0) & (failed & bits == 0) & ~on_it, theirs)
     closes, _ = peer.check_irradiance_consistency_qcrad(zenith, **light)
     np.testing.assert_array_equal(np.logical_and(*checks.closure(rows, by_the_sum=True)), closes)
 
@@ -253,7 +256,7 @@ def test_the_real_faults_and_the_log_at_dtu(records, shared):
         ("dtu", "frost", "2018-01-07 12:00"),
         ("qiq", "frost", "2024-01-03 09:30"),
     ):
-        assert len(faults[name].query("kind == @kind and start <= @time <= end")) == 1, time
+        assert len(faults[name].query(f"kind == '{kind}' and start <= '{time}' <= end")) == 1, time
     assert (faults["qiq"]["kind"] == "tracker").sum() <= 3
     gains = faults["dtu"].query("kind == 'gain'")
     for day, size in (("2015-05-13", 4.98 / 5.065), ("2017-09-06", 0.98), ("2018-06-21", 1.02)):

@@ -21,6 +21,7 @@ from radkit.cli.options import (
     RETRIEVAL,
     SATELLITE,
     TERRAIN,
+    TUNING,
     File,
     Folder,
     Inputs,
@@ -208,17 +209,22 @@ def terrain(
 
 
 @commands.command()
-@with_options(RETRIEVAL, IMAGERY)
+@with_options(RETRIEVAL, TUNING, IMAGERY)
 def retrieve(
     paths: Annotated[
         list[Path], typer.Argument(metavar="PATH...", help="Scenes, or folders of them.")
     ],
-    model: Annotated[str, typer.Option(help="hsu or sdem.")],
+    model: Annotated[str, typer.Option(help="hsu, sdem, or index for any ground.")],
     output: File,
     **options: Any,
 ) -> None:
     """Turn geostationary imagery into surface irradiance."""
-    radkit.run_retrieve(paths, output, model=model, **options)
+    if fit := radkit.run_retrieve(paths, output, model=model, **options):
+        print(f"Against the stations, on {fit['left_out']} that the tuning had not seen, in W/m2:")
+        for name, score in fit["scores"].items():
+            print(
+                f"  {name:8}" + "RMSE {rmse:.1f}, bias {mbe:+.1f}, {n:,.0f} hours".format(**score)
+            )
     print(f"Wrote {output}")
 
 

@@ -73,6 +73,7 @@ def product(name: str, title: str, what: str) -> Group:
 
 _PRODUCT_KEYS = ("units", "label", "utc_offset", "column")
 SATELLITE = product("satellite", "Satellite product", "A field or point series. May be repeated.")
+TUNING = product("tune", "Tuning", "Stations' records to fit the model to, or a stored tuning.")
 _AREA = (tuple[float, float, float, float], "West, east, south and north, in degrees.")
 TERRAIN: Group = (
     "Terrain",
@@ -91,11 +92,14 @@ RETRIEVAL: Group = (
         "terrain": (Path, "A file from radkit terrain, for elevation, shadow and sky view."),
         "albedo": (
             str,
-            "The ground's: a number (default 0.15), a map, or 'minimum' of the imagery.",
+            "The ground's: a number (default 0.15), a map, or the imagery's 'minimum' or 'reference'.",
         ),
         "land_cover": (Path, "A map of USGS classes, in place of --albedo."),
         "albedo_table": (Path, "A CSV class,albedo for other classes."),
-        "aerosol": (str, "A number or a map: beta for hsu, optical depth at 500 nm for sdem."),
+        "aerosol": (
+            str,
+            "A number or a map: beta for hsu, depth at 500 nm for sdem, Linke for index.",
+        ),
         "ozone": (str, "Dobson units, a number or a map, for hsu."),
         "cloud_factor": (str, "For sdem: physical (the default) or published."),
         "register": (bool, "Move each scene so that its coast meets the terrain's."),

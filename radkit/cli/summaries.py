@@ -16,7 +16,10 @@ from radkit.diagnosis.mending.codes import Mending, words
 from radkit.localtime import Period
 from radkit.model import Missing, is_synthetic
 from radkit.qc.tables import hours_present
-from radkit.reporting.findings import count_text
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def print_table(table: pd.DataFrame, *data: Any, decimals: int = 1) -> None:

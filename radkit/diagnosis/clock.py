@@ -7,7 +7,7 @@ import numpy as np
 from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import running, stretches
 from radkit.diagnosis.station import CODES, Station
-from radkit.language import phrase, stored_text
+from radkit.language import stored_text
 from radkit.solar.position import sun_vector
 
 SMALLEST_ERROR = 20 / 60  # hours; morning fog and a tilted sensor mimic less
@@ -175,7 +175,7 @@ def find_clock_errors(own: Station) -> None:
     late = np.where(np.isnan(late), agreed, late)
     applied = np.nan_to_num(running(np.where(abs(agreed) < 1, agreed, np.nan), _SMOOTHING_DAYS, 10))
     applied = np.clip(applied, -SMALLEST_ERROR, SMALLEST_ERROR)
-    for sign, word in ((1, phrase("later")), (-1, phrase("earlier"))):
+    for sign in (1, -1):
         both = sign * (late + agreed) / 2
         score = np.clip((both - 0.8 * SMALLEST_ERROR) / 0.4, -1, 1.25)
         for start, stop in stretches(score, LEAST_EVIDENCE):
@@ -192,11 +192,13 @@ def find_clock_errors(own: Station) -> None:
                     continue
                 if not _lights_the_dark(own, days, sign):
                     continue
+                amount = stored_text("{time} later", time=_amount(size))
+                if sign < 0:
+                    amount = stored_text("{time} earlier", time=_amount(size))
                 evidence = stored_text(
-                    "dawn and dusk both come {amount} {word} than the sun's, on {count} of {days} "
-                    "days that show them",
-                    amount=_amount(size),
-                    word=word,
+                    "dawn and dusk both come {amount} than the sun's, on {count} of {days} days "
+                    "that show them",
+                    amount=amount,
                     count=count,
                     days=np.isfinite(late[days]).sum(),
                 )

@@ -26,7 +26,9 @@ from radkit.plots.mending import before_and_after, mended_totals
 from radkit.plots.minutes import minute_figures
 from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
 from radkit.plots.retrievals import (
+    clear_day_scatter,
     cloud_hours,
+    day_clouds,
     day_curves,
     day_scenes,
     horizon_paths,
@@ -47,9 +49,11 @@ __all__ = [
     "bias_breakdown",
     "bias_map",
     "check_flow",
+    "clear_day_scatter",
     "cloud_hours",
     "correction_flow",
     "correlations",
+    "day_clouds",
     "day_curves",
     "day_limits",
     "day_scenes",

@@ -5,16 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from radkit import retrieval
 from radkit.cells import OUTSIDE, cell_centres, grid_dims, nearest_cells, zone_of
 from radkit.errors import RadkitError
 from radkit.localtime import by_day
 from radkit.plots import style
-from radkit.plots.comparison import scale_top
+from radkit.plots.comparison import density, scale_top
 from radkit.plots.fields import draw_field, field_maps, panel_height
 from radkit.plots.style import WATTS, figure_function, new_figure
+from radkit.retrieval.classes import CLOUD_CLASSES, clear_days, cloud_classes
 from radkit.retrieval.hsu_model import beam_under_cloud
 from radkit.solar.position import sun_angles
 
@@ -253,18 +256,62 @@ def light_budget(
     return figure
 
 
-@figure_function
-def day_scenes(scenes: xr.Dataset, day: object) -> Figure:
-    """Six visible images through a local day (Hsu 2015, figure 8)."""
+def _through_the_day(scenes: xr.Dataset, day: object) -> dict[str, int]:
+    """Up to six scenes, by their local time."""
     local = scenes.indexes["time"] + pd.Timedelta(hours=zone_of(scenes))
     own = np.flatnonzero(
         (local.floor("D") == pd.Timestamp(str(day))) & (local.hour >= 7) & (local.hour <= 17)
     )
     if not len(own):
         raise RadkitError(f"there is no daytime scene on {day}")
-    picks = own[np.linspace(0, len(own) - 1, 6).astype(int)]
+    return {f"{local[at]:%H:%M}": at for at in own[np.linspace(0, len(own) - 1, 6).astype(int)]}
+
+
+@figure_function
+def day_scenes(scenes: xr.Dataset, day: object) -> Figure:
+    """Six visible images through a local day (Hsu 2015, figure 8)."""
+    picks = _through_the_day(scenes, day)
     return field_maps(
-        {f"{local[at]:%H:%M}": scenes["reflectance"].isel(time=at) for at in picks},
+        {title: scenes["reflectance"].isel(time=at) for title, at in picks.items()},
         "Reflectance",
         cmap="gray",
     )
+
+
+@figure_function
+def day_clouds(scenes: xr.Dataset, day: object) -> Figure:
+    """Cloud classes through a local day (Hsu 2015, figure 7), by radkit's own rule in ``docs/retrieval.md``."""
+    picks = _through_the_day(scenes, day)
+    if not {"t11", "t12"} <= set(scenes):
+        raise RadkitError("cloud classes need the brightness temperatures t11 and t12")
+    chosen = scenes.isel(time=list(picks.values()))
+    albedo = retrieval.retrieve(chosen, retrieval.Settings("sdem"))["albedo"]
+    classes, count = cloud_classes(chosen["t11"], chosen["t12"], albedo), len(CLOUD_CLASSES)
+    figure, grid = new_figure(panel_height(classes[0], 1.4) + 0.9, 1, len(picks), squeeze=False)
+    colours = ListedColormap(["#f1efe8", style.YELLOW, style.GREEN, style.SKY, style.VERMILION])
+    for axes, title, layer in zip(grid[0], picks, classes, strict=True):
+        draw_field(axes, layer, cmap=colours, vmin=0, vmax=count - 1)
+        axes.set_title(title, size=9)
+    keys = [Patch(color=colours(at), label=name) for at, name in enumerate(CLOUD_CLASSES)]
+    style.legend_below(figure, count, keys)
+    return figure
+
+
+@figure_function
+def clear_day_scatter(pairs: pd.DataFrame, network: xr.Dataset, stations: list[str]) -> Figure:
+    """Retrieved against measured hours, on the days that the ground record shows to be clear.
+
+    This is figure 3 of Hsiao et al. (2011), with radkit's own rule (``docs/retrieval.md``) for their eye.
+    """
+    figure, row = _panels(len(stations[:_MOST_PANELS]), 3.0)
+    clear = clear_days(network.sel(station=stations[:_MOST_PANELS]))
+    top = scale_top(pairs["ground"], pairs["satellite"])
+    for axes, station in zip(row, clear, strict=True):
+        own = pairs[(pairs["station"] == station) & pairs["day"].isin(clear.index[clear[station]])]
+        density(axes, own["ground"], own["satellite"], top)
+        axes.set_title(
+            f"{style.label(network, station)}\n{own['day'].nunique()} clear days", size=8.5
+        )
+    row[0].set_ylabel(f"Retrieved ({WATTS})")
+    figure.supxlabel(f"Measured ({WATTS})", size=9)
+    return figure

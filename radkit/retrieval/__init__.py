@@ -1,4 +1,4 @@
-"""Surface irradiance from geostationary imagery: the Hsu model, SDEM, and terrain."""
+"""Surface irradiance from geostationary imagery: the Hsu model, SDEM, a cloud index, and terrain."""
 
 from radkit.retrieval.ground import Ground, land_cover_albedo, minimum_albedo
 from radkit.retrieval.hsu_model import climatological_ozone, hsu
@@ -6,6 +6,7 @@ from radkit.retrieval.registration import register
 from radkit.retrieval.relief import averaged, terrain
 from radkit.retrieval.scenes import Quality, Settings, retrieve, to_hours
 from radkit.retrieval.sdem_model import aerosol_zones, sdem, terrain_view, with_terrain
+from radkit.retrieval.tuning import apply_tuning, tune
 from radkit.retrieval.validation import regression_table, sky_pairs
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Quality",
     "Settings",
     "aerosol_zones",
+    "apply_tuning",
     "averaged",
     "climatological_ozone",
     "hsu",
@@ -26,5 +28,6 @@ __all__ = [
     "terrain",
     "terrain_view",
     "to_hours",
+    "tune",
     "with_terrain",
 ]

@@ -10,6 +10,7 @@ from radkit.cells import cell_centres, grid_dims
 from radkit.errors import RadkitError
 from radkit.retrieval.relief import CellMeans
 from radkit.retrieval.sdem_model import USGS_ALBEDO, terrain_view
+from radkit.solar.clearsky import monthly_turbidity
 
 _CACHED_BYTES = 500_000_000
 _SHADOWLESS_SUN = 80.0  # degrees of elevation; above it the azimuth swings too fast to follow
@@ -50,6 +51,18 @@ class Ground:
             )
         if "station" in places.dims:
             self.elevation = places["elevation"].values
+
+    @functools.cached_property
+    def _turbidity(self) -> np.ndarray:
+        return monthly_turbidity(np.nan_to_num(self.lat), np.nan_to_num(self.lon))
+
+    def turbidity(self, day: np.ndarray) -> np.ndarray:
+        """Linke's, by (day of the year, place), between the middles of the months."""
+        month = (day - 0.5) * 12 / 365.25 - 0.5
+        before, share = np.floor(month).astype(int), (month % 1).astype(np.float32)[:, None]
+        return (1 - share) * self._turbidity[before % 12] + share * self._turbidity[
+            (before + 1) % 12
+        ]
 
     def _read_layer(self, azimuth: int) -> np.ndarray:
         return self._horizon[azimuth].values.ravel()[self._means.cells].astype(np.float16)  # type: ignore[index]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radkit.cells import grid_dims
-from radkit.errors import RadkitError
+from radkit.cells import grid_dims, zone_of
+from radkit.errors import RadkitError, warn
 from radkit.hourly import Shares, hour_ends, scene_shares
 from radkit.model import ATTRIBUTES, EARTH_RADIUS_KM
 from radkit.retrieval.ground import Ground
@@ -18,11 +18,18 @@ from radkit.retrieval.hsu_model import (
     hsu,
     seasonal_turbidity,
 )
+from radkit.retrieval.index_model import CLOUDY_FROM, THICK_CLOUD, by_cloud_index, cloud_index
+from radkit.retrieval.reference import FEWEST, ground_reference, sample_of
 from radkit.retrieval.registration import moved, register
 from radkit.retrieval.sdem_model import TOWN_ALBEDO, aerosol_zones, sdem, with_terrain
 from radkit.solar.position import sun_angles, up_vector
 
-MODELS = ("hsu", "sdem")
+MODELS = ("hsu", "sdem", "index")
+_DARK_GROUND = 0.10  # the albedo that both published models take for clear
+TOO_SHORT = (
+    f"the record is too short for a ground reference, which needs {FEWEST} days with a scene at the same "
+    "hour; where it lacks one the ground is taken as 0.15, or --albedo, and 'quality' says so"
+)
 _LOW_SUN = 80.0
 _ORBIT_KM = 42164.0
 
@@ -34,6 +41,7 @@ class Quality(enum.IntFlag):
     SATURATED_CLOUD = 2
     MISSING_CHANNEL = 4
     NOT_REGISTERED = 8
+    NO_REFERENCE = 16
 
 
 OUTPUTS: dict[str, dict[str, Any]] = {
@@ -41,6 +49,7 @@ OUTPUTS: dict[str, dict[str, Any]] = {
     "direct": {"long_name": "direct part of ghi", "units": "W m-2"},
     "diffuse": {"long_name": "part of ghi from the sky", "units": "W m-2"},
     "reflected": {"long_name": "part of ghi from the terrain", "units": "W m-2"},
+    "clear_sky": {"long_name": "the model's ghi without cloud", "units": "W m-2"},
     "albedo": {
         "long_name": "reflectance over the cosine of the solar zenith angle, by day",
         "units": "1",
@@ -66,11 +75,15 @@ class Settings:
     ----------
     aerosol
         Angstrom's beta for "hsu", the optical depth at 500 nm for "sdem". None, or NaN at a place,
-        takes the paper's value for Taiwan.
+        takes the paper's value for Taiwan. For "index" it is the Linke turbidity, by default pvlib's.
     ozone
         Dobson units, for "hsu". None or NaN takes the paper's climatology.
     satellite_lon
         Degrees east, for scenes without ``satellite_zenith``. The default is Himawari's.
+    reference
+        True to judge cloud against the clear ground as these scenes show it, for each place and time of
+        day; or that albedo by (scene, place). "index" always does, and where the scenes are too few,
+        takes ``ground_albedo``.
     """
 
     model: str = "hsu"
@@ -80,10 +93,11 @@ class Settings:
     ozone: Any = None
     satellite_lon: float = 140.7
     register: bool = False
+    reference: Any = False
 
     def __post_init__(self) -> None:
         if self.model not in MODELS:
-            raise RadkitError(f"--model {self.model} is not known; use {' or '.join(MODELS)}")
+            raise RadkitError(f"--model {self.model} is not known; use {', '.join(MODELS)}")
 
 
 def satellite_zenith(lat: np.ndarray, lon: np.ndarray, satellite_lon: float) -> np.ndarray:
@@ -143,10 +157,80 @@ def _registered(
     return declined
 
 
+def _channels(scenes: xr.Dataset, ground: Ground) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each by (time, place), with the reflectance not divided by the sun's cosine; and the sun's azimuth."""
+    if "sun_corrected" not in scenes.attrs:
+        raise RadkitError(
+            "say whether the reflectance is divided by cos(zenith), with the attribute sun_corrected"
+        )
+    like, time = scenes["reflectance"].transpose("time", *grid_dims(scenes)), scenes.indexes["time"]
+    names = scenes.keys() & {"reflectance", "t11", "t12", "solar_zenith", "satellite_zenith"}
+    channels = {
+        str(n): scenes[n]
+        .broadcast_like(like)
+        .transpose(*like.dims)
+        .values.reshape(len(time), -1)
+        .astype(np.float32)
+        for n in names
+    }
+    zenith, azimuth = sun_angles(time.values, ground.lat, ground.lon)
+    channels["solar_zenith"] = _or(channels.get("solar_zenith"), zenith)
+    channels["mu"] = np.cos(np.radians(channels["solar_zenith"]))
+    if scenes.attrs["sun_corrected"]:
+        channels["reflectance"] *= np.maximum(channels["mu"], 0)
+    return channels, azimuth
+
+
+def albedo_samples(scenes: xr.Dataset, ground: Ground) -> np.ndarray:
+    """What the scenes give to a ground reference, by (time, place)."""
+    channels = _channels(scenes, ground)[0]
+    return sample_of(channels["reflectance"], channels["mu"])
+
+
+def _on_level_ground(
+    channels: dict[str, np.ndarray], time: Any, ground: Ground, settings: Settings, reference: Any
+) -> dict[str, np.ndarray]:
+    day, zenith, mu = time.day_of_year.to_numpy()[:, None], channels["solar_zenith"], channels["mu"]
+    albedo = _or(settings.ground_albedo, TOWN_ALBEDO)
+    if settings.model == "index":
+        turbidity = _or(settings.aerosol, ground.turbidity(day[:, 0]))
+        place = {
+            "ground": _or(reference, albedo),
+            "turbidity": turbidity,
+            "elevation": ground.elevation,
+        }
+        flat = by_cloud_index(day, zenith, channels["reflectance"], **place)
+        return flat | {"cloudy": flat["index"] > CLOUDY_FROM}
+    if reference is not None:
+        # The published model sees the same cloud over the dark ground that it was made for.
+        seen = channels["reflectance"] / np.maximum(mu, 1e-6)
+        darkened = _DARK_GROUND + np.maximum(cloud_index(seen, reference), 0) * (
+            THICK_CLOUD - _DARK_GROUND
+        )
+        channels = channels | {
+            "reflectance": _or(darkened * np.maximum(mu, 0), channels["reflectance"])
+        }
+    if settings.model == "hsu":
+        flat = _by_hsu(channels, time, ground, settings)
+    else:
+        depth = _or(settings.aerosol, aerosol_zones(ground.lat, ground.lon, ground.elevation))
+        air = {
+            "optical_depth": depth,
+            "ground_albedo": albedo,
+            "cloud_factor": settings.cloud_factor,
+        }
+        flat = sdem(day, zenith, channels["reflectance"], **air)
+    return (
+        flat
+        | {"cloudy": flat["albedo"] > albedo}
+        | ({} if reference is None else {"albedo": np.clip(seen, 0, 1)})
+    )
+
+
 def retrieve(
     scenes: xr.Dataset, settings: Settings | None = None, ground: Ground | None = None
 ) -> xr.Dataset:
-    """Surface irradiance, its parts and its ``quality`` at the instant of each scene.
+    """Surface irradiance in W/m2, its parts and its ``quality`` at the instant of each scene.
 
     Parameters
     ----------
@@ -157,42 +241,20 @@ def retrieve(
     ground
         The terrain under these places, which adds shadow, sky view and reflection.
     """
-    if "sun_corrected" not in scenes.attrs:
-        raise RadkitError(
-            "say whether the reflectance is divided by cos(zenith), with the attribute sun_corrected"
-        )
     settings, ground = settings or Settings(), ground or Ground(scenes)
     dims, time = ("time", *grid_dims(scenes)), scenes.indexes["time"]
-    like = scenes["reflectance"].transpose(*dims)
-    names = scenes.keys() & {"reflectance", "t11", "t12", "solar_zenith", "satellite_zenith"}
-    channels = {
-        str(n): scenes[n]
-        .broadcast_like(like)
-        .transpose(*dims)
-        .values.reshape(len(time), -1)
-        .astype(np.float32)
-        for n in names
-    }
-    zenith, azimuth = sun_angles(time.values, ground.lat, ground.lon)
-    zenith = channels["solar_zenith"] = _or(channels.get("solar_zenith"), zenith)
-    mu, up = np.cos(np.radians(zenith)), zenith < 90
-    if scenes.attrs["sun_corrected"]:
-        channels["reflectance"] *= np.maximum(mu, 0)
+    like, (channels, azimuth) = scenes["reflectance"].transpose(*dims), _channels(scenes, ground)
+    zenith, mu = channels["solar_zenith"], channels["mu"]
     declined = _registered(channels, mu, ground, like.shape[1:]) if settings.register else False
+    up, reference = zenith < 90, None
+    if isinstance(settings.reference, np.ndarray):
+        reference = settings.reference
+    elif settings.reference or settings.model == "index":
+        reference = ground_reference(sample_of(channels["reflectance"], mu), time, zone_of(scenes))
+        if np.isnan(reference).all(axis=0).any():
+            warn(TOO_SHORT)
     albedo = _or(settings.ground_albedo, TOWN_ALBEDO)
-    if settings.model == "hsu":
-        flat = _by_hsu(channels, time, ground, settings)
-    else:
-        depth = _or(settings.aerosol, aerosol_zones(ground.lat, ground.lon, ground.elevation))
-        day = time.day_of_year.to_numpy()[:, None]
-        flat = sdem(
-            day,
-            zenith,
-            channels["reflectance"],
-            optical_depth=depth,
-            ground_albedo=albedo,
-            cloud_factor=settings.cloud_factor,
-        )
+    flat = _on_level_ground(channels, time, ground, settings, reference)
     lit = np.array([ground.lit(*angles) for angles in zip(zenith, azimuth, strict=True)])
     result = with_terrain(
         flat["direct"],
@@ -203,13 +265,18 @@ def retrieve(
         ground_albedo=albedo,
     )
     result["albedo"] = np.where(up, flat["albedo"], np.nan)
-    result["cloudy"] = (result["albedo"] > albedo) + 0 * result["albedo"]
+    result["cloudy"] = flat["cloudy"] + 0 * result["albedo"]
+    hidden = np.divide(
+        result["ghi"], flat["ghi"], np.ones_like(result["ghi"]), where=flat["ghi"] > 0
+    )
+    result["clear_sky"] = np.where(up, flat["clear_sky"] * hidden, 0) + 0 * result["ghi"]
     needed = ("reflectance", "t11", "t12") if settings.model == "hsu" else ("reflectance",)
     doubts = {
         Quality.LOW_SUN: zenith > _LOW_SUN,
         Quality.SATURATED_CLOUD: flat["cloud_factor"] == 0,
         Quality.MISSING_CHANNEL: np.isnan(sum(channels.get(name, np.nan) for name in needed)),
         Quality.NOT_REGISTERED: declined,
+        Quality.NO_REFERENCE: reference is not None and np.isnan(reference),
     }
     variables = {name: values.astype(np.float32) for name, values in result.items()}
     variables["quality"] = np.sum(

@@ -78,6 +78,7 @@ def sdem(
         "ghi": ghi,
         "direct": ghi * (1 - diffuse_fraction),
         "diffuse": ghi * diffuse_fraction,
+        "clear_sky": normal * mu * transmittance,
         "cloud_factor": factor,
         "albedo": np.clip(albedo, 0, 1),
         "cloudy": cloudy,

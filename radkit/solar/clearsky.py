@@ -1,14 +1,19 @@
 """Clear-sky irradiance from position and season alone."""
 
 from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 import pvlib
 import xarray as xr
 
 from radkit.solar.position import SOLAR_CONSTANT, hour_mean, sun_vector
+from radkit.solar.simple import air_mass
 
+_CELLS_A_DEGREE = 12
 _LEAP_YEAR = pd.date_range("2020-01-01", "2020-12-31", tz="UTC")
 
 
@@ -42,3 +47,31 @@ def clear_sky(network: xr.Dataset | xr.DataArray) -> xr.DataArray:
         return ineichen(mu, turbidity[rows, day[columns]], elevation[rows])
 
     return hour_mean(network, flux) * sun_vector(network["time"].values)[1].astype(np.float32)
+
+
+def monthly_turbidity(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """The same climatology by (month, place), for places too many to look up one by one."""
+    rows = np.clip((90 - lat) * _CELLS_A_DEGREE, 0, 180 * _CELLS_A_DEGREE - 1).astype(int)
+    columns = ((lon + 180) % 360 * _CELLS_A_DEGREE).astype(int)
+    with h5py.File(Path(pvlib.__file__).with_name("data") / "LinkeTurbidities.h5") as file:
+        window = file["LinkeTurbidity"][
+            rows.min() : rows.max() + 1, columns.min() : columns.max() + 1
+        ]
+    return np.ascontiguousarray(
+        window[rows - rows.min(), columns - columns.min()].T / np.float32(20)
+    )
+
+
+def ineichen_parts(mu: np.ndarray, turbidity: Any, elevation: Any) -> tuple[np.ndarray, np.ndarray]:
+    """:func:`ineichen`'s global, and its direct part on a level surface, as shares of the normal irradiance.
+
+    In single precision it is several times as fast as pvlib's, which a whole image needs.
+    """
+    turbidity, elevation = (np.asarray(one, np.float32) for one in (turbidity, elevation))
+    mass = air_mass(np.degrees(np.arccos(mu)), mu) * (1 - 2.25577e-5 * elevation) ** 5.25588
+    air, haze = np.exp(-elevation / 8000), np.exp(-elevation / 1250)
+    depth = (3.92e-5 * elevation + 0.0387) * mass * (air + haze * (turbidity - 1))
+    total = (5.09e-5 * elevation + 0.868) * mu * np.exp(-depth)
+    beam = (0.664 + 0.163 / air) * mu * np.exp(-0.09 * mass * (turbidity - 1))
+    most = 1 - (0.1 - 0.2 * np.exp(-turbidity)) / (0.1 + 0.882 / air)
+    return total, np.minimum(beam, most * total)

@@ -17,7 +17,7 @@ UNKNOWN, COMPONENTS = "cannot tell", "components"
 _LOWEST_MU, _LEAST_LIGHT = 0.17, 60.0  # ten degrees; W/m2
 _OVERCAST_BEAM, _SUNNY_BEAM = 0.03, 0.55  # the beam's share of the sum
 _LEAST_SECONDS = 3000  # of a sky on a day
-_DERIVED = 2e-4  # scatter of the log ratio; with less, one component was computed from the others
+_DERIVED = 2e-4  # log ratio; if it is always less, one component was computed from the others
 _QUIETEST_DAY = 0.004
 _WANDER = (0.002, 0.004)  # of a month's ratio, overcast and sunny, with no change of instrument
 _PENALTY = 28.0  # in squared standard errors of a day
@@ -72,7 +72,9 @@ def daily_ratios(
         medians = pd.Series(ratio[sky]).groupby(day[lit][sky]).median().reindex(range(days))
         enough = np.bincount(day[lit][sky], seconds[lit][sky], days) >= _LEAST_SECONDS
         series.append(np.where(enough, medians.to_numpy(float), np.nan))
-    if not spread(ratio - np.median(ratio) if len(ratio) else ratio) > _DERIVED:
+    # Without a beam the identity is exact in hourly means too.
+    tests = (np.abs(one) for one in (ratio, ratio[np.abs(share) < _DERIVED]))
+    if any(len(one) > _SIDE_DAYS and np.quantile(one, 0.8) < _DERIVED for one in tests):
         series = [np.full(days, np.nan)] * 2
     sunny = share[share > _SUNNY_BEAM]
     return Ratios(series[0], series[1], float(np.median(sunny)) if len(sunny) else 0.8)

@@ -19,6 +19,7 @@ _DAY_HOURS = (4, 21)
 _WHOLE = 0.985  # of a day's time
 _SHORT_BY = 7.0  # minutes at each end beyond the clear days', above which cloud blurs the time
 _LEAST_ERROR, _LEAST_DAYS = 5.0, 4  # minutes; days that show it
+_LEAST_SUM = 60.0  # minutes times days; a few dull mornings can pass for a small error
 
 
 def night_offsets(rows: Rows, component: str, usable: np.ndarray) -> np.ndarray:
@@ -80,7 +81,7 @@ def find_clock(rows: Rows) -> Iterator[Found]:
         score = np.where(np.isnan(late), np.nan, np.clip(2 * sign * late / least - 1.6, -1.5, 1))
         for start, stop in stretches(score, _LEAST_DAYS, blank=-0.03):
             size, count = np.nanmedian(late[start:stop]), np.isfinite(late[start:stop]).sum()
-            if abs(size) >= least:
+            if abs(size) >= least and abs(size) * np.nansum(score[start:stop]) >= _LEAST_SUM:
                 way = "later" if size > 0 else "earlier"
                 evidence = (
                     f"dawn and dusk come {abs(size):.0f} minutes {way} than the sun's, "

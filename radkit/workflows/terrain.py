@@ -1,0 +1,44 @@
+"""``radkit terrain``."""
+
+import numpy as np
+
+from radkit import io, retrieval
+from radkit.cells import Area, regular_grid
+from radkit.errors import RadkitError
+from radkit.io.options import PathLike
+from radkit.io.products.rasters import write_terrain
+from radkit.io.store.output import new_file, provenance
+from radkit.progress import dask_progress
+
+
+def run_terrain(
+    dem: PathLike,
+    output: PathLike,
+    *,
+    azimuths: int = 360,
+    resolution: float | None = None,
+    area: Area | None = None,
+) -> None:
+    """Compute :func:`radkit.retrieval.terrain` from a GeoTIFF or NetCDF DEM, and store it.
+
+    With ``resolution`` in degrees, the DEM is first averaged to such cells, as in the paper: over
+    ``area`` (the west, east, south and north cells' centres), or else over the whole DEM.
+    """
+    with new_file(output, [dem]) as target:
+        height = io.read_raster(dem)
+        if area or resolution:
+            if "lat" not in height.coords:
+                raise RadkitError(
+                    f"{dem}: it has no coordinate system, so it cannot be averaged to degrees"
+                )
+            step = resolution or 0.01
+            ends = [end(height[axis].values) for axis in ("lon", "lat") for end in (np.min, np.max)]
+            height = retrieval.averaged(
+                height, regular_grid(area or tuple(np.round(np.divide(ends, step)) * step), step)
+            )
+        terrain = retrieval.terrain(height, azimuths)
+        terrain.attrs |= provenance(
+            [dem], {"azimuths": azimuths, "resolution": resolution, "area": area}
+        )
+        with dask_progress("Horizons"):
+            write_terrain(terrain, target)
