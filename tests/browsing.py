@@ -10,7 +10,7 @@ import time
 import pandas as pd
 from playwright.sync_api import expect
 
-expect.set_options(timeout=int(os.environ.get("TO", 40000)))
+expect.set_options(timeout=40_000)
 # Where on the page a point of the plot with this title lies.
 PIXEL = """([title, x, y]) => {
     const view = [...Bokeh.index.all_views()]

@@ -81,7 +81,7 @@ def browser():
 def page(browser):
     """A tab that blocks outside requests. It fails the test on those, and on console errors."""
     context = browser.new_context(viewport={"width": 1366, "height": 900})
-    context.set_default_timeout(int(os.environ.get("TO", 90000)))
+    context.set_default_timeout(90_000)
     tab = context.new_page()
     tab.problems = []
 

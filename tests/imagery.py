@@ -27,7 +27,7 @@ def desert_rock(data, folder, **options):
     hours = retrieved(
         folder, folder / "DRA.csv", sun_corrected=False, satellite_lon=-75.2, **options
     )[0]
-    classes = rows["day_class"].tz_convert(None).resample("h", label="start").min()
+    classes = rows["day_class"].tz_convert(None).resample("h", label="right").min()
     table = pd.DataFrame(
         {"ghi": hours["ghi"][0], "clear": clear_sky(hours)[0]}, hours.indexes["time"]
     )

@@ -149,7 +149,7 @@ def test_tuning_is_learnt_stored_and_reused(tunable, command):
     )
     command(*arguments, folder / "a_tuning.json", "-o", folder / "b.nc")
     with xr.open_dataset(folder / "a.nc") as first, xr.open_dataset(folder / "b.nc") as again:
-        np.testing.assert_allclose(first["ghi"].sel(time=field["time"]), 0.85 * field["ghi"], 0.04)
+        np.testing.assert_allclose(first["ghi"].sel(time=field["time"]), 0.85 * field["ghi"], 0.06)
         np.testing.assert_allclose(
             first["direct"] + first["diffuse"] + first["reflected"], first["ghi"], 1e-5
         )

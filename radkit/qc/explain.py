@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,7 @@ def explained_hours(flagged: xr.Dataset, station: str, *, every: bool = False) -
 
 
 def to_table(
-    flagged: xr.Dataset, station: object = None, period: Period = WHOLE_RECORD
+    flagged: xr.Dataset, station: Any = None, period: Period = WHOLE_RECORD
 ) -> pd.DataFrame:
     """A flagged network as a pandas table in local time, ready for ``.hvplot`` or ``.groupby``.
 

@@ -13,7 +13,7 @@ def load_scripts() -> None:
     import holoviews as hv
     import panel as pn
 
-    pn.config.inline = hv.extension.inline = True
+    pn.config.inline = hv.extension.inline = True  # type: ignore[misc]  # Panel sets it by __setattr__
     if "hvplot.pandas" in sys.modules:
         hv.extension("bokeh", logo=False)
     else:
@@ -56,5 +56,6 @@ def under_pickers(
         several = parts if isinstance(parts, list | tuple) else [parts]
         return pn.Column(*map(shown, several), sizing_mode="stretch_width")
 
-    body = pn.panel(pn.bind(drawn, **widgets), sizing_mode="stretch_width") if widgets else drawn()
+    bound: dict[str, Any] = widgets
+    body = pn.panel(pn.bind(drawn, **bound), sizing_mode="stretch_width") if widgets else drawn()
     return pn.Column(pn.FlexBox(*widgets.values()), body, sizing_mode="stretch_width")

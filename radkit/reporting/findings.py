@@ -227,7 +227,8 @@ def audit_findings(
     for change in changes.itertuples():
         edges = spells.loc[spells["station"] == change.station, ["start", "end"]]
         explained = ((edges - change.date).abs() <= _AT_AN_EDGE).any(axis=None)
-        if not explained or getattr(change, "log_note", ""):
+        logged = getattr(change, "log_note", "")
+        if logged or not explained:
             found.append(_change_finding(change))
     state = qc.instruments(audited, period, thresholds_of(audited))
     blind = tr("Too few clear hours in {period} to judge its gain.", period=period.within(audited))

@@ -27,7 +27,7 @@ _FONT_FACE = """@font-face {
 
 def _sorted_out(sections: list[Section], shown: dict[str, list[Item]]) -> dict[Any, list[Item]]:
     """The items by where they go: "lead", ("chapter", name), ("finding", id) or ("figure", id)."""
-    places = defaultdict(list)
+    places: dict[Any, list[Item]] = defaultdict(list)
     for section in sections:
         for item in shown[section.name]:
             if item.get("station"):

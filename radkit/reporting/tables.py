@@ -125,7 +125,8 @@ def as_shown(
     table: pd.DataFrame, decimals: int | Mapping[str, int] = 1, labels: Mapping[str, str] = {}
 ) -> Shown:
     """Empty columns go, and each pair of ``_low`` and ``_high`` becomes one. ``labels`` are by station id."""
-    part, columns = table.head(MOST_ROWS), {}
+    part = table.head(MOST_ROWS)
+    columns: dict[str, tuple[str, str, pd.Series]] = {}
     for name, column in part.items():
         places = decimals if isinstance(decimals, int) else decimals.get(name, 1)
         cells = _cells(name, column, places, labels)

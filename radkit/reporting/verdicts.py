@@ -69,7 +69,7 @@ def _job(row: Any) -> Job:
 def work_list(state: pd.DataFrame) -> list[Job]:
     """From :func:`radkit.qc.instruments`: what still needs doing, and then what has since ended."""
     faulty = state[(state["advice"] != "none") & state["since"].notna()]
-    jobs = []
+    jobs: list[Job] = []
     for _, rows in faulty.groupby(faulty["until"].notna()):
         common = rows[rows["verdict"] == "barriers"]
         if len(common) < _SHARED_FROM:

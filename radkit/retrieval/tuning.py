@@ -112,8 +112,9 @@ def tune(hours: xr.Dataset, flagged: xr.Dataset) -> dict[str, Any]:
     groups = table["station"] if by_station else table["time"].dt.to_period("M")
     if len(table) < _FEWEST_HOURS or groups.nunique() < _FEWEST_MONTHS:
         raise RadkitError(
-            f"--tune needs {_FEWEST_HOURS} sound daytime hours that the imagery has too, from {_FOLDS} stations "
-            f"or in {_FEWEST_MONTHS} months; there are {len(table)}, from {table['station'].nunique()} stations"
+            f"--tune needs {_FEWEST_HOURS} sound daytime hours that the imagery has too, "
+            f"from {_FOLDS} stations or in {_FEWEST_MONTHS} months; "
+            f"there are {len(table)}, from {table['station'].nunique()} stations"
         )
     fold, unseen = pd.factorize(groups, sort=True)[0] % _FOLDS, np.empty(len(table))
     for one in np.unique(fold):

@@ -53,14 +53,14 @@ def closure(rows: Rows, *, by_the_sum: bool = False) -> Verdict:
     """Global over the sum of its components is near 1. pvanalytics takes the domain ``by_the_sum``."""
     lit = (rows.total >= LEAST_LIGHT) if by_the_sum else (rows.ghi > LEAST_LIGHT)
     ran = lit & rows.above(_LAST_ZENITH) & np.isfinite(rows.ghi + rows.total)
-    allowed = np.where(rows.above(_HIGH_SUN), *np.float32(_CLOSURE))
+    allowed = np.where(rows.above(_HIGH_SUN), *map(np.float32, _CLOSURE))
     return ran, np.abs(rows.ghi - rows.total) < allowed * rows.total
 
 
 def diffuse_ratio(rows: Rows) -> Verdict:
     """The diffuse is no more than the global, within the instruments' errors."""
     ran = (rows.ghi > LEAST_LIGHT) & rows.above(_LAST_ZENITH) & (rows.k > 0)
-    return ran, rows.k < np.where(rows.above(_HIGH_SUN), *np.float32(_MOST_DIFFUSE))
+    return ran, rows.k < np.where(rows.above(_HIGH_SUN), *map(np.float32, _MOST_DIFFUSE))
 
 
 def kn_below_kt(rows: Rows) -> Verdict:

@@ -91,7 +91,7 @@ class Job:
             if dim != "time"
         }
         local = (albedo.indexes["time"] + pd.Timedelta(hours=self.utc_offset)).hour
-        darkest = np.array(
+        darkest = np.fmax.reduce(
             [
                 reference.low_quantile(
                     albedo.thin(strides)
@@ -101,7 +101,7 @@ class Job:
                 )
                 for hour in _MIDDAY_HOURS
             ]
-        ).max(axis=0)
+        )
         given = self.ancillary["ground_albedo"].value
         allowed = (
             np.nanmax(given) if given is not None and self.settings.model == "sdem" else TOWN_ALBEDO
