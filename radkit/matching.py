@@ -64,6 +64,15 @@ def at_stations(product: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
     """A field's nearest cells, or point series by id or position, as a network like ``network``.
 
     A station outside the product or on an empty cell gets no values and a warning.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ghi`` in W/m2, on the network's stations and the product's hours.
+
+    References
+    ----------
+    Wang et al. (2022) take the nearest cell too.
     """
     lat, lon = network["lat"].values, network["lon"].values
     if "station" in product.dims:

@@ -92,6 +92,24 @@ def make_network(stations: pd.DataFrame, time: Any, **variables: np.ndarray) -> 
         The end of each hour, in UTC.
     **variables
         Arrays of shape (station, time): ``ghi`` in W/m2, and any weather.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables on ``station`` and ``time``, with the table's columns as coordinates.
+
+    References
+    ----------
+    :doc:`/formats`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> import numpy as np, pandas as pd
+    >>> roof = pd.DataFrame({"lat": [52.1], "lon": [5.2], "utc_offset": [1]}, index=["roof"])
+    >>> ends = pd.date_range("2024-06-21 11:00", periods=3, freq="h")
+    >>> network = radkit.make_network(roof, ends, ghi=np.array([[790.0, 835.0, 820.0]]))
+    >>> dict(network["ghi"].sizes)
     """
     table = stations.reindex(columns=list(STATION_COLUMNS)).set_axis(stations.index.astype(str))
     fallbacks = {

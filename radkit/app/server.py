@@ -34,6 +34,15 @@ def workbench(
     ``overrides`` is the CSV that marks are saved to; by default ``overrides.csv`` in the workspace.
     ``language`` ("en" or "zh-TW") also holds for figures drawn later. The other options are those
     of :func:`radkit.run_compare`.
+
+    Returns
+    -------
+    object
+        A Panel layout.
+
+    References
+    ----------
+    :doc:`/workbench`.
     """
     set_language(language)
     pn.extension("tabulator", inline=True)
@@ -77,6 +86,10 @@ def run_app(
     """Serve the :func:`radkit.app.workbench` until interrupted.
 
     It has no login. Any ``address`` but loopback opens it to everyone who can reach that address.
+
+    References
+    ----------
+    :doc:`/workbench`.
     """
     if not 0 < port < 65536:
         raise RadkitError(f"--port {port} must be from 1 to 65535")

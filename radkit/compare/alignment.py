@@ -59,7 +59,17 @@ def _shift_cause(shift: int, utc_offset: float) -> str:
 
 
 def misalignments(network: xr.Dataset, product: xr.Dataset, name: str = _PRODUCT) -> list[str]:
-    """Sentences on stations where two sources agree better when shifted, or differ by a unit."""
+    """Look for stations where two sources agree better when shifted in time, or differ by a unit.
+
+    Returns
+    -------
+    list of str
+        A sentence for each shift in hours, or factor, with its likely cause.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/comparison`.
+    """
     ground, series = usable(network, 7), at_stations(product, network)["ghi"]
     time = ground["time"].values
     axis = np.arange(time[0] - _MOST_SHIFT * HOUR, time[-1] + (_MOST_SHIFT + 1) * HOUR, HOUR)

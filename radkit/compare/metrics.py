@@ -10,7 +10,23 @@ _MIN_DAYS = 5
 
 
 def agreement(reference: np.ndarray, estimate: np.ndarray) -> dict[str, float]:
-    """``n``, ``r``, ``rmse`` and ``mbe`` (estimate - reference) where both have a value."""
+    """How well two arrays agree, where both have a value.
+
+    Returns
+    -------
+    dict
+        ``n``, Pearson's ``r``, and ``rmse`` and ``mbe`` (estimate - reference) in the arrays' unit.
+
+    References
+    ----------
+    Wang et al. (2022), table 5.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> scores = radkit.compare.agreement([100, 400, 700, float("nan")], [110, 410, 710, 900])
+    >>> scores["n"], float(scores["mbe"])
+    """
     reference, estimate = (np.asarray(values, float).ravel() for values in (reference, estimate))
     both = np.isfinite(reference) & np.isfinite(estimate)
     reference, estimate = reference[both], estimate[both]
@@ -50,9 +66,18 @@ def scores(
 ) -> pd.DataFrame:
     """:func:`agreement` of two columns for each group of rows, or for all of them.
 
-    ``mbe_low`` and ``mbe_high`` are the 95 % interval of the bias, from the column ``day``,
-    unless ``intervals`` is off.
-    ``difference_pct`` is the bias in percent of the reference's mean.
+    ``mbe_low`` and ``mbe_high`` are the 95 % interval of the bias, from the column ``day``, unless
+    ``intervals`` is off. ``difference_pct`` is the bias in percent of the reference's mean.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The groups' keys, and ``n,r,rmse,mbe,mbe_low,mbe_high,difference_pct``, in the columns'
+        unit.
+
+    References
+    ----------
+    Wang et al. (2022), figures 11 and 12. The interval is from resampling whole days.
     """
     keys = [by] if isinstance(by, str) else list(by)
     pairs = pairs.dropna(subset=[reference, estimate])

@@ -40,17 +40,42 @@ def _correlations(ghi: xr.DataArray) -> pd.DataFrame:
 def correlation_matrix(
     flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
 ) -> pd.DataFrame:
-    """Pearson's r between every two stations; NaN where they share fewer than 100 hours."""
+    """Pearson's r between every two stations, with the sun above ``min_elevation`` degrees.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Stations by stations; NaN where two share fewer than 100 hours.
+
+    References
+    ----------
+    Wang et al. (2022), table 5; :doc:`/comparison`.
+    """
     return _correlations(compared_hours(flagged, period, min_elevation))
 
 
 def neighbours(
     flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
 ) -> pd.DataFrame:
-    """``station,neighbour,mutual,n,r,rmse,mbe,mbe_low,mbe_high``, the closest pairs first.
+    """Each station's best correlated neighbour, with the sun above ``min_elevation`` degrees.
 
-    The bias is neighbour - station in W/m2. A station that shares too few hours with any other
-    has no row.
+    A station that shares too few hours with any other has no row.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,neighbour,mutual,n,r,rmse,mbe,mbe_low,mbe_high``, the closest pairs first. The
+        bias is neighbour - station in W/m2, with its 95 % interval.
+
+    References
+    ----------
+    Wang et al. (2022), table 5.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> pairs = radkit.compare.neighbours(radkit.load_flagged("qc.nc"), radkit.Period.of(2020))
+    >>> pairs.set_index("station").loc["467410", "neighbour"]
     """
     ghi = compared_hours(flagged, period, min_elevation)
     others = _correlations(ghi).mask(np.eye(len(ghi), dtype=bool)).dropna(how="all")
@@ -72,7 +97,17 @@ def neighbours(
 
 
 def nearest(network: xr.Dataset, station: str, count: int = 1) -> xr.Dataset:
-    """The network of a station, first, and the so many that are nearest to it."""
+    """A station with the ``count`` others that are nearest to it.
+
+    Returns
+    -------
+    xarray.Dataset
+        That part of the network, the station first.
+
+    References
+    ----------
+    Distances are along great circles.
+    """
     row = network.indexes["station"].get_loc(find_station(network, station))
     away = station_distances(network)[row]
     away[row] = -1

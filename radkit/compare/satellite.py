@@ -30,11 +30,27 @@ def pair(
     period: Period = WHOLE_RECORD,
     hours: slice = DAYTIME_HOURS,
 ) -> pd.DataFrame:
-    """The hours that both have: ``station,region,day,month,hour,sky,ground,satellite``.
+    """The hours that both the stations and a product have.
 
     Ground values have flag 0, if the network has flags. ``satellite`` is a field or point series.
     The sky is judged by the mean of the two: judging by either would favour the other at both
     extremes, and show a bias where there is none.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,region,day,month,hour,sky,ground,satellite``, in W/m2 and local time.
+
+    References
+    ----------
+    Wang et al. (2022), figures 11 and 12.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> flagged = radkit.load_flagged("qc.nc")
+    >>> pairs = radkit.compare.pair(flagged, radkit.io.open_field("inputs/satellite.nc"))
+    >>> len(radkit.compare.scores(pairs, "month"))
     """
     series = at_stations(satellite, flagged)["ghi"]
     ground = period.select(usable(flagged))
@@ -72,13 +88,33 @@ def pair(
 
 
 def regional(pairs: pd.DataFrame) -> pd.DataFrame:
-    """The pairs of the stations that stand for a region; all of them if none of those has any."""
+    """The pairs of the stations that stand for a region; all of them if none of those has any.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Those rows of :func:`pair`, in W/m2. Without regions, each station is its own.
+
+    References
+    ----------
+    Wang et al. (2022), table 6.
+    """
     standing = pairs[pairs["region"] != ""]
     return standing if len(standing) else pairs.assign(region=pairs["station"])
 
 
 def region_table(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """Table 6: the stations that stand for each region, and their share of flag 0."""
+    """The stations that stand for each region, and their share of flag 0.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``region,station,name,flag0_pct``, in percent of the hours present.
+
+    References
+    ----------
+    Wang et al. (2022), table 6.
+    """
     table = availability(flagged, period).assign(region=regions(flagged).to_numpy())
     return table.loc[table["region"] != "", ["region", "station", "name", "flag0_pct"]]
 
@@ -86,8 +122,17 @@ def region_table(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataF
 def with_totals(cells: pd.DataFrame) -> pd.DataFrame:
     """Complete table 7 from its rows of ``region,station,source,1,...,12``.
 
-    A year is the mean of its months, and the whole network the mean of its regions. The
-    difference, (satellite - ground) / ground in percent, stands in the ground's row.
+    A year is the mean of its months, and the whole network the mean of its regions. The difference,
+    (satellite - ground) / ground in percent, stands in the ground's row.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As from :func:`monthly_table`, in W/m2.
+
+    References
+    ----------
+    Wang et al. (2022), table 7.
     """
     whole = (
         cells.groupby("source")[MONTHS]
@@ -104,7 +149,17 @@ def with_totals(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def differences(table: pd.DataFrame) -> pd.DataFrame:
-    """(satellite - ground) / ground in percent, by region and month, from :func:`monthly_table`."""
+    """(satellite - ground) / ground, from :func:`monthly_table`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Percent, indexed by region, for each month and the year.
+
+    References
+    ----------
+    Wang et al. (2022), table 7.
+    """
     ground, satellite = (
         table[table["source"] == source].set_index("region")[[*MONTHS, "annual"]]
         for source in ("ground", "satellite")
@@ -113,7 +168,17 @@ def differences(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def monthly_table(pairs: pd.DataFrame) -> pd.DataFrame:
-    """Table 7: monthly means in W/m2 by region, which is the mean of its stations."""
+    """Monthly means of :func:`pair` by region, which is the mean of its stations.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``region,station,source``, the months and ``annual`` in W/m2, and ``difference_pct``.
+
+    References
+    ----------
+    Wang et al. (2022), table 7.
+    """
     by_station = (
         regional(pairs)
         .groupby(["region", "station", "month"], observed=True)[["ground", "satellite"]]
@@ -128,10 +193,19 @@ def monthly_table(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def find_ceiling(values: np.ndarray | pd.Series) -> float | None:
-    """The level in W/m2 at which a product's values pile up and stop, or None.
+    """The level at which a product's values pile up and stop.
 
-    Sunlight thins out towards its highest values. A ceiling holds at least 20 values in the top
-    10 W/m2, and twice as many as in each 10 W/m2 of the 60 below.
+    Sunlight thins out towards its highest values. A ceiling holds at least 20 values in the top 10
+    W/m2, and twice as many as in each 10 W/m2 of the 60 below.
+
+    Returns
+    -------
+    float or None
+        W/m2, if there is one.
+
+    References
+    ----------
+    Wang et al. (2022) see one in figure 11. The rule is radkit's own.
     """
     values = np.asarray(values, float)
     values = values[values > 0]

@@ -17,6 +17,15 @@ def logged_hours(
 
     ``resolution`` is the logger's, in MJ/m2 a minute. ``flicker`` is the relative scatter of the
     light within an hour.
+
+    Returns
+    -------
+    pandas.DataFrame
+        SYNTHETIC, with a row for each hour.
+
+    References
+    ----------
+    Wang et al. (2022) explain the barriers by this rounding.
     """
     random = np.random.default_rng(0)
     minutes = random.uniform(20, 1100, (hours, 1)) * np.exp(
@@ -46,6 +55,15 @@ def with_gain(
     """A copy of the records in which one station reads ``gain`` times too much for some months.
 
     ``slowly`` makes it drift from 1 to that gain over those months.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ghi`` in W/m2 and any sunshine, without flags, and marked as synthetic.
+
+    References
+    ----------
+    radkit's own generator. Agreement with it is no validation.
     """
     spoilt = network[[name for name in ("ghi", "sunshine") if name in network]].copy(deep=True)
     own, first = spoilt["ghi"].loc[find_station(network, station)], pd.Timestamp(start)

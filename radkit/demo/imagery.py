@@ -20,7 +20,17 @@ ISLAND = (119.9, 122.1, 21.8, 25.4)
 
 
 def make_dem(step: float = 0.01) -> xr.DataArray:
-    """SYNTHETIC mountains in metres, within Taiwan's real coastline."""
+    """SYNTHETIC mountains in metres, within Taiwan's real coastline.
+
+    Returns
+    -------
+    xarray.DataArray
+        On ``lat`` and ``lon``, in cells of ``step`` degrees.
+
+    References
+    ----------
+    radkit's own generator. Agreement with it is no validation.
+    """
     from matplotlib.path import Path
 
     grid = regular_grid(ISLAND, step)
@@ -46,7 +56,17 @@ def make_dem(step: float = 0.01) -> xr.DataArray:
 
 
 def make_imagery(demo: Demo, days_a_month: int = 2, step: float = 0.05) -> xr.Dataset:
-    """SYNTHETIC scenes every half hour of daylight, on some days of each month of the last year."""
+    """SYNTHETIC scenes every half hour of daylight, on some days of each month of the last year.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``reflectance`` (0-1), ``t11`` and ``t12`` (K), in cells of ``step`` degrees.
+
+    References
+    ----------
+    radkit's own generator. Agreement with it is no validation.
+    """
     grid, local = regular_grid(ISLAND, step), demo.sky.time + pd.Timedelta(hours=8)
     chosen = (local.year == local[-2].year) & (local.day >= 10) & (local.day < 10 + days_a_month)
     hours = demo.sky.time[chosen & (local.hour >= 6) & (local.hour <= 19)]

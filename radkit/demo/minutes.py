@@ -25,9 +25,17 @@ _MAST = (258.0, 274.0, 50.0)  # degrees: from azimuth, to azimuth, and how high 
 
 
 def make_minutes(seed: int = 0, *, faults: bool = True) -> tuple[xr.Dataset, pd.DataFrame]:
-    """Half a year of SYNTHETIC minutes at one station, and ``start,end,kind,component,size`` of its faults.
+    """Half a year of SYNTHETIC minutes at one station. Bright clouds are among the weather.
 
-    The records are as from :func:`radkit.io.read_minutes`. Bright clouds are among the weather.
+    Returns
+    -------
+    tuple
+        The records in W/m2, as from :func:`radkit.io.read_minutes`, and the planted faults as
+        ``start,end,kind,component,size``.
+
+    References
+    ----------
+    radkit's own generator. Agreement with it is no validation.
     """
     random, place = np.random.default_rng([seed, 9]), read_stations().loc[[_STATION]]
     local = pd.date_range(_FIRST_DAY, periods=1440 * _DAYS + 1, freq="min")[1:]

@@ -95,6 +95,21 @@ def make_demo(
         Plant faults of every flag, and some that no flag catches.
     trend
         Brightening of the whole sky, in percent per decade.
+
+    Returns
+    -------
+    Demo
+        Its ``network`` has ``ghi`` in W/m2, and ``faults`` lists what was planted.
+
+    References
+    ----------
+    radkit's own generator. Agreement with it is no validation.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> demo = radkit.demo.make_demo(first_year=2020, last_year=2020)
+    >>> dict(demo.network["ghi"].sizes), demo.network.attrs["synthetic"]
     """
     if not (1900 <= first_year <= last_year < first_year + 100 and seed >= 0):
         raise RadkitError("the demo needs 1 to 100 years from 1900 on, and a seed of 0 or more")

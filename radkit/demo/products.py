@@ -40,8 +40,17 @@ def as_field(grid: xr.Dataset, time: pd.DatetimeIndex, **variables: np.ndarray) 
 def make_satellite(demo: Demo, days: int = 366, step: float = 0.125) -> xr.Dataset:
     """A SYNTHETIC satellite field of the demo's last ``days``, in cells of ``step`` degrees.
 
-    It is 18 % high around Hualien, 6 % high around Taichung and 8 % low in the north, stops at
-    900 W/m2, and does not reach Kinmen and Matsu.
+    It is 18 % high around Hualien, 6 % high around Taichung and 8 % low in the north, stops at 900
+    W/m2, and does not reach Kinmen and Matsu.
+
+    Returns
+    -------
+    xarray.Dataset
+        A field of ``ghi`` in W/m2.
+
+    References
+    ----------
+    radkit's own generator. Agreement with it is no validation.
     """
     grid, time = regular_grid((119.5, 122.125, 21.875, 25.75), step), demo.sky.time[-24 * days :]
     places = grid_places(demo, grid, time)
@@ -64,7 +73,17 @@ def make_satellite(demo: Demo, days: int = 366, step: float = 0.125) -> xr.Datas
 
 
 def make_reanalysis(demo: Demo, step: float = 0.4) -> xr.Dataset:
-    """A SYNTHETIC coarse model of all the demo's years: 5 % too bright, with too little cloud, mistimed."""
+    """A SYNTHETIC coarse model of all the demo's years: 5 % too bright, with too little cloud, mistimed.
+
+    Returns
+    -------
+    xarray.Dataset
+        A field of ``ghi`` in W/m2, in cells of ``step`` degrees.
+
+    References
+    ----------
+    radkit's own generator. Agreement with it is no validation.
+    """
     grid = regular_grid((119.6, 122.4, 21.6, 25.6), step)
     places = grid_places(demo, grid, demo.sky.time)
     cloudiness = 0.9 * demo.sky.cloudiness(places) - 0.35
@@ -77,7 +96,17 @@ def make_reanalysis(demo: Demo, step: float = 0.4) -> xr.Dataset:
 
 
 def make_reference(demo: Demo, years: int = 7, step: float = 0.25) -> xr.Dataset:
-    """A SYNTHETIC satellite record of the demo's last years, without any error."""
+    """A SYNTHETIC satellite record of the demo's last years, without any error.
+
+    Returns
+    -------
+    xarray.Dataset
+        A field of ``ghi`` in W/m2, in cells of ``step`` degrees.
+
+    References
+    ----------
+    radkit's own generator. Agreement with it is no validation.
+    """
     grid, time = regular_grid((120.0, 122.0, 22.0, 25.25), step), demo.sky.time[-8766 * years :]
     places = grid_places(demo, grid, time)
     return as_field(

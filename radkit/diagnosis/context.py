@@ -67,6 +67,10 @@ def year_in_context(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Dat
         kWh/m2, and ``earlier_kwh`` the mean of so many ``earlier_years``. ``anomaly_pct`` lies from
         ``anomaly_low`` to ``anomaly_high`` at 95 %. That interval holds the filling, and whatever
         the gain did between the years and was left in the data. A steady gain cancels.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/reports`.
     """
     months, monthly = whole_months(mended, period), totals(mended, "month")
     monthly = monthly.set_index(pd.to_datetime(monthly[["year", "month"]].assign(day=1)))

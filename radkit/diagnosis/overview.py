@@ -27,6 +27,15 @@ def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
         period; the percent of the hours between them that are missing; and the percent of the rest
         that are usable (flag 0). An audited network also has the ``verdict``, ``advice``, ``since``,
         ``confidence`` and ``gain`` of :func:`radkit.qc.instruments`, the most urgent first.
+
+    References
+    ----------
+    :doc:`/audit` explains the verdicts.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> radkit.summary(radkit.load_flagged("qc.nc")).loc["466920", "name"]
     """
     if "flag" not in flagged:
         raise RadkitError("the network has no flags; read it with radkit.load_flagged")

@@ -121,10 +121,10 @@ def audit(
 ) -> xr.Dataset:
     """The network with each station's faults and gain added, in variables named ``audit_*``.
 
-    It looks for values that cannot be measurements, then for a wrong clock and for shade, then
-    for soiling, and only then for the gain. :func:`faults`, :func:`instruments`,
-    :func:`gain_changes` and :func:`homogenise` read the result. One that the network already
-    holds is kept, if it was made from the same hours and no satellite or log is given.
+    It looks for values that cannot be measurements, then for a wrong clock and for shade, then for
+    soiling, and only then for the gain. :func:`radkit.diagnosis.faults`, :func:`instruments`,
+    :func:`gain_changes` and :func:`homogenise` read the result. One that the network already holds
+    is kept, if it was made from the same hours and no satellite or log is given.
 
     Parameters
     ----------
@@ -134,6 +134,15 @@ def audit(
         Hours that a person flagged 3-7 are left out. By default, the network's own overrides.
     maintenance
         A log, ``station,date``. A step needs less evidence on the day of an entry.
+
+    Returns
+    -------
+    xarray.Dataset
+        The network, unchanged but for those variables. ``audit_gain`` is reading / truth by day.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
     """
     network = network.transpose("station", "time", ...)
     rejected = _rejected(network, overrides)

@@ -171,19 +171,34 @@ def all_faults(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
 
 
 def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """``station,start,end,kind,size,confidence,evidence,status,advice``: all that was found.
+    """Every fault that was found, of every kind.
 
     ``start`` and ``end`` are the local ends of the first and last hour; a fault that touches the
     period is given whole. ``size`` is reading / truth for ``gain``, ``shade``, ``soiling``,
-    ``outage`` and ``haze``; hours late for ``clock``; W/m2 for ``stuck``, ``plateau`` and
-    ``night offset``; and a count of days or hours for the others. ``confidence`` is from 0.5 to 1.
-    ``status`` is "flagged", "left in", or "candidate" until a person's mark makes it "accepted"
-    or "dismissed".
+    ``outage`` and ``haze``; hours late for ``clock``; W/m2 for ``stuck``, ``plateau`` and ``night
+    offset``; and a count of days or hours for the others. ``confidence`` is from 0.5 to 1.
+    ``status`` is "flagged", "left in", or "candidate" until a person's mark makes it "accepted" or
+    "dismissed".
 
     Parameters
     ----------
     audited
         From :func:`radkit.qc.audit` or :func:`radkit.load_flagged`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,start,end,kind,size,confidence,evidence,status,advice``.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> found = radkit.diagnosis.faults(radkit.load_flagged("qc.nc"))
+    >>> found.query("kind == 'shade'")[["status", "advice"]].iloc[0].tolist()
     """
     audited = current(audited)
     return period.overlapping(all_faults(audited, thresholds_of(audited))).drop(columns="standing")
@@ -192,8 +207,17 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
 def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """The faults that wait for a person, each with its evidence: a clock error, shade and the like.
 
-    The columns are those of an overrides table, then ``kind`` and ``evidence``. No flag is
-    changed: a person accepts a row by adding it to the overrides. Marked ones are not offered.
+    No flag is changed: a person accepts a row by adding it to the overrides. Marked ones are not
+    offered.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of an overrides table, in local time, and then ``kind`` and ``evidence``.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
     """
     table = searched_faults(audit(flagged)).query("status == 'candidate'")
     kinds = [KINDS[kind] for kind in table["kind"]]

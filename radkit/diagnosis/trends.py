@@ -50,11 +50,20 @@ def _independent(residuals: pd.Series) -> float:
 
 
 def annual_means(audited: xr.Dataset) -> pd.DataFrame:
-    """``station,year,series,ghi,ghi_low,ghi_high,days``: 24-hour means of flags 0-2, in W/m2.
+    """Each year's 24-hour mean of flags 0-2, raw and homogenised.
 
     Every month has its full weight, however few its days. Up to two missing months are filled with
     their mean over the other years, scaled to the year. The 95 % interval is that of the weather's
     day-to-day scatter; it does not hold the error of the calibration.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,year,series,ghi,ghi_low,ghi_high,days``, in W/m2.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
     """
     rows = []
     for station, series, days in _series(current(audited)):
@@ -112,9 +121,17 @@ def linear_trend(
 
 
 def trends(audited: xr.Dataset) -> pd.DataFrame:
-    """:func:`linear_trend` of each station's raw, homogenised and any mended series.
+    """The linear trend of each station's raw, homogenised and any mended series, given four years.
 
-    ``mean`` is in W/m2.
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,series,months``, the ``mean`` in W/m2, and ``pct_per_decade`` with its 95 %
+        interval from ``low`` to ``high``.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     changes, rows = gain_changes(audited), []

@@ -105,12 +105,27 @@ def instruments(
     """Each station's verdict and advice at the end of the period, the most urgent first.
 
     ``advice`` is "recalibrate", "clean", "clear the horizon", "set the clock", "inspect the
-    logger", "not judged" or "none". ``verdict`` is the kind of fault behind it, or "sound",
-    "sound again", "gain in doubt" or "cannot tell". That fault's ``confidence``, first day
-    (``since``) and ``evidence`` follow, with its last day (``until``) if it has ended, in the period
-    or after it. ``also`` names other kinds that were found. ``gain`` is reading / truth on the last
-    judged day, from ``gain_low`` to ``gain_high`` at 95 %, and ``against_network`` that over the
-    median of all stations.
+    logger", "not judged" or "none". ``verdict`` is the kind of fault behind it, or "sound", "sound
+    again", "gain in doubt" or "cannot tell". That fault's ``confidence``, first day (``since``) and
+    ``evidence`` follow, with its last day (``until``) if it has ended, in the period or after it.
+    ``also`` names other kinds that were found. ``gain`` is reading / truth on the last judged day,
+    from ``gain_low`` to ``gain_high`` at 95 %, and ``against_network`` that over the median of all
+    stations.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each station, as in ``instruments.csv``.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> state = radkit.qc.instruments(radkit.load_flagged("qc.nc"))
+    >>> state[["verdict", "advice"]].iloc[0].tolist()
     """
     audited = current(audited)
     days = period.within(audited)

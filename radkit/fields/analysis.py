@@ -303,7 +303,17 @@ class Analysis:
 
 
 def validation_scores(table: pd.DataFrame, above: float = _FIT_ABOVE) -> pd.DataFrame:
-    """What the blend gains, by method, over the hours whose first guess is ``above`` so many W/m2."""
+    """What the blend gains, by method, over the hours whose first guess is ``above`` so many W/m2.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``method,estimate,n,r,rmse,mbe`` in W/m2, for the first guess and for the analysis.
+
+    References
+    ----------
+    ``table`` is :meth:`Analysis.cross_validation`; :doc:`/analysis`.
+    """
     rows = [
         {"method": method, "estimate": name, **agreement(own["observed"], own[name])}
         for method, own in table[table["first_guess"] > above].groupby("method")

@@ -21,7 +21,17 @@ def default_grid(
     resolution: float | None = None,
     cells: int | None = None,
 ) -> xr.Dataset:
-    """CWA's grid if it holds most stations; else, or with ``cells``, about so many around them."""
+    """CWA's grid if it holds most stations; else, or with ``cells``, about so many around them.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cells' ``lat`` and ``lon``. They, ``area`` and ``resolution`` are in degrees.
+
+    References
+    ----------
+    :doc:`/analysis`.
+    """
     lat, lon = network["lat"].values, unbroken(network["lon"].values)
     west, east, south, north = CWA_AREA
     in_taiwan = ((west <= lon) & (lon <= east) & (south <= lat) & (lat <= north)).mean() > 0.5

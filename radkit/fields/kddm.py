@@ -28,7 +28,24 @@ TERMS = kernel.HEADER + kernel.KNOTS
 
 
 def distribution_map(model: Any, reference: Any, values: Any) -> np.ndarray:
-    """``values`` through the bare map between two unpaired samples, with no physical bounds."""
+    """``values`` through the bare map between two unpaired samples, with no physical bounds.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shaped like ``values``, in the reference's unit.
+
+    References
+    ----------
+    TCCIP (2023), figure 6, after McGinnis, Nychka and Mearns (2015).
+
+    Examples
+    --------
+    >>> import radkit
+    >>> import numpy as np
+    >>> reference = np.linspace(100, 700, 200)
+    >>> radkit.fields.distribution_map(1.25 * reference, reference, [500, 750]).round().tolist()
+    """
     samples = [
         sample[np.isfinite(sample)]
         for sample in (np.asarray(model, float), np.asarray(reference, float))
@@ -171,10 +188,10 @@ def fit_kddm(
 ) -> xr.Dataset:
     """The ``map`` of each place, local month and hour, and the ``rule`` that made it.
 
-    Both inputs are in W/m2 on the same places (see :func:`regrid`), and are loaded. Only the
-    sunlit times that both have are used. With 30 of them and some spread, a group is mapped; with
-    5, it is scaled by the ratio of the means; with fewer, it stays unchanged. Daily values, marked
-    by the attribute ``radkit_step = "day"``, are grouped by month alone.
+    Both inputs are in W/m2 on the same places (see :func:`regrid`), and are loaded. Only the sunlit
+    times that both have are used. With 30 of them and some spread, a group is mapped; with 5, it is
+    scaled by the ratio of the means; with fewer, it stays unchanged. Daily values, marked by the
+    attribute ``radkit_step = "day"``, are grouped by month alone.
 
     Parameters
     ----------
@@ -182,6 +199,23 @@ def fit_kddm(
         Also train each month on so many days before and after it.
     without_year
         Leave this year out.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``map`` and ``rule``, for :func:`apply_kddm`.
+
+    References
+    ----------
+    TCCIP (2023), after McGinnis, Nychka and Mearns (2015); :doc:`/correction`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> truth = radkit.read_network("inputs/network.nc")["ghi"].sel(station=["466920"])
+    >>> model = truth * 1.1
+    >>> corrected = radkit.fields.apply_kddm(radkit.fields.fit_kddm(model, truth), model)
+    >>> round(float(corrected.mean() / truth.mean()), 2)
     """
     shared = shared_times(model, reference)
     model, reference = model.sel(time=shared), reference.sel(time=shared)
@@ -204,6 +238,15 @@ def apply_kddm(state: xr.Dataset, model: xr.DataArray) -> xr.DataArray:
     """The model through the maps: 0 at night, and at most what arrives above the atmosphere.
 
     Beyond the training range a map goes on straight, with its end slope. Missing stays missing.
+
+    Returns
+    -------
+    xarray.DataArray
+        W/m2, shaped like ``model``.
+
+    References
+    ----------
+    TCCIP (2023); :doc:`/correction`.
     """
     places = cell_centres(model)[0].shape
     if places != cell_centres(state)[0].shape or is_daily(state) != is_daily(model):
@@ -228,7 +271,17 @@ def cross_validate_kddm(
     pool_days: int = 0,
     utc_offset: float | None = None,
 ) -> xr.DataArray:
-    """The model's times that the reference has too, each year corrected by the other years' maps."""
+    """The model's times that the reference has too, each year corrected by the other years' maps.
+
+    Returns
+    -------
+    xarray.DataArray
+        W/m2, on those times. The arguments are those of :func:`fit_kddm`.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/correction`.
+    """
     model = model.sel(time=shared_times(model, reference))
     year = calendar_of(model, utc_offset).year
     fits = (

@@ -51,8 +51,17 @@ class Bilinear:
 def regrid(values: xr.DataArray, target: xr.Dataset | xr.DataArray) -> xr.DataArray:
     """Interpolate bilinearly to another grid, or to stations.
 
-    The outer cells keep their slope to their edges, beyond which it is NaN. It is lazy with
-    Dask, a chunk of time at a time.
+    The outer cells keep their slope to their edges, beyond which it is NaN. It is lazy with Dask, a
+    chunk of time at a time.
+
+    Returns
+    -------
+    xarray.DataArray
+        In the values' unit, on the target's places.
+
+    References
+    ----------
+    TCCIP (2023), figure 1.
     """
     source, lat, lon = grid_dims(values), *cell_centres(target)
     shape = tuple(values.sizes[dim] for dim in source)

@@ -93,5 +93,14 @@ def correction_skill(
 
     Only times at which the reference is above 20 W/m2 count. W1 is the mean distance between the
     sorted samples. ``worse`` names what the correction has made worse.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A first row for all times, and then one for each month and each hour.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/correction`.
     """
     return skill_table(skill_sums(before, after, reference))

@@ -20,7 +20,17 @@ def with_local_time(data: xr.DataArray) -> xr.DataArray:
 
 
 def means_by(data: xr.DataArray, by: str, month: int | None = None) -> xr.DataArray:
-    """The mean of each "hour" or "month", over all times or those of one ``month``."""
+    """The mean of each "hour" or "month", over all times or those of one ``month``.
+
+    Returns
+    -------
+    xarray.DataArray
+        In the data's unit, on the local ``hour`` or ``month`` and the places.
+
+    References
+    ----------
+    TCCIP (2023), figures 2-5.
+    """
     data = with_local_time(data)
     chosen = data if month is None else data.isel(time=(data["month"] == month).values)
     return chosen.groupby(by).mean().assign_attrs(data.attrs)
@@ -29,7 +39,17 @@ def means_by(data: xr.DataArray, by: str, month: int | None = None) -> xr.DataAr
 def rmse_by(
     estimate: xr.DataArray, reference: xr.DataArray, by: str, month: int | None = None
 ) -> xr.DataArray:
-    """Like :func:`means_by`, of the error. By month, only the hours labelled 06-19 count."""
+    """Like :func:`means_by`, of the error. By month, only the hours labelled 06-19 count.
+
+    Returns
+    -------
+    xarray.DataArray
+        W/m2, on the local ``hour`` or ``month`` and the places.
+
+    References
+    ----------
+    TCCIP (2023), figures 2-5.
+    """
     squares = with_local_time(((estimate - reference) ** 2).assign_attrs(estimate.attrs))
     if by == "month" and not is_daily(estimate):
         squares = squares.isel(time=((squares["hour"] >= 6) & (squares["hour"] <= 19)).values)
@@ -37,7 +57,17 @@ def rmse_by(
 
 
 def station_rmse(flagged: xr.Dataset, **versions: xr.DataArray) -> pd.DataFrame:
-    """The RMSE in W/m2 of each named field against each station's usable hours, by month."""
+    """The error of each named field against each station's usable hours.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,version``, and the RMSE of each month in W/m2.
+
+    References
+    ----------
+    TCCIP (2023), table 1.
+    """
     tables = [
         compare.scores(
             compare.pair(flagged, field.to_dataset(name="ghi")),
@@ -70,7 +100,17 @@ def area_days(data: xr.DataArray) -> pd.Series:
 
 
 def area_trends(**versions: xr.DataArray) -> pd.DataFrame:
-    """The trend of each named field's :func:`area_days`, in percent a decade with its 95 % interval."""
+    """The linear trend of each named field's mean over its places.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``version,months``, the ``mean`` in W/m2, and ``pct_per_decade`` with its 95 % interval.
+
+    References
+    ----------
+    The method is that of :func:`radkit.qc.trends`.
+    """
     rows = [
         {"version": name, **trend}
         for name, field in versions.items()
@@ -80,7 +120,17 @@ def area_trends(**versions: xr.DataArray) -> pd.DataFrame:
 
 
 def group_sample(data: xr.DataArray, month: int, hour: int) -> np.ndarray:
-    """One month's and hour's values at the middle place among those that have any."""
+    """One month's and hour's values at the middle place among those that have any.
+
+    Returns
+    -------
+    numpy.ndarray
+        W/m2 through time, for a local month (1-12) and hour (1-24).
+
+    References
+    ----------
+    TCCIP (2023), figure 6.
+    """
     data = with_local_time(data)
     chosen = data.isel(
         time=((data["month"] == month) & ((data["hour"] == hour) | is_daily(data))).values

@@ -14,6 +14,16 @@ def bundled(*parts: str) -> Path:
 
 
 def published(name: str) -> pd.DataFrame:
-    """One of the papers' tables, such as ``wang2022_table6``: for comparing against."""
+    """One of the papers' tables, such as ``wang2022_table6``: for comparing against.
+
+    Returns
+    -------
+    pandas.DataFrame
+        As printed, in the paper's units.
+
+    References
+    ----------
+    :doc:`/papers`.
+    """
     path = bundled("data", "published", f"{name}.csv")
     return pd.read_csv(path, dtype={"station": str, "neighbour": str})

@@ -72,6 +72,15 @@ def read_overrides(path: PathLike) -> pd.DataFrame:
 
     In the file, times are local, a bare date is the whole day, and both ends are included. In the
     result, ``start`` and ``end`` are the local ends of the first and the last hour.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Those six columns, in the file's order of rows.
+
+    References
+    ----------
+    :doc:`/flags`.
     """
     return read_numbered_overrides(path).reset_index(drop=True)
 
@@ -116,7 +125,17 @@ def with_written_times(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_maintenance(path: PathLike) -> pd.DataFrame:
-    """Read a log of instrument changes, ``station,date[,note]``."""
+    """Read a log of instrument changes, ``station,date[,note]``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,date,note``, with local dates.
+
+    References
+    ----------
+    :doc:`/audit`.
+    """
     with naming(path):
         columns = read_sheet(path, _LOG_SPELLINGS, ("station", "date"))
         dates, _ = _local_times(columns["date"], "date")

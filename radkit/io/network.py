@@ -361,8 +361,8 @@ def warn_about(problems: list[str]) -> None:
 def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
     """Read station files of any known form, and folders of them, into one network.
 
-    Where files overlap, the first one named wins. A file in a folder that cannot be read is
-    skipped with a warning; one that is named itself is an error, unless it simply holds no rows.
+    Where files overlap, the first one named wins. A file in a folder that cannot be read is skipped
+    with a warning; one that is named itself is an error, unless it simply holds no rows.
 
     Parameters
     ----------
@@ -380,6 +380,22 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
         The values are each day's total so far, which are differenced.
     mended
         Take ``ghi_mended`` of a file from :func:`radkit.run_mend` in place of its ``ghi``.
+
+    Returns
+    -------
+    xarray.Dataset
+        On ``station`` and ``time``, the hour's end in UTC: the hour's mean ``ghi`` in W/m2, the
+        ``missing_reason`` where it is NaN, and any weather.
+
+    References
+    ----------
+    :doc:`/data` lists the forms, and what each is taken to mean.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> network = radkit.read_network("inputs/last_week.nc")
+    >>> network["name"].sel(station="466920").item(), network.sizes["time"]
     """
     network = read_quietly(paths, options)
     warn_about(reading_problems(network))
@@ -402,6 +418,25 @@ def from_pvlib(
         What the stamps mark: the "end", "start" or "middle" of an interval, or an "instant". By
         default it follows from the metadata of BSRN, CAMS, EPW, NASA POWER, NSRDB, PVGIS, SURFRAD
         and TMY3, and is otherwise the end, with a warning.
+
+    Returns
+    -------
+    xarray.Dataset
+        A network with the hours' mean ``ghi`` in W/m2, by their end in UTC.
+
+    References
+    ----------
+    :doc:`/data`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> import pandas as pd, pvlib
+    >>> site = {"latitude": 52.1, "longitude": 5.2}
+    >>> minutes = pd.date_range("2024-06-21", periods=1440, freq="min", tz="UTC")
+    >>> data = pvlib.location.Location(**site).get_clearsky(minutes)
+    >>> network = radkit.io.from_pvlib(data, site, "roof", label="instant")
+    >>> round(network["ghi"].sel(time="2024-06-21 12:00").item())
     """
     network = frame_reading(data, metadata, station, label).network(["pvlib.iotools"])
     warn_about(reading_problems(network))

@@ -106,7 +106,22 @@ def _measure(column: Column, name: str) -> np.ndarray:
 def read_stations(path: PathLike | None = None) -> pd.DataFrame:
     """Read ``station,lat,lon[,name,elevation,utc_offset,region]``, or CWA's station list.
 
-    Without a path, the 30 stations of Wang et al. (2022). The result is indexed by station id.
+    Without a path, the 30 stations of Wang et al. (2022).
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by station id. Positions are in degrees north and east, ``elevation`` in m, and
+        ``utc_offset`` in hours.
+
+    References
+    ----------
+    :doc:`/data`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> radkit.io.read_stations().loc["466920", ["name", "utc_offset"]].tolist()
     """
     if path is None:
         return _taiwan().copy()

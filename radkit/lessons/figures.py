@@ -21,7 +21,17 @@ _DISTANCE_BINS = 8
 
 @figure_function
 def rounded_minutes(level: float, resolution: float = 0.01, flicker: float = 0.05) -> Figure:
-    """A made-up hour of about ``level`` W/m2, and what a logger of so many MJ/m2 a minute keeps of it."""
+    """A made-up hour of about ``level`` W/m2, and what a logger of so many MJ/m2 a minute keeps of it.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The minutes in W/m2, with both sums in MJ/m2.
+
+    References
+    ----------
+    Lesson 2.
+    """
     true = level * np.exp(flicker * red_noise(np.random.default_rng(1), (1, 60), 8)[0])
     step = resolution * WATTS_PER_MJ * 60
     logged = np.rint(true / step) * step
@@ -45,7 +55,17 @@ def rounded_minutes(level: float, resolution: float = 0.01, flicker: float = 0.0
 
 @figure_function
 def hidden_drift(sound: xr.Dataset, spoilt: xr.Dataset, station: str) -> Figure:
-    """One planted gain, as it shows in monthly means, against the neighbours, and in the diagnosis."""
+    """One planted gain, as it shows in monthly means, against the neighbours, and in the diagnosis.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three panels through time, in W/m2 and as ratios.
+
+    References
+    ----------
+    Lesson 3.
+    """
     before, after = (
         day_table(by_day(one["ghi"]).sum("hour", min_count=1)) for one in (sound, spoilt)
     )
@@ -71,7 +91,17 @@ def hidden_drift(sound: xr.Dataset, spoilt: xr.Dataset, station: str) -> Figure:
 def variogram_and_weights(
     variogram: fields.Variogram, places: list[float], target: float
 ) -> Figure:
-    """A variogram, and the weights that ordinary kriging gives stations along a line. All in km."""
+    """A variogram, and the weights that ordinary kriging gives stations along a line. All in km.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels; the weights add up to 1.
+
+    References
+    ----------
+    Lesson 5.
+    """
     figure, (left, right) = new_figure(3.1, 1, 2, width_ratios=[1, 1.4])
     lags, sill = np.linspace(0, 320, 321)[:, None], variogram.partial_sill + variogram.nugget
     left.plot(lags, sill - variogram.covariance(lags, lags[:1]), label="Variogram")
@@ -94,7 +124,17 @@ def variogram_and_weights(
 
 @figure_function
 def variogram_cloud(network: xr.Dataset) -> Figure:
-    """The semivariance of the ratio to the clear sky, for every two stations, against their distance."""
+    """The semivariance of the ratio to the clear sky, for every two stations, against their distance.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A dot for each pair, against km.
+
+    References
+    ----------
+    Lesson 5.
+    """
     clear = clear_sky(network)
     ratios = (qc.usable(network) / clear.where(clear > _HIGH_SUN)).transpose("time", "station")
     upper = np.triu_indices(network.sizes["station"], 1)
@@ -116,7 +156,17 @@ def variogram_cloud(network: xr.Dataset) -> Figure:
 
 @figure_function
 def shifted_or_mapped(model: np.ndarray, reference: np.ndarray) -> Figure:
-    """Two cures for a model's bias, each over the reference, with the hours in the reference's end tenths."""
+    """Two cures for a model's bias, each over the reference, with the hours in the reference's end tenths.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three histograms in W/m2.
+
+    References
+    ----------
+    Lesson 6.
+    """
     model, reference = model[np.isfinite(model)], reference[np.isfinite(reference)]
     versions = {
         "The model": model,

@@ -200,7 +200,17 @@ def _agrees(got: Any, case: Case) -> bool:
 
 
 def check(task: str, answer: Callable[..., Any]) -> Outcome:
-    """Try a student's function, and say whether it is right or what to look at."""
+    """Try a student's function, and say whether it is right or what to look at.
+
+    Returns
+    -------
+    object
+        A message that shows in the notebook, and is true only if the answer is right.
+
+    References
+    ----------
+    :doc:`/workbench` lists the lessons.
+    """
     if task not in _TASKS:
         raise RadkitError(f"there is no task {task!r}; use one of {', '.join(map(repr, _TASKS))}")
     if not callable(answer):

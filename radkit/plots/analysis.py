@@ -28,7 +28,17 @@ _TESTS = {
 
 @figure_function
 def check_flow(codes: xr.DataArray) -> Figure:
-    """The real-time tests in order, with the hours that fail each (figure 1)."""
+    """The real-time tests in order, with the hours that fail each.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A flow chart, from :func:`radkit.qc.check_hours`.
+
+    References
+    ----------
+    Hung et al., figure 1.
+    """
     steps = [
         (test, f"No: code {code.value} ({int((codes == code).sum()):,})")
         for code, test in _TESTS.items()
@@ -43,7 +53,17 @@ def check_flow(codes: xr.DataArray) -> Figure:
 
 @figure_function
 def analysis_flow(hours: xr.Dataset) -> Figure:
-    """How the analysis is made, with the hours that took each way (figure 2)."""
+    """How the analysis is made, with the hours that took each way.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A flow chart, with counts of hours.
+
+    References
+    ----------
+    Hung et al., figure 2.
+    """
     made = hours["method"].max([dim for dim in hours["method"].dims if dim != "time"])
     ratio = int((made >= fields.Method.CLEAR_SKY_RATIO).sum())
     steps = [
@@ -65,7 +85,17 @@ def analysis_flow(hours: xr.Dataset) -> Figure:
 
 @figure_function
 def analysis_columns(hours: xr.Dataset, network: xr.Dataset) -> Figure:
-    """For each hour: the first guess, the kriged difference, the analysis, and its irradiance (figure 3)."""
+    """For each hour: the first guess, the kriged difference, the analysis, and its irradiance.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Maps with the stations, a column for each hour.
+
+    References
+    ----------
+    Hung et al., figure 3.
+    """
     columns = [
         ("First guess", hours["first_guess"] / WATTS_PER_MJ, MJ),
         ("First guess − analysis", (hours["first_guess"] - hours["ghi"]) / WATTS_PER_MJ, MJ),
@@ -105,7 +135,17 @@ def analysis_columns(hours: xr.Dataset, network: xr.Dataset) -> Figure:
 
 @figure_function
 def station_limits(limits: xr.Dataset, station: str) -> Figure:
-    """A station's working limit and its model limit, in the months of the solstices and an equinox."""
+    """A station's working limit and its model limit, in the months of the solstices and an equinox.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        MJ/m2 by local hour.
+
+    References
+    ----------
+    Hung et al., tables 2 and 3.
+    """
     own = limits.sel(station=station, hour=slice(4, 21))
     figure, axes = new_figure(3.4)
     for month, name, colour in (
@@ -139,7 +179,17 @@ def station_limits(limits: xr.Dataset, station: str) -> Figure:
 def kriging_line(
     variogram: fields.Variogram, differences: dict[float, float], *, ordinary: bool = True
 ) -> Figure:
-    """Kriging along a line, of made-up differences in W/m2 by their place in km."""
+    """Kriging along a line, of made-up differences in W/m2 by their place in km.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The estimate and its uncertainty in W/m2.
+
+    References
+    ----------
+    :class:`radkit.fields.Kriging`.
+    """
     line, values = np.linspace(0, 300, 601)[:, None], np.array([list(differences.values())], float)
     kriging = fields.Kriging(
         np.array(list(differences), float)[:, None], line, variogram, ordinary=ordinary

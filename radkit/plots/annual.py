@@ -54,7 +54,23 @@ def verdict_map(network: xr.Dataset, state: pd.DataFrame) -> Figure:
 
 @figure_function
 def station_year(audited: xr.Dataset, station: str, period: Period = WHOLE_RECORD) -> Figure:
-    """A station's days, hours and gain in a period, with its faults. Filled light shows if it is mended."""
+    """A station's days, hours and gain in a period, with its faults. Filled light shows if it is mended.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three panels in local time: MJ/m2 a day, the hours, and reading / truth.
+
+    References
+    ----------
+    :doc:`/reports`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> flagged = radkit.load_flagged("qc.nc")
+    >>> radkit.plots.station_year(flagged, "466920", radkit.Period.of(2020)).savefig("year.png")
+    """
     own = audited.sel(station=[find_station(audited, station)])
     days, name = period.within(own), own["station"].item()
     hours = days.select(own[[one for one in ("ghi", "ghi_mended", "mending") if one in own]])
@@ -128,7 +144,17 @@ def station_year(audited: xr.Dataset, station: str, period: Period = WHOLE_RECOR
 
 @figure_function
 def year_anomalies(context: pd.DataFrame, network: xr.Dataset) -> Figure:
-    """The rows of :func:`radkit.diagnosis.year_in_context` that have earlier years, with their intervals."""
+    """The rows of :func:`radkit.diagnosis.year_in_context` that have earlier years, with their intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Differences from the earlier years, in percent.
+
+    References
+    ----------
+    :doc:`/reports`.
+    """
     rows = context.dropna(subset="anomaly_pct")
     rows = rows.assign(group=rows["station"] == "").sort_values(
         ["group", "anomaly_pct"], ascending=False

@@ -26,7 +26,17 @@ _UNJUDGED = "#999999"
 
 @figure_function
 def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
-    """Every station's gain, with the period framed. It spans the years in which a third have values."""
+    """Every station's gain, with the period framed. It spans the years in which a third have values.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A heat map of stations by time.
+
+    References
+    ----------
+    :doc:`/audit`.
+    """
     audited = current(audited)
     present = hours_present(audited).rolling(15, center=True, min_periods=1).max() > 0
     busy = present.index[present.sum(axis=1) >= present.sum(axis=1).max() / 3]
@@ -66,7 +76,17 @@ def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
 def gain_history(
     audited: xr.Dataset, station: str, maintenance: pd.DataFrame | None = None
 ) -> Figure:
-    """A station's clear days, before and after the sky is taken out, with the gain fitted to them."""
+    """A station's clear days, before and after the sky is taken out, with the gain fitted to them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Reading / truth through time.
+
+    References
+    ----------
+    :doc:`/audit`.
+    """
     station = find_station(audited, station)
     own = current(audited).sel(station=[station])
     figure, (upper, lower) = new_figure(
@@ -122,7 +142,17 @@ def gain_history(
 
 @figure_function
 def annual_series(audited: xr.Dataset, station: str) -> Figure:
-    """A station's annual means, raw and homogenised, with their trends."""
+    """A station's annual means, raw and homogenised, with their trends.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        W/m2 by year.
+
+    References
+    ----------
+    :func:`radkit.qc.annual_means`, :func:`radkit.qc.trends`.
+    """
     own = current(audited).sel(station=[find_station(audited, station)])
     means, trends = qc.annual_means(own), qc.trends(own).set_index("series")
     figure, axes = new_figure(3.2)

@@ -53,7 +53,17 @@ def scale_top(*samples: Any) -> float:
 
 @figure_function
 def correlations(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
-    """The correlation matrix, with the stations from north to south."""
+    """The correlation matrix, with the stations from north to south.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A heat map of Pearson's r.
+
+    References
+    ----------
+    :func:`radkit.compare.correlation_matrix`.
+    """
     ordered = flagged[["ghi", "flag"]].sortby("lat", ascending=False)
     matrix = compare.correlation_matrix(ordered, period)
     side = max(style.rows_height(ordered), 3.5) + 1.2
@@ -72,7 +82,17 @@ def correlations(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
 def neighbour_pair(
     flagged: xr.Dataset, station: str, neighbour: str, period: Period = WHOLE_RECORD
 ) -> Figure:
-    """Two stations' hours in the period (figures 6, 9), and their months of all years (7, 10)."""
+    """Two stations' hours in the period (figures 6, 9), and their months of all years (7, 10).
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A scatter plot and monthly series, in W/m2.
+
+    References
+    ----------
+    Wang et al. (2022), figures 6, 7, 9 and 10.
+    """
     ids = [find_station(flagged, one) for one in (station, neighbour)]
     both = flagged[["ghi", "flag"]].sel(station=ids)
     figure, (left, right) = new_figure(3.5, 1, 2, margins=(0.7, 0.2, 0.8, 0.4))
@@ -112,7 +132,17 @@ def neighbour_pair(
 def hourly_pair(
     flagged: xr.Dataset, station: str, start: Any, end: Any, neighbour: str | None = None
 ) -> Figure:
-    """A station's hours around a period, above a neighbour's; by default the nearest (figure 3)."""
+    """A station's hours around a period, above a neighbour's; by default the nearest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels in W/m2 and local time.
+
+    References
+    ----------
+    Wang et al. (2022), figure 3.
+    """
     station, start, end = find_station(flagged, station), pd.Timestamp(start), pd.Timestamp(end)
     margin = min(max((end - start) / 2, 3 * DAY), 10 * DAY)
     around = Period((start - margin).floor("D"), (end + margin).floor("D")).select(flagged[["ghi"]])
@@ -150,7 +180,17 @@ def hourly_pair(
 
 @figure_function
 def satellite_scatter(pairs: pd.DataFrame) -> Figure:
-    """The satellite against the ground, with the product's ceiling if it has one (figure 11)."""
+    """The satellite against the ground, with the product's ceiling if it has one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Hours in W/m2, from :func:`radkit.compare.pair`.
+
+    References
+    ----------
+    Wang et al. (2022), figure 11.
+    """
     figure, axes = new_figure(4.8, width=5.8)
     figure.colorbar(density(axes, pairs["ground"], pairs["satellite"]), label=tr("Hours"))
     if ceiling := compare.find_ceiling(pairs["satellite"]):
@@ -171,7 +211,17 @@ def satellite_scatter(pairs: pd.DataFrame) -> Figure:
 
 @figure_function
 def monthly_scatter(pairs: pd.DataFrame) -> Figure:
-    """The satellite against the ground in each calendar month (figure 12)."""
+    """The satellite against the ground in each calendar month.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each month, in W/m2.
+
+    References
+    ----------
+    Wang et al. (2022), figure 12.
+    """
     figure, grid = new_figure(6.8, 3, 4, sharex=True, sharey=True)
     top = scale_top(pairs["ground"], pairs["satellite"])
     for month, axes in enumerate(grid.flat, start=1):
@@ -186,7 +236,17 @@ def monthly_scatter(pairs: pd.DataFrame) -> Figure:
 
 @figure_function
 def bias_map(pairs: pd.DataFrame) -> Figure:
-    """Table 7's differences by region and month. Brackets mark a bias whose interval holds 0."""
+    """Table 7's differences by region and month. Brackets mark a bias whose interval holds 0.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A heat map in percent of the ground's mean.
+
+    References
+    ----------
+    Wang et al. (2022), table 7.
+    """
     table = compare.differences(compare.monthly_table(pairs))
     intervals = compare.scores(compare.regional(pairs), ["region", "month"])
     unsure = {
@@ -216,7 +276,17 @@ def bias_map(pairs: pd.DataFrame) -> Figure:
 
 @figure_function
 def bias_breakdown(pairs: pd.DataFrame) -> Figure:
-    """The bias and its 95 % interval by hour of day, by month and by sky condition."""
+    """The bias and its 95 % interval by hour of day, by month and by sky condition.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Three panels of satellite - ground in W/m2, from :func:`radkit.compare.pair`.
+
+    References
+    ----------
+    :doc:`/comparison`.
+    """
     figure, grid = new_figure(2.9, 1, 3, sharey=True, width_ratios=[1.2, 1.1, 1])
     titles = {"hour": tr("Hour's end, local time"), "month": tr("Month"), "sky": tr("Sky")}
     for axes, (by, title) in zip(grid, titles.items(), strict=True):

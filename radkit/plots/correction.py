@@ -22,7 +22,17 @@ def _years(data: xr.DataArray) -> str:
 
 @figure_function
 def correction_flow(model: xr.DataArray, reference: xr.DataArray, state: xr.Dataset) -> Figure:
-    """The steps of the correction, with this run's sizes (figure 1)."""
+    """The steps of the correction, with this run's sizes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A flow chart.
+
+    References
+    ----------
+    TCCIP (2023), figure 1.
+    """
     rules = np.bincount(state["rule"].values.ravel(), minlength=3)
     steps = [
         (
@@ -45,7 +55,17 @@ def correction_flow(model: xr.DataArray, reference: xr.DataArray, state: xr.Data
 
 @figure_function
 def map_rows(rows: Mapping[str, xr.DataArray], legend: str) -> Figure:
-    """A row of maps for each array, along its ``hour`` or ``month``; for stations, a line of their mean."""
+    """A row of maps for each array, along its ``hour`` or ``month``; for stations, a line of their mean.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Maps in the arrays' unit, which ``legend`` should name.
+
+    References
+    ----------
+    TCCIP (2023), figures 2-5.
+    """
     first = next(iter(rows.values()))
     (along,) = set(first.dims) - set(grid_dims(first))
     if "station" in first.dims:
@@ -76,7 +96,17 @@ def map_rows(rows: Mapping[str, xr.DataArray], legend: str) -> Figure:
 
 @figure_function
 def transfer_function(model: np.ndarray, reference: np.ndarray, title: str = "") -> Figure:
-    """One group's map over its sorted samples, and the distributions before and after (figure 6)."""
+    """One group's map over its sorted samples, and the distributions before and after.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels in W/m2.
+
+    References
+    ----------
+    TCCIP (2023), figure 6.
+    """
     model, reference = model[np.isfinite(model)], reference[np.isfinite(reference)]
     figure, (left, right) = new_figure(3.7, 1, 2, width_ratios=[1, 1.3])
     shares, line = (
@@ -119,7 +149,17 @@ def transfer_function(model: np.ndarray, reference: np.ndarray, title: str = "")
 
 @figure_function
 def area_series(versions: Mapping[str, xr.DataArray]) -> Figure:
-    """Annual means over all places, of years with 330 days or more."""
+    """Annual means over all places, of years with 330 days or more.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        W/m2 by year, a line for each version.
+
+    References
+    ----------
+    :func:`radkit.fields.area_trends` has the trends.
+    """
     figure, axes = new_figure(3.2)
     for name, field in versions.items():
         years = area_days(field).resample("YS")

@@ -166,6 +166,15 @@ def fault_evidence(audited: xr.Dataset, fault: Any) -> Figure:
 
     Shade is drawn on the sun's path, a clock error against sunrise and sunset, soiling and haze as
     clear days beside the neighbours', and the others as hours.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        In local time; W/m2, or a ratio to the clean sky.
+
+    References
+    ----------
+    :doc:`/audit`.
     """
     if fault.kind not in KINDS:
         raise RadkitError(

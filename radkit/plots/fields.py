@@ -77,6 +77,15 @@ def field_maps(
 
     ``stations`` are dots, which are orange where their coordinate ``filled`` is true. The colours
     fade with the distance from the stations of ``known_near``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Maps in the layers' unit, which ``legend`` should name.
+
+    References
+    ----------
+    :doc:`/papers` lists the figures that use it.
     """
     columns = min(columns, len(layers))
     rows, first = -(-len(layers) // columns), next(iter(layers.values()))

@@ -76,7 +76,17 @@ def place_names(figure: Figure, axes: Axes, points: np.ndarray, names: list[str]
 
 @figure_function
 def station_map(network: xr.Dataset, values: pd.Series | None = None, legend: str = "") -> Figure:
-    """The stations, coloured by ``values`` (indexed by station). Wang et al. (2022), figure 1."""
+    """The stations, coloured by ``values`` (indexed by station).
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map. ``legend`` should name the values' unit.
+
+    References
+    ----------
+    Wang et al. (2022), figure 1.
+    """
     figure, axes = new_figure(7.2, width=7.6)
     base_map(axes, extent_of(network))
     points = np.column_stack([unbroken(network["lon"].values), network["lat"]])

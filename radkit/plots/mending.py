@@ -79,6 +79,15 @@ def before_and_after(
     """A station's hours as recorded and as mended, what was done to each, and some ``days`` close up.
 
     By default, those are the week in which most was changed.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        W/m2 in local time, with the filled hours told apart.
+
+    References
+    ----------
+    :doc:`/mending`.
     """
     own = _own(mended, station, period)
     figure, (*maps, close) = new_figure(7.4, 4, height_ratios=[1, 1, 1, 1.7])
@@ -120,7 +129,17 @@ def before_and_after(
 def mended_totals(
     mended: xr.Dataset, station: str, by: str = "month", period: Period = WHOLE_RECORD
 ) -> Figure:
-    """A station's means by "day", "month" or "year", with their filled part and 95 % intervals."""
+    """A station's means by "day", "month" or "year", with their filled part and 95 % intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        24-hour means in W/m2.
+
+    References
+    ----------
+    :func:`radkit.diagnosis.totals`.
+    """
     station = find_station(mended, station)
     table = diagnosis.totals(mended.sel(station=[station]), by, period)
     figure, axes = new_figure(3.0)

@@ -235,6 +235,15 @@ def minute_figures(checked: xr.Dataset, station: str) -> dict[str, Figure]:
     "days" has each component and the failed tests by day and minute. "closure" has global over sum
     through time, with its steps. "k_space" has the clearness indices within Task 16's limits, and
     "sun_path" shows shade and a tilted sensor.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        By those four names. Irradiance is in W/m2, and the time is local.
+
+    References
+    ----------
+    :doc:`/minutes`.
     """
     row = checked.indexes["station"].get_loc(find_station(checked, station))
     return figures_of(examine(checked, row), checked)

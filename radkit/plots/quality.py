@@ -24,7 +24,17 @@ def month_edges(months: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 @figure_function
 def record_lengths(network: xr.Dataset) -> Figure:
-    """Each station's months, coloured by the share of hours with a value (figure 2)."""
+    """Each station's months, coloured by the share of hours with a value.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A heat map of stations by months.
+
+    References
+    ----------
+    Wang et al. (2022), figure 2.
+    """
     hours = hours_present(network).resample("MS").sum()
     share = 100 * hours.div(24 * hours.index.days_in_month, axis=0).where(hours > 0)
     figure, axes = new_figure(style.rows_height(network))
@@ -41,7 +51,17 @@ def record_lengths(network: xr.Dataset) -> Figure:
 
 @figure_function
 def flag_flow(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
-    """The order of the tests, with the hours that each one takes out (figure 4)."""
+    """The order of the tests, with the hours that each one takes out.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A flow chart, with counts of hours.
+
+    References
+    ----------
+    Wang et al. (2022), figure 4.
+    """
     counts, limits = qc.flag_counts(flagged, period).sum(), stored_thresholds(flagged)
     short, stations = len(too_short(flagged)), flagged.sizes["station"]
     drift = tr("Daily climate maximum test")
@@ -85,7 +105,17 @@ def flag_flow(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
 
 @figure_function
 def availability_bars(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
-    """The share of each station's hours that each flag takes out (table 4)."""
+    """The share of each station's hours that each flag takes out.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A bar for each station, in percent of its hours.
+
+    References
+    ----------
+    Wang et al. (2022), table 4.
+    """
     counts = qc.flag_counts(flagged, period)
     shares = 100 * counts.div(counts.sum(axis=1).clip(lower=1), axis=0)
     figure, axes = new_figure(style.rows_height(flagged) + 0.5)
@@ -134,7 +164,23 @@ def mark_maintenance(
 
 @figure_function
 def long_term(flagged: xr.Dataset, station: str, maintenance: pd.DataFrame | None = None) -> Figure:
-    """A station's daily and monthly means above its D12 - DoYmax (figures 5 and 8)."""
+    """A station's daily and monthly means above its D12 - DoYmax.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels in W/m2, over the whole record.
+
+    References
+    ----------
+    Wang et al. (2022), figures 5 and 8.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> figure = radkit.plots.long_term(radkit.load_flagged("qc.nc"), "467610")
+    >>> figure.savefig("chenggong.png")
+    """
     station = find_station(flagged, station)
     own, thresholds = recorded(flagged.sel(station=[station])), stored_thresholds(flagged)
     figure, (upper, lower) = new_figure(5.0, 2, sharex=True, margins=(0.9, 0.25, 0.95, 0.35))

@@ -33,7 +33,17 @@ def _panels(count: int, height: float) -> tuple[Figure, np.ndarray]:
 
 @figure_function
 def sky_scatter(pairs: pd.DataFrame, network: xr.Dataset, stations: list[str]) -> Figure:
-    """Retrieved against measured hours under clear and cloudy skies, with the line through 0."""
+    """Retrieved against measured hours under clear and cloudy skies, with the line through 0.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Hours in W/m2, from :func:`radkit.retrieval.sky_pairs`.
+
+    References
+    ----------
+    Hsiao et al. (2011), figures 4 and 5.
+    """
     stations = stations[:_MOST_PANELS]
     figure, grid = new_figure(
         4.6,
@@ -83,7 +93,17 @@ def sky_scatter(pairs: pd.DataFrame, network: xr.Dataset, stations: list[str]) -
 def day_curves(
     pairs: pd.DataFrame, network: xr.Dataset, stations: list[str], day: object
 ) -> Figure:
-    """One day's measured and retrieved hours (Hsiao et al. 2011, figure 6)."""
+    """One day's measured and retrieved hours.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each station, in W/m2 by local hour.
+
+    References
+    ----------
+    Hsiao et al. (2011), figure 6.
+    """
     figure, row = _panels(len(stations[:_MOST_PANELS]), 2.8)
     for axes, station in zip(row, stations, strict=False):
         own = (
@@ -104,7 +124,17 @@ def day_curves(
 def cloud_hours(
     network: xr.Dataset, pairs: pd.DataFrame, stations: list[str], day: object
 ) -> Figure:
-    """The observers' cloud amount through a day (Hsu 2015, figures 1, 4 and 9), and the imagery's."""
+    """The observers' cloud amount through a day, and the imagery's.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each station, in tenths by local hour.
+
+    References
+    ----------
+    Hsu (2015), figures 1, 4 and 9.
+    """
     figure, row = _panels(len(stations[:_MOST_PANELS]), 2.6)
     when = pd.Timestamp(str(day))
     for axes, station in zip(row, stations, strict=False):
@@ -129,7 +159,17 @@ def cloud_hours(
 
 @figure_function
 def horizon_paths(terrain: xr.Dataset, lat: float, lon: float, title: str = "") -> Figure:
-    """The horizon at a place, under the sun's paths at the solstices and an equinox."""
+    """The horizon at a place, under the sun's paths at the solstices and an equinox.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Elevation against azimuth in degrees, like ``lat`` and ``lon``.
+
+    References
+    ----------
+    :func:`radkit.retrieval.terrain`.
+    """
     (cell,) = nearest_cells(terrain, np.array([lat]), np.array([lon]))
     if cell[0] == OUTSIDE:
         raise RadkitError(f"latitude {lat:g}, longitude {lon:g} is outside the terrain")
@@ -180,7 +220,17 @@ def horizon_paths(terrain: xr.Dataset, lat: float, lon: float, title: str = "") 
 
 @figure_function
 def shadow_map(terrain: xr.Dataset, times: Mapping[str, object]) -> Figure:
-    """Where the terrain casts shadows at some instants (UTC), by their titles."""
+    """Where the terrain casts shadows at some instants (UTC), by their titles.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map for each instant.
+
+    References
+    ----------
+    :func:`radkit.retrieval.terrain`.
+    """
     ground, height = (
         retrieval.Ground(terrain, terrain),
         terrain["elevation"].transpose(*grid_dims(terrain)),
@@ -216,7 +266,17 @@ def shadow_map(terrain: xr.Dataset, times: Mapping[str, object]) -> Figure:
 def light_budget(
     zenith: float, cloud_albedo: float, beta: float, elevation: float, horizon: float
 ) -> Figure:
-    """Where the sunlight goes by the Hsu model, in a round valley with a ``horizon`` in degrees."""
+    """Where the sunlight goes by the Hsu model, in a round valley with a ``horizon`` in degrees.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The parts of the light in W/m2. ``zenith`` is in degrees, and ``elevation`` in m.
+
+    References
+    ----------
+    Hsu (2015); Hsiao et al. (2011).
+    """
     mu, sky_view = np.cos(np.radians(zenith)), np.cos(np.radians(horizon)) ** 2
     flat = retrieval.hsu(
         80, zenith, cloud_albedo * mu, 270, 269, 40, elevation=elevation, beta=beta, ozone=0.28
@@ -269,7 +329,17 @@ def _through_the_day(scenes: xr.Dataset, day: object) -> dict[str, int]:
 
 @figure_function
 def day_scenes(scenes: xr.Dataset, day: object) -> Figure:
-    """Six visible images through a local day (Hsu 2015, figure 8)."""
+    """Six visible images through a local day.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Maps of the albedo, from 0 to 1.
+
+    References
+    ----------
+    Hsu (2015), figure 8.
+    """
     picks = _through_the_day(scenes, day)
     return field_maps(
         {title: scenes["reflectance"].isel(time=at) for title, at in picks.items()},
@@ -280,7 +350,17 @@ def day_scenes(scenes: xr.Dataset, day: object) -> Figure:
 
 @figure_function
 def day_clouds(scenes: xr.Dataset, day: object) -> Figure:
-    """Cloud classes through a local day (Hsu 2015, figure 7), by radkit's own rule in ``docs/retrieval.md``."""
+    """Cloud classes through a local day, by radkit's own rule.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A map for each scene, from its temperatures in K.
+
+    References
+    ----------
+    Hsu (2015), figure 7; :doc:`/retrieval`.
+    """
     picks = _through_the_day(scenes, day)
     if not {"t11", "t12"} <= set(scenes):
         raise RadkitError("cloud classes need the brightness temperatures t11 and t12")
@@ -301,7 +381,16 @@ def day_clouds(scenes: xr.Dataset, day: object) -> Figure:
 def clear_day_scatter(pairs: pd.DataFrame, network: xr.Dataset, stations: list[str]) -> Figure:
     """Retrieved against measured hours, on the days that the ground record shows to be clear.
 
-    This is figure 3 of Hsiao et al. (2011), with radkit's own rule (``docs/retrieval.md``) for their eye.
+    The paper chose them by eye; the rule is radkit's own.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each station, in W/m2.
+
+    References
+    ----------
+    Hsiao et al. (2011), figure 3; :doc:`/retrieval`.
     """
     figure, row = _panels(len(stations[:_MOST_PANELS]), 3.0)
     clear = clear_days(network.sel(station=stations[:_MOST_PANELS]))

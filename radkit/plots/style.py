@@ -206,7 +206,17 @@ def band(axes: Axes, months: pd.DataFrame, colour: str, alpha: float) -> None:
 
 
 def marked_as(figure: Figure, *data: Any) -> Figure:
-    """The figure, marked as synthetic if any of the data that it was drawn from are."""
+    """The figure, marked as synthetic if any of the data that it was drawn from are.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The same figure.
+
+    References
+    ----------
+    The data's attribute ``synthetic`` decides.
+    """
     if is_synthetic(*(one for one in data if hasattr(one, "attrs"))):
         mark_synthetic(figure)
     return figure

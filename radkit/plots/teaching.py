@@ -16,7 +16,17 @@ from radkit.solar import clear_sky, extraterrestrial
 
 @figure_function
 def day_limits(network: xr.Dataset, station: str, day: object, lat: float | None = None) -> Figure:
-    """A day's sun and upper limits, with the readings. Another ``lat`` moves the station there."""
+    """A day's sun and upper limits, with the readings. Another ``lat`` moves the station there.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        W/m2 by local hour. ``lat`` is in degrees.
+
+    References
+    ----------
+    Wang et al. (2022), table 3.
+    """
     own = Period.of(start=day, end=day).select(
         network[["ghi"]].sel(station=[find_station(network, station)])
     )
@@ -60,7 +70,17 @@ def day_limits(network: xr.Dataset, station: str, day: object, lat: float | None
 
 @figure_function
 def value_counts(sums: pd.Series | xr.DataArray, title: str = "") -> Figure:
-    """How often each hourly sum occurs: a Series in MJ/m2, or a station's ``ghi``."""
+    """How often each hourly sum occurs: a Series in MJ/m2, or a station's ``ghi``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A histogram in MJ/m2, in which the barriers stand out.
+
+    References
+    ----------
+    Wang et al. (2022).
+    """
     values = np.asarray(sums).ravel() / (WATTS_PER_MJ if isinstance(sums, xr.DataArray) else 1)
     counts = np.bincount(
         np.rint(100 * values[(values > 0.1) & (values < 4.3)]).astype(int), minlength=430

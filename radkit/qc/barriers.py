@@ -80,11 +80,20 @@ def _piled_up(counts: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
 
 
 def check_barriers(ghi: xr.DataArray, thresholds: Thresholds = STANDARD) -> xr.Dataset:
-    """Barrier values, matched at the record's own resolution.
+    """Flag 7: barrier values of ``ghi`` in W/m2, matched at the record's own resolution.
 
     Unless ``barriers_everywhere`` is set, only in the months of a station in which they pile up:
     where "``pile_up_ratio`` times as common as the values beside them" explains the counts better
     than "just as common", at a price of ``pile_up_evidence`` in log likelihood for each switch.
+
+    Returns
+    -------
+    xarray.Dataset
+        The booleans ``failed`` and ``ran``, for each station and hour.
+
+    References
+    ----------
+    Wang et al. (2022), table 2. The test for piling up is radkit's own.
     """
     barrier, counts = _survey(ghi, thresholds)
     if not thresholds.barriers_everywhere:

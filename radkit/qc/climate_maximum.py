@@ -23,10 +23,19 @@ def _deficit(noon: pd.DataFrame) -> pd.DataFrame:
 def noon_deficit(
     ghi: xr.DataArray, thresholds: Thresholds = STANDARD, passed: xr.DataArray | None = None
 ) -> pd.DataFrame:
-    """D12 - DoYmax in W/m2, by day and station.
+    """D12 - DoYmax: how far each noon falls short of that day's record.
 
-    D12 is the value labelled 12:00 local time, and DoYmax the station's largest D12 on that day
-    of the year (1-366), among the hours that ``passed`` flags 2-7 (default: all).
+    D12 is the value labelled 12:00 local time, and DoYmax the station's largest D12 on that day of
+    the year (1-366), among the hours that ``passed`` flags 2-7 (default: all).
+
+    Returns
+    -------
+    pandas.DataFrame
+        W/m2, with a row for each local day and a column for each station.
+
+    References
+    ----------
+    Wang et al. (2022), figures 5 and 8.
     """
     return _deficit(_noon(ghi, thresholds, passed))
 
@@ -34,10 +43,19 @@ def noon_deficit(
 def check_climate_maximum(
     ghi: xr.DataArray, thresholds: Thresholds = STANDARD, passed: xr.DataArray | None = None
 ) -> xr.Dataset:
-    """Runs of ``min_low_months`` months in which no noon is within ``noon_tolerance`` of DoYmax.
+    """Flag 1: ``min_low_months`` months in a row with no noon within ``noon_tolerance`` W/m2 of DoYmax.
 
     The test does not run at a station with noon values for fewer than ``min_years`` years, where
     too many days are their own maximum, nor in a month without one. Such a month ends a run.
+
+    Returns
+    -------
+    xarray.Dataset
+        The booleans ``failed`` and ``ran``, for each station and hour.
+
+    References
+    ----------
+    Wang et al. (2022), with its inequality reversed: see :doc:`/departures`.
     """
     noon = _noon(ghi, thresholds, passed)
     # Gaps and barriers take a share of every year's noons, so a year counts from half of them.

@@ -33,10 +33,19 @@ def _full_days(ghi: xr.DataArray, passed: xr.DataArray, thresholds: Thresholds) 
 def check_day_count(
     ghi: xr.DataArray, thresholds: Thresholds = STANDARD, passed: xr.DataArray | None = None
 ) -> xr.Dataset:
-    """Days with fewer than ``min_hours_per_day`` hours that ``passed`` flags 3-7 (default: all).
+    """Flag 2: days with fewer than ``min_hours_per_day`` hours that ``passed`` flags 3-7 (default: all).
 
     With ``excuse_daytime_records`` only daylight can be lost, so that blank nights and a negative
     offset at night cost nothing; but more than half of the daylight hours must pass.
+
+    Returns
+    -------
+    xarray.Dataset
+        The booleans ``failed`` and ``ran``, for each station and hour.
+
+    References
+    ----------
+    Wang et al. (2022), table 2.
     """
     full = _full_days(ghi, ghi.notnull() if passed is None else passed, thresholds)
     return outcome(to_hours(~full, ghi), ghi.notnull())
@@ -45,7 +54,17 @@ def check_day_count(
 def check_month_count(
     ghi: xr.DataArray, thresholds: Thresholds = STANDARD, passed: xr.DataArray | None = None
 ) -> xr.Dataset:
-    """Months with fewer than ``min_days_per_month`` days that pass :func:`check_day_count`."""
+    """Flag 2: months with fewer than ``min_days_per_month`` days that pass :func:`check_day_count`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The booleans ``failed`` and ``ran``, for each station and hour.
+
+    References
+    ----------
+    Wang et al. (2022), table 2.
+    """
     full = _full_days(ghi, ghi.notnull() if passed is None else passed, thresholds)
     thin = full.resample("MS").sum() < thresholds.min_days_per_month
     return outcome(to_hours(months_to_days(thin, full.index), ghi), ghi.notnull())

@@ -102,6 +102,17 @@ def to_table(
         hour's end on the station's standard time, so midnight closes the ``day`` before. ``ghi`` and
         ``clear_sky`` are in W/m2. ``flag`` is NaN where ``ghi`` is, and ``reason`` explains both.
         The weather and the mended series follow, where the network has them.
+
+    References
+    ----------
+    :doc:`/flags` explains the flags.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> day = radkit.Period.of(start="2020-07-01", end="2020-07-01")
+    >>> hours = radkit.to_table(radkit.load_flagged("qc.nc"), "Taipei", day)
+    >>> len(hours), str(hours.index[-1])
     """
     if "flag" not in flagged:
         raise RadkitError("the network has no flags; read it with radkit.load_flagged")

@@ -70,6 +70,22 @@ def has(mask: xr.DataArray, checks: Check) -> xr.DataArray:
 
 
 def usable(network: xr.Dataset, highest_flag: int = 0) -> xr.DataArray:
-    """``ghi`` with NaN above a flag. A network without flags keeps every value."""
+    """Keep the hours up to a flag. A network without flags keeps every value.
+
+    Returns
+    -------
+    xarray.DataArray
+        ``ghi`` in W/m2, with NaN above ``highest_flag``.
+
+    References
+    ----------
+    Wang et al. (2022) use flag 0.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> flagged = radkit.load_flagged("qc.nc")
+    >>> bool(radkit.qc.usable(flagged).count() < radkit.qc.usable(flagged, highest_flag=2).count())
+    """
     ghi = network["ghi"].assign_attrs(synthetic=network.attrs.get("synthetic", 0))
     return ghi.where(network["flag"] <= highest_flag) if "flag" in network else ghi

@@ -11,10 +11,19 @@ from radkit.solar import extraterrestrial, solar_zenith
 def limit_sun(
     network: xr.Dataset | xr.DataArray, thresholds: Thresholds = STANDARD
 ) -> xr.DataArray:
-    """S mu^1.2 in W/m2, which both upper limits scale.
+    """S mu^1.2, which both upper limits scale.
 
-    With ``hour_mean_limits`` it is the hour's mean, and S follows the Earth-Sun distance.
-    Otherwise it is the paper's: the apparent sun at the hour's end, and a constant S.
+    With ``hour_mean_limits`` it is the hour's mean, and S follows the Earth-Sun distance. Otherwise
+    it is the paper's: the apparent sun at the hour's end, and a constant S.
+
+    Returns
+    -------
+    xarray.DataArray
+        W/m2, on ``station`` and ``time``.
+
+    References
+    ----------
+    Wang et al. (2022), table 3.
     """
     if thresholds.hour_mean_limits:
         return extraterrestrial(network, thresholds.limit_exponent, thresholds.solar_constant)
@@ -45,10 +54,24 @@ def _outside(ghi: xr.DataArray, lower: float, upper: xr.DataArray) -> xr.Dataset
 def check_physical_limits(
     ghi: xr.DataArray, thresholds: Thresholds = STANDARD, sun: xr.DataArray | None = None
 ) -> xr.Dataset:
-    """The physically possible limits: ``above`` is flag 6 and ``below`` is flag 5.
+    """The physically possible limits of ``ghi`` in W/m2. ``sun`` is :func:`limit_sun`, if it is at hand.
 
-    Like every check, it takes ``ghi`` in W/m2 and returns the booleans ``failed`` and ``ran``.
-    ``sun`` is :func:`limit_sun`, if it is at hand.
+    Returns
+    -------
+    xarray.Dataset
+        The booleans ``failed`` and ``ran`` for each hour, with ``above`` (flag 6) and ``below``
+        (flag 5).
+
+    References
+    ----------
+    Wang et al. (2022), table 3, after BSRN.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> week = radkit.read_network("inputs/last_week.nc").sel(station=["466920"])
+    >>> week["ghi"].loc[:, "2020-12-28 04:00"] = 1900
+    >>> int(radkit.qc.check_physical_limits(week["ghi"])["above"].sum())
     """
     limits = upper_limits(limit_sun(ghi, thresholds) if sun is None else sun, thresholds)
     return _outside(ghi, thresholds.physical_minimum, limits["physical"])
@@ -57,6 +80,17 @@ def check_physical_limits(
 def check_rare_limits(
     ghi: xr.DataArray, thresholds: Thresholds = STANDARD, sun: xr.DataArray | None = None
 ) -> xr.Dataset:
-    """The extremely rare limits: ``above`` is flag 4 and ``below`` is flag 3."""
+    """The extremely rare limits of ``ghi`` in W/m2. ``sun`` is :func:`limit_sun`, if it is at hand.
+
+    Returns
+    -------
+    xarray.Dataset
+        The booleans ``failed`` and ``ran`` for each hour, with ``above`` (flag 4) and ``below``
+        (flag 3).
+
+    References
+    ----------
+    Wang et al. (2022), table 3, after BSRN.
+    """
     limits = upper_limits(limit_sun(ghi, thresholds) if sun is None else sun, thresholds)
     return _outside(ghi, thresholds.rare_minimum, limits["rare"])

@@ -85,7 +85,7 @@ def quality_control(
     overrides: pd.DataFrame | None = None,
     **changes: Any,
 ) -> xr.Dataset:
-    """The network with ``flag``, ``tests_failed`` and ``tests_run`` added. ``ghi`` is unchanged.
+    """Give each hour of a network its flag, from 0 to 7. ``ghi``, in W/m2, is unchanged.
 
     With ``use_audit``, as in "standard", the result also holds the :func:`audit`, which a later
     call on it reuses.
@@ -99,6 +99,23 @@ def quality_control(
         0 clears it; of two rows, the later wins. By default, those stored with the network.
     **changes
         Any of the :class:`Thresholds`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The network with ``flag``, and the masks ``tests_failed`` and ``tests_run`` of
+        :class:`Check`.
+
+    References
+    ----------
+    Wang et al. (2022), tables 2 and 3; :doc:`/flags`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> week = radkit.read_network("inputs/last_week.nc")
+    >>> week["ghi"].loc["466920", "2020-12-28 04:00"] = 1900
+    >>> radkit.qc.quality_control(week)["flag"].loc["466920", "2020-12-28 04:00"].item()
     """
     thresholds = profile_thresholds(profile, **changes)
     overrides = stored_overrides(network) if overrides is None else normalised(overrides)

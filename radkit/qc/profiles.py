@@ -82,7 +82,17 @@ def _converted(name: str, value: Any) -> bool | int | float:
 
 
 def profile_thresholds(profile: str = "standard", **changes: Any) -> Thresholds:
-    """A profile's thresholds, with some changed. Values may be text, as from a command line."""
+    """A profile's thresholds, with some changed. Values may be text, as from a command line.
+
+    Returns
+    -------
+    Thresholds
+        Irradiances are in W/m2.
+
+    References
+    ----------
+    "wang2022" is that of Wang et al. (2022). :doc:`/flags` compares the two.
+    """
     if profile not in PROFILES:
         raise RadkitError(f"--profile {profile} is not known; use {' or '.join(PROFILES)}")
     names = [field.name for field in dataclasses.fields(Thresholds)]
@@ -93,7 +103,17 @@ def profile_thresholds(profile: str = "standard", **changes: Any) -> Thresholds:
 
 
 def stored_thresholds(flagged: xr.Dataset) -> Thresholds:
-    """The thresholds that a network's flags were made with."""
+    """The thresholds that a network's flags were made with.
+
+    Returns
+    -------
+    Thresholds
+        Those of its profile, with any changes. Irradiances are in W/m2.
+
+    References
+    ----------
+    :doc:`/formats`.
+    """
     stored = json.loads(flagged.attrs["radkit_thresholds"])
     return profile_thresholds(flagged.attrs["radkit_profile"], **stored)
 

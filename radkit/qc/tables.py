@@ -27,7 +27,17 @@ _GROUPS = {
 
 
 def flag_counts(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """Hours with each flag (columns 0-7) at each station."""
+    """Count each station's flags. A missing hour has none.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Hours, indexed by station, in the columns 0-7.
+
+    References
+    ----------
+    Wang et al. (2022), table 2, defines the flags.
+    """
     flags = period.select(flagged["flag"]).values
     counts = [np.bincount(row[~np.isnan(row)].astype(int), minlength=8) for row in flags]
     return pd.DataFrame(counts, flagged.indexes["station"])
@@ -39,9 +49,25 @@ def hours_present(network: xr.Dataset) -> pd.DataFrame:
 
 
 def availability(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """Table 4 of Wang et al. (2022). Shares are percent of the hours present, not expected.
+    """The share of each station's hours in each group of flags.
 
-    Hours are expected from a station's first month with a value to its last, within the period.
+    Shares are percent of the hours present, not expected. Hours are expected from a station's first
+    month with a value to its last, within the period.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,name,period,expected_hours,present_hours``, and the percent of each group.
+
+    References
+    ----------
+    Wang et al. (2022), table 4.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> table = radkit.qc.availability(radkit.load_flagged("qc.nc"), radkit.Period.of(2020))
+    >>> table.set_index("station").loc["466920", ["period", "expected_hours"]].tolist()
     """
     counts = flag_counts(flagged, period)
     spans = []
@@ -61,9 +87,18 @@ def availability(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataF
 
 
 def monthly_means(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """Plain means in W/m2 of the flag 0 hours labelled 06-19, as in the paper's table 7.
+    """Plain monthly means of the flag 0 hours labelled 06-19.
 
-    Hours that are left out bias a plain mean. For totals, use :func:`radkit.qc.daily_means`.
+    Hours that are left out bias a plain mean. For totals, use :func:`radkit.diagnosis.totals`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,year,month,ghi,hours``, with ``ghi`` in W/m2.
+
+    References
+    ----------
+    Wang et al. (2022), table 7.
     """
     selected = period.select(flagged[["ghi", "flag"]])
     daytime = by_day(usable(selected)).sel(hour=DAYTIME_HOURS)
@@ -85,10 +120,19 @@ def monthly_means(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Data
 
 
 def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """``station,start,end,flag,reason`` for each run that fails a test or that a person marked.
+    """The runs of hours that fail a test or that a person marked.
 
     ``start`` and ``end`` are the local ends of the first and last hour. A run that touches the
     period is given whole. Barrier values are single hours by the thousand, and are not listed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,start,end,flag,reason``, as in ``periods.csv``.
+
+    References
+    ----------
+    :doc:`/flags`.
     """
     overrides = known_rows(stored_overrides(flagged), flagged).reset_index(drop=True)
     marked = override_rows(flagged, overrides)

@@ -127,7 +127,17 @@ def usable_text(flagged: xr.Dataset, period: Period) -> str:
 
 
 def flag_findings(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> list[Finding]:
-    """What flags 0-7 and the gaps say about the period. A wrong gain is in :func:`audit_findings`."""
+    """What flags 0-7 and the gaps say about the period. A wrong gain is in :func:`audit_findings`.
+
+    Returns
+    -------
+    list of Finding
+        The network's first, and then the stations'.
+
+    References
+    ----------
+    :doc:`/flags`.
+    """
     selected = period.select(flagged[["ghi", "flag", "tests_failed"]])
     found = [Finding(usable_text(flagged, period))]
     barriers = (has(selected["tests_failed"], Check.BARRIER) & (selected["flag"] > 0)).sum("time")
@@ -161,14 +171,34 @@ def _fault_finding(fault: Any) -> Finding:
 
 
 def candidate_findings(candidates: pd.DataFrame) -> list[Finding]:
-    """A sentence for each row of :func:`radkit.compare.find_candidates`."""
+    """A sentence for each row of :func:`radkit.compare.find_candidates`.
+
+    Returns
+    -------
+    list of Finding
+        In the report's language.
+
+    References
+    ----------
+    :doc:`/comparison`.
+    """
     return list(map(_fault_finding, candidates.itertuples()))
 
 
 def satellite_findings(
     flagged: xr.Dataset, series: xr.Dataset, pairs: pd.DataFrame, *, problems_only: bool = False
 ) -> list[Finding]:
-    """How a satellite product fares, and what may be wrong with it or with the comparison."""
+    """How a satellite product fares, and what may be wrong with it or with the comparison.
+
+    Returns
+    -------
+    list of Finding
+        With biases in W/m2 and percent.
+
+    References
+    ----------
+    :doc:`/comparison`.
+    """
     texts = compare.misalignments(flagged, series)
     if ceiling := compare.find_ceiling(pairs["satellite"]):
         texts.append(tr("the satellite product has a ceiling near {level:.0f} W/m²", level=ceiling))
@@ -214,6 +244,15 @@ def audit_findings(
     """A sentence for each fault that touches the period, and for the other changes of gain in it.
 
     A spell of wrong gain is one finding, and the steps that begin and end it are no further ones.
+
+    Returns
+    -------
+    list of Finding
+        In the report's language, with sizes in percent or hours.
+
+    References
+    ----------
+    :doc:`/audit`.
     """
     audited = current(audited)
     faults, changes = (

@@ -195,7 +195,17 @@ class Page:
 
 
 def chosen_stations(flagged: xr.Dataset, choice: object) -> list[str]:
-    """The ids for a notebook's parameter: ids or names, "all", or empty for the most suspect."""
+    """The ids for a notebook's parameter: ids or names, "all", or empty for the most suspect.
+
+    Returns
+    -------
+    list of str
+        Station ids. The most suspect has the most hours with flag 1.
+
+    References
+    ----------
+    :doc:`/reports`.
+    """
     if choice == "all":
         return list(flagged["station"].values)
     if choice is None or choice == "":

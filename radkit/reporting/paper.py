@@ -18,7 +18,17 @@ def beside_wang2022(
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:
     """Tables 6 and 7 (ground) by the ``wang2022`` profile, each beside the printed values.
 
-    None unless the records are real, hold some of the paper's nine stations, and the period is 2020.
+    The result is None unless the records are real, hold some of the paper's nine stations, and the
+    period is 2020.
+
+    Returns
+    -------
+    tuple of pandas.DataFrame, or None
+        The shares of flag 0 in percent, and the monthly means in W/m2.
+
+    References
+    ----------
+    Wang et al. (2022), tables 6 and 7.
     """
     table6 = published("wang2022_table6")
     table6 = table6[table6["station"].isin(network["station"].values)]
@@ -56,6 +66,15 @@ def limit_tables(limits: xr.Dataset, station: str) -> list[pd.DataFrame]:
     """Tables 1-3 of Hung et al.: clear hours, and the network's and a station's limits in MJ/m2.
 
     Where the records are real and hold Taipei, the printed values stand beside radkit's.
+
+    Returns
+    -------
+    list of pandas.DataFrame
+        The three tables, by hour and season or month.
+
+    References
+    ----------
+    Hung et al., tables 1-3.
     """
     taiwan = (
         not is_synthetic(limits) and _TAIPEI in limits["station"] and limits.sizes["season"] == 4
@@ -72,7 +91,17 @@ def limit_tables(limits: xr.Dataset, station: str) -> list[pd.DataFrame]:
 
 
 def code_table(codes: xr.DataArray) -> pd.DataFrame:
-    """The stations with any hour that failed. For the paper's week, its counts stand beside radkit's."""
+    """The stations with any hour that failed. For the paper's week, its counts stand beside radkit's.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Those rows of :func:`radkit.qc.code_counts`, in hours.
+
+    References
+    ----------
+    Hung et al., the last table.
+    """
     table = qc.code_counts(codes)
     if (
         not is_synthetic(codes)

@@ -89,7 +89,17 @@ class Ground:
 def land_cover_albedo(
     classes: xr.DataArray, table: Mapping[int, float] = USGS_ALBEDO
 ) -> xr.DataArray:
-    """A map of albedo from one of land-cover classes. Class 0 and NaN are for no data."""
+    """A map of albedo from one of land-cover classes. Class 0 and NaN are for no data.
+
+    Returns
+    -------
+    xarray.DataArray
+        From 0 to 1, shaped like ``classes``.
+
+    References
+    ----------
+    Hsiao et al. (2011). The default table is WRF's summer albedo of the 24 USGS classes.
+    """
     present = np.unique(classes.values[classes.notnull().values])
     if unknown := [f"{value:g}" for value in present if value not in table and value != 0]:
         raise RadkitError(
@@ -103,5 +113,14 @@ def minimum_albedo(albedo: xr.DataArray) -> xr.DataArray:
     """The ground's albedo, as the darkest that each cell has been over ``time`` under a high sun.
 
     A margin of 0.03 keeps noise from passing for cloud. A cell that was never clear gets 0.35.
+
+    Returns
+    -------
+    xarray.DataArray
+        From 0 to 1, on the places.
+
+    References
+    ----------
+    radkit's own rule.
     """
     return np.minimum(albedo.min("time") + _CLOUD_MARGIN, _BRIGHTEST_GROUND)  # type: ignore[return-value]

@@ -34,7 +34,17 @@ def seasonal_turbidity(month: Any) -> Any:
 
 
 def climatological_ozone(day: Any, lat: Any, lon: Any) -> Any:
-    """The ozone column in cm by the paper's equation 11, which is for the northern hemisphere."""
+    """The northern hemisphere's usual ozone, on a ``day`` of the year at a position in degrees.
+
+    Returns
+    -------
+    array
+        The column in cm.
+
+    References
+    ----------
+    Hsu (2015), equation 11, whose last factor is a square.
+    """
     season, ripple = np.sin(2 * np.pi * (day - 30) / 365.25), np.sin(np.radians(3 * (lon + 20)))
     return 0.235 + (0.150 + 0.040 * season + 0.020 * ripple) * np.sin(np.radians(1.28 * lat)) ** 2
 
@@ -94,6 +104,16 @@ def hsu(
         ``ghi`` and its clear-sky parts ``direct``, ``rayleigh_diffuse`` and ``aerosol_diffuse``
         in W/m2 on a level surface, the transmittances ``t_*``, and more. ``clear`` is the paper's
         branch, which no low sun takes, and is no cloud mask.
+
+    References
+    ----------
+    Hsu (2015), equations 1-19, with the misprints in :doc:`/departures` mended.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> sky = radkit.retrieval.hsu(172, 5, 0.1, 295, 293, 39.5, elevation=6, beta=0.2, ozone=0.29)
+    >>> round(float(sky["ghi"])), bool(sky["clear"])
     """
     given = (solar_zenith, reflectance, t11, t12, satellite_zenith, elevation, beta, ozone)
     inputs = np.broadcast_arrays(*given, normal_irradiance(day))

@@ -27,8 +27,17 @@ def moved(image: np.ndarray, rows: int, columns: int) -> np.ndarray:
 def register(albedo: np.ndarray, land: np.ndarray, reach: int = 6) -> Registration:
     """The shift, up to ``reach`` cells, at which land is brighter than sea most consistently.
 
-    ``albedo`` is the reflectance over the cosine of the solar zenith angle. ``land`` is each
-    cell's share of land, NaN where unknown.
+    ``albedo`` is the reflectance over the cosine of the solar zenith angle. ``land`` is each cell's
+    share of land, NaN where unknown.
+
+    Returns
+    -------
+    tuple
+        The shift in rows and columns, the correlation of the match, and the reason if it declines.
+
+    References
+    ----------
+    Hsiao et al. (2011) shifted each image by hand. The rule is radkit's own.
     """
     coast = ndimage.binary_dilation(land > 0.5, iterations=3) & ndimage.binary_dilation(
         land <= 0.5, iterations=3

@@ -104,6 +104,15 @@ def terrain(dem: xr.DataArray, azimuths: int = 360) -> xr.Dataset:
     dem
         Metres, NaN for sea or gaps, as :func:`radkit.io.read_raster` gives it: on ``lat`` and
         ``lon``, or on ``y`` and ``x`` in metres.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the DEM's cells, and for the horizon also on ``azimuth``. ``sky_view`` is from 0 to 1.
+
+    References
+    ----------
+    Hsiao et al. (2011).
     """
     if not 4 <= azimuths <= 3600:
         raise RadkitError(f"--azimuths {azimuths} must be from 4 to 3600")
@@ -188,7 +197,17 @@ class CellMeans:
 
 
 def averaged(values: xr.DataArray, grid: xr.Dataset | xr.DataArray) -> xr.DataArray:
-    """A DEM or any other map, averaged to the cells of a grid."""
+    """A DEM or any other map, averaged to the cells of a grid.
+
+    Returns
+    -------
+    xarray.DataArray
+        In the map's unit, on the grid.
+
+    References
+    ----------
+    Hsiao et al. (2011) average their DEM to 1 km.
+    """
     coords = {name: grid[name].variable for name in ("lat", "lon")}
     means = CellMeans(values, grid)(values).reshape(cell_centres(grid)[0].shape)
     return xr.DataArray(means, coords, grid_dims(grid), attrs=values.attrs)

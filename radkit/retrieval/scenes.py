@@ -240,6 +240,23 @@ def retrieve(
         ``sun_corrected`` must say whether the reflectance is divided by the cosine of the former.
     ground
         The terrain under these places, which adds shadow, sky view and reflection.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ghi``, ``direct``, ``diffuse``, ``reflected`` and ``clear_sky``, on the scenes' times and
+        places.
+
+    References
+    ----------
+    Hsu (2015); Hsiao et al. (2011); :doc:`/retrieval`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> scenes = radkit.io.read_imagery("inputs/imagery.nc")
+    >>> instants = radkit.retrieval.retrieve(scenes, radkit.retrieval.Settings("sdem"))
+    >>> radkit.retrieval.to_hours(instants)["ghi"].dims
     """
     settings, ground = settings or Settings(), ground or Ground(scenes)
     dims, time = ("time", *grid_dims(scenes)), scenes.indexes["time"]
@@ -302,6 +319,15 @@ def to_hours(instants: xr.Dataset) -> xr.Dataset:
 
     Each scene counts for the time that is nearer to it than to another, so one on the hour counts
     for both of its hours. A lone scene stands for the hour that it opens.
+
+    Returns
+    -------
+    xarray.Dataset
+        What :func:`retrieve` gave, with the irradiances as hours' means in W/m2.
+
+    References
+    ----------
+    Hsiao et al. (2011); :doc:`/retrieval`.
     """
     instants = instants.sortby("time")
     return hours_from(instants, scene_shares(instants.indexes["time"]))

@@ -21,7 +21,19 @@ _DIFFUSE = np.array(
 
 
 def aerosol_zones(lat: Any, lon: Any, elevation: Any) -> np.ndarray:
-    """The paper's optical depth at 500 nm over Taiwan. Elsewhere 0.30, or 0.10 above 1000 m."""
+    """The paper's optical depth at 500 nm over Taiwan.
+
+    Elsewhere it is 0.30, or 0.10 above 1000 m. Positions are in degrees, and ``elevation`` in m.
+
+    Returns
+    -------
+    numpy.ndarray
+        The optical depth at each place.
+
+    References
+    ----------
+    Hsiao et al. (2011).
+    """
     north = (lat >= 24.5) & (lat <= 26.5) & (lon >= 120) & (lon <= 122)
     west = (lat >= 21.5) & (lat < 24.5) & (lon >= 120) & (lon <= 120.7)
     return np.where(
@@ -52,6 +64,15 @@ def sdem(
     -------
     dict
         ``ghi``, ``direct`` and ``diffuse`` in W/m2, and more.
+
+    References
+    ----------
+    Hsiao et al. (2011); :doc:`/departures`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> round(float(radkit.retrieval.sdem(172, 5, 0.1, optical_depth=0.56)["ghi"]))
     """
     if cloud_factor not in CLOUD_FACTORS:
         raise RadkitError(
@@ -92,17 +113,36 @@ def sdem(
 
 
 def terrain_view(slope: Any, sky_view: Any) -> Any:
-    """The share of a slope's view that is other ground (Dozier and Frew 1990); slope in degrees."""
+    """The share of a slope's view that is other ground, for a ``slope`` in degrees.
+
+    Returns
+    -------
+    array
+        From 0 to 1, like ``sky_view``.
+
+    References
+    ----------
+    Hsiao et al. (2011), after Dozier and Frew (1990), and without the factor 2.19.
+    """
     return np.maximum((1 + np.cos(np.radians(slope))) / 2 - sky_view, 0)
 
 
 def with_terrain(
     direct: Any, diffuse: Any, *, lit: Any, sky_view: Any, ground_view: Any, ground_albedo: Any
 ) -> dict[str, np.ndarray]:
-    """``direct``, ``diffuse``, ``reflected`` and ``ghi`` on a level surface among terrain, in W/m2.
+    """The light on a level surface among terrain, from ``direct`` and ``diffuse`` in the open.
 
     ``lit`` is the share of the place that is out of shadow, and ``ground_view`` is
     :func:`terrain_view`.
+
+    Returns
+    -------
+    dict
+        ``direct``, ``diffuse``, ``reflected`` and ``ghi``, in W/m2.
+
+    References
+    ----------
+    Hsiao et al. (2011); :doc:`/departures`.
     """
     direct, diffuse = direct * lit, diffuse * sky_view
     reflected = ground_view * ground_albedo * (direct + diffuse)

@@ -106,6 +106,10 @@ def tune(hours: xr.Dataset, flagged: xr.Dataset) -> dict[str, Any]:
         Plain numbers and text, for :func:`apply_tuning` or JSON. ``scores`` has ``n``, ``r``, ``rmse`` and
         ``mbe`` in W/m2, ``untuned`` and ``tuned``, on the stations or months that were ``left_out`` in
         turn. ``helps`` is whether the RMSE fell by 2 %.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/retrieval`.
     """
     table = _sound_hours(hours, flagged)
     by_station = table["station"].nunique() >= _FOLDS
@@ -133,7 +137,17 @@ def tune(hours: xr.Dataset, flagged: xr.Dataset) -> dict[str, Any]:
 
 
 def apply_tuning(hours: xr.Dataset, fit: dict[str, Any]) -> xr.Dataset:
-    """The hours with ``ghi`` and its parts tuned by a fit from :func:`tune`; unchanged if it does not help."""
+    """The hours with ``ghi`` and its parts tuned by a fit from :func:`tune`; unchanged if it does not help.
+
+    Returns
+    -------
+    xarray.Dataset
+        Like ``hours``, in W/m2. Light that is added counts as diffuse.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/retrieval`.
+    """
     if not fit["helps"]:
         return hours
     ghi = hours["ghi"].transpose("time", ...)

@@ -14,6 +14,15 @@ def sky_pairs(flagged: xr.Dataset, retrieved: xr.Dataset) -> pd.DataFrame:
     """:func:`radkit.compare.pair` for the dry, sunlit hours. ``sky`` is the imagery's own verdict.
 
     An hour is "clear" if none of its scenes was brighter than the ground, and else "cloudy".
+
+    Returns
+    -------
+    pandas.DataFrame
+        The pairs in W/m2, with the ``cloud_share`` of the hour's scenes.
+
+    References
+    ----------
+    Hsiao et al. (2011), figures 4 and 5.
     """
     dry = (
         flagged.assign(ghi=flagged["ghi"].where(~(flagged["rain"] > 0)))
@@ -33,7 +42,18 @@ def sky_pairs(flagged: xr.Dataset, retrieved: xr.Dataset) -> pd.DataFrame:
 def regression_table(
     pairs: pd.DataFrame, network: xr.Dataset, terrain: xr.Dataset | None = None
 ) -> pd.DataFrame:
-    """The paper's table 2: b of satellite = b x ground, r, and each station's elevation and slope."""
+    """Fit satellite = b x ground at each station.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,name``, its ``elevation`` (m) and ``slope`` (degrees), and ``n,b,r,rmse,mbe`` in
+        W/m2.
+
+    References
+    ----------
+    Hsiao et al. (2011), table 2.
+    """
     products = pairs.assign(xy=pairs["ground"] * pairs["satellite"], xx=pairs["ground"] ** 2)
     sums = products.groupby("station", observed=True)[["xy", "xx"]].sum()
     table = compare.scores(pairs, "station").set_index("station")[["n", "r", "rmse", "mbe"]]

@@ -37,7 +37,23 @@ def ineichen(mu: np.ndarray, turbidity: np.ndarray, elevation: np.ndarray) -> np
 
 
 def clear_sky(network: xr.Dataset | xr.DataArray) -> xr.DataArray:
-    """The hour's mean clear-sky GHI in W/m2: Ineichen's model with pvlib's turbidity climatology."""
+    """The hour's mean GHI under a clear sky of the usual turbidity.
+
+    Returns
+    -------
+    xarray.DataArray
+        W/m2, on the network's ``station`` and ``time``.
+
+    References
+    ----------
+    Ineichen and Perez's model and the Linke turbidity climatology, as pvlib has them.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> week = radkit.read_network("inputs/last_week.nc")
+    >>> round(radkit.solar.clear_sky(week).sel(station="466920", time="2020-12-28 04:00").item())
+    """
     places = zip(network["lat"].values, network["lon"].values, strict=True)
     turbidity = np.array([linke_turbidity(lat, lon) for lat, lon in places])
     day = pd.DatetimeIndex(network["time"].values).day_of_year.to_numpy() - 1

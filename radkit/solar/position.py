@@ -60,6 +60,22 @@ def solar_zenith(
         0 is the hour's end and 30 its middle.
     apparent
         Add refraction, at 12 C and the standard pressure of the station's elevation.
+
+    Returns
+    -------
+    xarray.DataArray
+        Degrees, on ``station`` and ``time``.
+
+    References
+    ----------
+    NREL's SPA, as pvlib has it.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> week = radkit.read_network("inputs/last_week.nc")
+    >>> zenith = radkit.solar.solar_zenith(week, minutes_before=30)
+    >>> round(zenith.sel(station="466920", time="2020-12-28 04:00").item(), 1)
     """
     sun, _ = sun_vector(network["time"].values - np.timedelta64(round(minutes_before * 60), "s"))
     up = up_vector(network["lat"].values, network["lon"].values)
@@ -121,9 +137,18 @@ def hour_mean(
 def extraterrestrial(
     network: xr.Dataset | xr.DataArray, exponent: float = 1.0, constant: float = SOLAR_CONSTANT
 ) -> xr.DataArray:
-    """The hour's mean of S mu^exponent in W/m2, where S follows the Earth-Sun distance.
+    """The hour's mean of S mu^exponent, where S follows the Earth-Sun distance.
 
     With the default exponent this is the irradiance on a level surface above the atmosphere.
+
+    Returns
+    -------
+    xarray.DataArray
+        W/m2, on ``station`` and ``time``. ``constant`` is S at the mean distance.
+
+    References
+    ----------
+    The sun's place is from NREL's SPA, as pvlib has it.
     """
     normal = (constant * sun_vector(network["time"].values)[1]).astype(np.float32)
     return hour_mean(network, lambda mu, rows, columns: mu**exponent) * normal

@@ -19,10 +19,25 @@ _MJ_PER_DAY = 86400 / 1e6
 
 
 def daily_means(ghi: xr.DataArray) -> pd.DataFrame:
-    """24-hour means in W/m2 by day and station, unbiased by which hours are missing.
+    """24-hour means of hourly ``ghi``, unbiased by which hours are missing.
 
     Missing hours are filled with the day's ratio to the extraterrestrial irradiance. A day whose
     hours hold less than 60 % of that is NaN.
+
+    Returns
+    -------
+    pandas.DataFrame
+        W/m2, with a row for each local day and a column for each station.
+
+    References
+    ----------
+    radkit's own rule.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> week = radkit.read_network("inputs/last_week.nc")
+    >>> radkit.qc.daily_means(week["ghi"]).shape
     """
     days, whole_days = local_days(ghi), with_whole_days(ghi)
     folded, top = (
@@ -41,7 +56,19 @@ def daily_means(ghi: xr.DataArray) -> pd.DataFrame:
 
 
 def daily_totals(ghi: xr.DataArray, utc_offset: float | None = None) -> xr.DataArray:
-    """:func:`daily_means` of a field or a network as totals in MJ/m2, on ``day`` and its places."""
+    """:func:`radkit.qc.daily_means` of a field or a network in W/m2, as totals.
+
+    ``utc_offset`` is the zone of the days in hours; by default the places' own.
+
+    Returns
+    -------
+    xarray.DataArray
+        MJ/m2, on ``day`` and the places.
+
+    References
+    ----------
+    radkit's own rule, which :func:`radkit.qc.daily_means` states.
+    """
     dims = grid_dims(ghi)
     hours = as_places(ghi, utc_offset=utc_offset)
     totals = (daily_means(hours) * _MJ_PER_DAY).astype(np.float32)
@@ -51,7 +78,17 @@ def daily_totals(ghi: xr.DataArray, utc_offset: float | None = None) -> xr.DataA
 
 
 def monthly_totals(daily: xr.DataArray) -> xr.DataArray:
-    """Totals in MJ/m2 of the months that have 21 daily totals or more."""
+    """Months' totals from :func:`daily_totals`. Missing days count as the mean of the others.
+
+    Returns
+    -------
+    xarray.DataArray
+        MJ/m2 on ``month`` and the places; NaN for a month with fewer than 21 days.
+
+    References
+    ----------
+    The count of days is that of flag 2 in Wang et al. (2022).
+    """
     months = daily.resample(day="MS")
     means = months.mean().where(months.count() >= MIN_DAYS)
     return (

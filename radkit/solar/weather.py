@@ -22,11 +22,20 @@ def standard_weather(network: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def fill_weather(network: xr.Dataset) -> tuple[xr.Dataset, pd.DataFrame]:
-    """The network with its weather filled, and the hours that each source gave, by station and variable.
+    """Fill the gaps in a network's temperature (C), humidity (%) and pressure (hPa).
 
     A gap takes the station's mean for that month and hour, plus the departure from theirs at the
-    nearest station within 100 km that has a value. Without a mean of its own, a station takes
-    that neighbour's value, adjusted for height; and without either, :func:`standard_weather`.
+    nearest station within 100 km that has a value. Without a mean of its own, a station takes that
+    neighbour's value, adjusted for height; and without either, a standard weather.
+
+    Returns
+    -------
+    tuple
+        The filled network, and a table of the hours that each source gave, by station and variable.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/analysis`.
     """
     time, away = network.indexes["time"], station_distances(network)
     np.fill_diagonal(away, np.inf)

@@ -34,6 +34,16 @@ def yang_koike(
         Degrees Celsius, percent, hPa at the station, and metres.
     ozone
         The column in cm. By default the model's climatology, mirrored for the southern hemisphere.
+
+    Returns
+    -------
+    dict
+        ``ghi`` and the ``normal`` irradiance above the air in W/m2, ``water`` and ``ozone`` in cm,
+        and the air masses, ``beta`` and the transmittances ``t_*`` as plain numbers.
+
+    References
+    ----------
+    The clear-sky part of Yang and Koike's hybrid model, which Hung et al. use.
     """
     zenith, mu, up = risen_sun(solar_zenith)
     kelvin = temp_air + 273.15
@@ -78,9 +88,19 @@ def yang_koike(
 
 
 def weather_clear_sky(network: xr.Dataset, ozone: float | None = None) -> xr.DataArray:
-    """The hour's mean of :func:`yang_koike` in W/m2, from ten instants. ``ozone`` is in Dobson units.
+    """The hour's mean of :func:`yang_koike`, from ten instants. ``ozone`` is in Dobson units.
 
-    It takes the network's weather, which :func:`fill_weather` frees of gaps, or else a standard one.
+    It takes the network's weather, which :func:`fill_weather` frees of gaps, or else a standard
+    one.
+
+    Returns
+    -------
+    xarray.DataArray
+        W/m2, on ``station`` and ``time``.
+
+    References
+    ----------
+    Hung et al., table 3.
     """
     shape = (network.sizes["station"], network.sizes["time"])
     weather = [

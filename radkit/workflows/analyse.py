@@ -59,7 +59,18 @@ _SUM = {
 def open_product(
     paths: Paths | None, network: xr.Dataset, options: ProductOptions | None = None
 ) -> xr.Dataset | None:
-    """A field, unread; or point series at the network's stations; or None."""
+    """Open a satellite or model product as the first guess of :func:`make_analysis`.
+
+    Returns
+    -------
+    xarray.Dataset or None
+        ``ghi`` in W/m2: a field that is not yet read, or point series at the network's stations.
+        Without paths, None.
+
+    References
+    ----------
+    :doc:`/data`.
+    """
     if not paths:
         return None
     chosen = given(options or {})
@@ -86,8 +97,24 @@ def make_analysis(
     """Check a period's hours, choose the grid, and set up their :class:`radkit.fields.Analysis`.
 
     Hours that a person has flagged 3-7 are left out too. The arguments are those of
-    :func:`radkit.run_analyse`, as objects. ``cells`` asks for a quick look: a grid of about so
-    many around the stations.
+    :func:`radkit.run_analyse`, as objects. ``cells`` asks for a quick look: a grid of about so many
+    around the stations.
+
+    Returns
+    -------
+    radkit.fields.Analysis
+        Nothing is kriged until its ``hours`` are asked for. They are in W/m2.
+
+    References
+    ----------
+    Hung et al., figure 2; :doc:`/analysis`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> week = radkit.read_network("inputs/last_week.nc")
+    >>> analysis = radkit.make_analysis(week, cells=500)
+    >>> sorted(analysis.hours(["2020-12-28 04:00"]))
     """
     limits = qc.build_limits(network) if limits is None else limits
     hours = period.select(
@@ -204,7 +231,7 @@ def run_analyse(
     cross_validate: bool = False,
     **options: Unpack[PeriodOptions],
 ) -> tuple[Path | None, pd.DataFrame | None]:
-    """Blend the hours that pass the check into a field. Return its path, and the validation's scores.
+    """Blend the hours that pass the check into a field.
 
     Parameters
     ----------
@@ -218,6 +245,16 @@ def run_analyse(
         "W/m2" or "MJ/m2"; and "nc", "zarr", or "none" for no field. The default goes by size.
     cross_validate
         Also write ``cross_validation.csv``, in which each station is analysed without itself.
+
+    Returns
+    -------
+    tuple
+        The path of the field, and the table of :func:`radkit.fields.validation_scores`. Either is
+        None if it was not asked for.
+
+    References
+    ----------
+    Hung et al.; :doc:`/analysis`.
     """
     if output_units not in _UNITS or format not in (None, "nc", "zarr", "none"):
         raise RadkitError("--output-units must be W/m2 or MJ/m2, and --format nc, zarr or none")

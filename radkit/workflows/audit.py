@@ -30,10 +30,26 @@ def run_audit(
     maintenance: PathLike | None = None,
     **options: Unpack[PeriodOptions],
 ) -> dict[str, pd.DataFrame]:
-    """Diagnose each station. Write ``homogenised.nc`` and the tables, and return the tables.
+    """Diagnose each station. Write ``homogenised.nc`` and the tables into the folder ``output``.
 
     The options are those of :func:`radkit.run_report`. The period chooses the faults and changes
     that are listed and the day on which the instruments are judged.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        By the names of their CSV files: "faults", "changes", "instruments", "unjudged",
+        "annual_means" (W/m2), "trends", and with a log "log_effects".
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> tables = radkit.run_audit("qc.nc", "audit-2020", year=2020)
+    >>> list(tables["faults"].columns[:5])
     """
     period, flagging = split_period(options)
     heard = Witnesses(satellite, satellite_options, maintenance)

@@ -33,6 +33,15 @@ def load_satellite(
     """A satellite product at the stations, as :func:`radkit.io.read_at_stations` reads it.
 
     With no paths and a synthetic network, the demo's.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ghi`` in W/m2 on the network's stations, and NaN at one that the product lacks.
+
+    References
+    ----------
+    :doc:`/data`.
     """
     if paths:
         log.info("Reading the satellite product at the stations")
@@ -90,7 +99,7 @@ def run_compare(
     satellite_options: ProductOptions | None = None,
     **options: Unpack[PeriodOptions],
 ) -> dict[str, pd.DataFrame]:
-    """Compare stations with their neighbours and a satellite product. Return the tables written.
+    """Compare stations with their neighbours and a satellite product.
 
     Parameters
     ----------
@@ -100,6 +109,16 @@ def run_compare(
         The options of :func:`radkit.io.open_field`, for a product that does not say.
     **options
         As for :func:`radkit.run_qc`.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        By the names of their CSV files: "neighbours", "correlations", "candidates", and with a
+        product those that begin "satellite". Errors are in W/m2.
+
+    References
+    ----------
+    Wang et al. (2022), tables 5-7; :doc:`/comparison`.
     """
     period, flagging = split_period(options)
     heard = Witnesses(satellite, satellite_options)

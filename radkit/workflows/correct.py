@@ -35,7 +35,17 @@ _SAMPLED_CELLS, _SAMPLED_HOURS = 5, 24 * 60
 def open_series(
     paths: Paths, stations: PathLike | None = None, options: ProductOptions | None = None
 ) -> xr.DataArray:
-    """``ghi`` of a field (hourly or daily, unread) or of point series. Of a ``qc.nc``, flag 0 alone."""
+    """Open a model or a reference for bias correction. Of a ``qc.nc``, it takes flag 0 alone.
+
+    Returns
+    -------
+    xarray.DataArray
+        ``ghi`` in W/m2: point series, or an hourly or daily field that is not yet read.
+
+    References
+    ----------
+    :doc:`/correction`.
+    """
     chosen = given(options or {})
     if is_field(paths):
         data = io.open_field(paths, daily=True, **chosen)
@@ -94,7 +104,17 @@ def _check_alignment(model: xr.DataArray, reference: xr.DataArray) -> None:
 def on_same_places(
     model: xr.DataArray, reference: xr.DataArray
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """Both at the reference's stations or cells, or else the model's stations; daily if the model is."""
+    """Both at the reference's stations or cells, or else the model's stations; daily if the model is.
+
+    Returns
+    -------
+    tuple of xarray.DataArray
+        The model and the reference in W/m2, loaded. Each keeps its own span of time.
+
+    References
+    ----------
+    TCCIP (2023), figure 1.
+    """
     if "station" in reference.dims and "station" in model.dims:
         # Without its times, so that the model keeps its own hours.
         network = reference.to_dataset(name="ghi").isel(time=slice(0), missing_dims="ignore")
@@ -158,10 +178,10 @@ def run_correct(
     model_options: ProductOptions | None = None,
     reference_options: ProductOptions | None = None,
 ) -> pd.DataFrame | None:
-    """Correct a model's whole record to a reference, and return :func:`radkit.fields.correction_skill`.
+    """Correct a model's whole record to a reference.
 
-    The table is also written beside ``output``, which is NetCDF or ``.zarr``. A run on a grid
-    that is interrupted takes up its finished tiles when it is called again.
+    The result is in W/m2, in NetCDF or ``.zarr`` by the name of ``output``. A run on a grid that is
+    interrupted takes up its finished tiles when it is called again.
 
     Parameters
     ----------
@@ -175,6 +195,16 @@ def run_correct(
         The address of a Dask cluster whose workers see the same files. By default, this machine.
     utc_offset
         The zone of the local months, hours and days. By default the stations', or the grid's.
+
+    Returns
+    -------
+    pandas.DataFrame or None
+        The :func:`radkit.fields.correction_skill`, which is also written beside ``output``. With
+        ``fit`` there is no reference to score against.
+
+    References
+    ----------
+    TCCIP (2023); :doc:`/correction`.
     """
     if bool(reference) == bool(fit) or (fit and (cross_validate or save_fit)):
         raise RadkitError(

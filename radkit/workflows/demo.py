@@ -70,9 +70,18 @@ def _run_commands() -> None:
 
 
 def run_demo(output: PathLike, *, seed: int = 0, years: int = 19) -> Path:
-    """Write synthetic inputs, run every system on them, and return the path of the report for 2020.
+    """Write synthetic inputs, run every system on them, and write the report for 2020.
 
     ``years`` is the length of the record. While it runs, it changes the working directory.
+
+    Returns
+    -------
+    pathlib.Path
+        The report's ``index.html``.
+
+    References
+    ----------
+    :func:`radkit.demo.make_demo` makes the records.
     """
     if years < 2:
         raise RadkitError(

@@ -54,7 +54,7 @@ def run_fetch(
     timeout: float = 30.0,
     backoff: float = 1.0,
 ) -> pd.DataFrame:
-    """Download CWA's hourly records into a folder, and return ``station,year,status``.
+    """Download CWA's hourly records into a folder.
 
     Finished years on disk are kept, so a second run takes up where the first stopped. If any file
     fails, the others are kept and the error names it. Please credit CWA for the data.
@@ -66,6 +66,15 @@ def run_fetch(
     attempts, timeout, backoff
         Tries for each file; seconds of silence that end one; and seconds before the second try,
         which double for each further one.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,year,status`` for each file that was asked for.
+
+    References
+    ----------
+    The public archive Raingel/historical_weather; :doc:`/data`.
     """
     if not re.match(r"https?://[^/\s]", base_url):
         raise RadkitError(f"--base-url {base_url} must start with https:// or http://")

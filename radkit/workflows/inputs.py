@@ -136,6 +136,23 @@ def load_flagged(paths: Paths | None = None, **options: Unpack[FlagOptions]) -> 
         Changes to the profile, by the names of :class:`radkit.qc.Thresholds`.
     **options
         As for :func:`radkit.read_network`.
+
+    Returns
+    -------
+    xarray.Dataset
+        A network on ``station`` and ``time``, the hour's end in UTC: ``ghi`` in W/m2, its ``flag``
+        from 0 to 7, and in "standard" the diagnosis.
+
+    References
+    ----------
+    Wang et al. (2022); :doc:`/flags`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> flagged = radkit.load_flagged("qc.nc")
+    >>> flagged["ghi"].dims, flagged["ghi"].attrs["units"]
+    >>> looser = radkit.load_flagged("qc.nc", thresholds={"gain_tolerance": 0.1})
     """
     return flag_input(paths, options)
 

@@ -47,6 +47,21 @@ def run_mend(
     Beside ``NAME.nc`` go the period's totals, ``NAME_daily.csv``, ``NAME_monthly.csv`` and
     ``NAME_annual.csv``, and the errors on hidden weeks, ``NAME_errors.csv``. The options are those
     of :func:`radkit.run_report`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The mended network that was stored, with ``ghi_mended`` and its ``uncertainty`` in W/m2.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/mending`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> mended = radkit.run_mend("mended.nc", "complete.nc", year=2020)
+    >>> mended["ghi_mended"].attrs["units"]
     """
     period, flagging = split_period(options)
     path = Path(output).expanduser()

@@ -23,8 +23,17 @@ def run_minutes(
 ) -> dict[str, pd.DataFrame]:
     """Test records of 1 to 30 minutes, find their faults, and make hours of the minutes that pass.
 
-    It writes ``minutes.nc``, ``hourly.nc``, ``index.html``, and the tables that it returns: "tests",
-    "faults", and "changes" of gain. The arguments are those of :func:`radkit.io.read_minutes`.
+    It writes ``minutes.nc`` and ``hourly.nc`` in W/m2, ``index.html``, and the tables. The
+    arguments are those of :func:`radkit.io.read_minutes`.
+
+    Returns
+    -------
+    dict of pandas.DataFrame
+        "tests", "faults", and the "changes" of gain.
+
+    References
+    ----------
+    :doc:`/minutes`.
     """
     from radkit.reporting.minutes import write_list, write_station
 

@@ -31,7 +31,17 @@ from radkit.workflows.inputs import (
 
 
 def run_ingest(paths: Paths, output: PathLike, **options: Unpack[ReadOptions]) -> xr.Dataset:
-    """Read station files as :func:`radkit.read_network` does, and store the network."""
+    """Read station files as :func:`radkit.read_network` does, and store the network.
+
+    Returns
+    -------
+    xarray.Dataset
+        The network that was stored, with ``ghi`` in W/m2.
+
+    References
+    ----------
+    :doc:`/data`, :doc:`/formats`.
+    """
     with new_file(output, [*as_paths(paths), options.get("stations")]) as target:
         network = read_quietly(paths, given(options))
         for problem in reading_problems(network):
@@ -54,6 +64,22 @@ def run_qc(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> 
 
     ``year``, or ``start`` and ``end``, choose the period of the tables; the tests see the whole
     record. The other options are those of :func:`radkit.load_flagged`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The whole flagged record, as from :func:`radkit.load_flagged`.
+
+    References
+    ----------
+    Wang et al. (2022); :doc:`/flags`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> flagged = radkit.run_qc("inputs/network.nc", "paper-2020", year=2020, profile="wang2022")
+    >>> import os
+    >>> sorted(os.listdir("paper-2020"))
     """
     period, flagging = split_period(options)
     flagged = flag_for_folder(paths, output, flagging)
@@ -67,11 +93,20 @@ def run_qc(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> 
 
 
 def run_export(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> None:
-    """Write each hour with its flag and the reason, to a ``.csv``, ``.parquet`` or ``.xlsx`` file.
+    """Write each hour in W/m2, with its flag and the reason, to a ``.csv``, ``.parquet`` or ``.xlsx`` file.
 
     A file from :func:`radkit.run_mend` also gives ``ghi_mended``, its ``uncertainty`` and what was
     done, and so does any other input with ``mended=True``. The other options are those of
     :func:`radkit.run_qc`.
+
+    References
+    ----------
+    :doc:`/data`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> radkit.run_export("qc.nc", "day.csv", start="2020-07-01", end="2020-07-01")
     """
     write = writer_for(Path(output))
     period, flagging = split_period(options)

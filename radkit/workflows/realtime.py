@@ -34,6 +34,15 @@ def run_limits(
     """Build the upper limits from the records up to ``end``, and store them as NetCDF.
 
     Run it again each year to renew them. See :func:`radkit.qc.build_limits` for the options.
+
+    Returns
+    -------
+    xarray.Dataset
+        The limits that were stored, in W/m2.
+
+    References
+    ----------
+    Hung et al., tables 1-3; :doc:`/analysis`.
     """
     names = None if lowland is None else [name for part in lowland for name in part.split(",")]
     with new_file(output, as_paths(paths)) as target:
@@ -92,10 +101,25 @@ def run_check(
     fresh: bool = False,
     **options: Unpack[ReadOptions],
 ) -> xr.DataArray:
-    """Check hours against the limits, write ``station,time,ghi,code``, and return the codes.
+    """Check hours against the limits, and write ``station,time,ghi,code`` with ``ghi`` in W/m2.
 
     The records are kept beside the output, and a later run adds to them and checks all anew. So
     late, repeated and unordered records end with the codes of one batch. ``fresh`` starts over.
+
+    Returns
+    -------
+    xarray.DataArray
+        The :class:`radkit.qc.Code` of each station and hour so far.
+
+    References
+    ----------
+    Hung et al., figure 1; :doc:`/analysis`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> codes = radkit.run_check("inputs/last_week.nc", "week.csv", limits="results/limits.nc")
+    >>> codes.sel(station="466920", time="2020-12-28 04:00").item() == radkit.qc.Code.PASSED
     """
     table, listed = io.open_limits(limits), blacklisted(blacklist)
     target = Path(output).expanduser()

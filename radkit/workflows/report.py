@@ -96,7 +96,7 @@ def run_report(
     language: str = ENGLISH,
     **options: Unpack[PeriodOptions],
 ) -> Path:
-    """Render a report into the folder ``output``, and return the path of its ``index.html``.
+    """Render a report into the folder ``output``.
 
     Parameters
     ----------
@@ -110,6 +110,22 @@ def run_report(
         "en", or "zh-TW" for Traditional Chinese. The names of files and columns stay in English.
     **options
         As for :func:`radkit.run_qc`.
+
+    Returns
+    -------
+    pathlib.Path
+        Its ``index.html``.
+
+    References
+    ----------
+    :doc:`/reports`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> from pathlib import Path
+    >>> _ = Path("one.yml").write_text("sections: [{notebook: availability}]")
+    >>> radkit.run_report("qc.nc", "brief", year=2020, definition="one.yml").as_posix()
     """
     period, flagging = split_period(options)
     if flagging.get("mended"):

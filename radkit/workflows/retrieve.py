@@ -67,7 +67,7 @@ def run_retrieve(
     tune_options: ProductOptions | None = None,
     **options: Unpack[ImageryOptions],
 ) -> dict[str, Any] | None:
-    """Retrieve hourly means and daily and monthly totals from imagery, into NetCDF or ``.zarr``.
+    """Retrieve hourly means (W/m2) and totals (MJ/m2) from imagery, into NetCDF or ``.zarr``.
 
     A damaged scene is reported and skipped. A run on a grid that is interrupted takes up its
     finished days when it is called again.
@@ -95,6 +95,15 @@ def run_retrieve(
         West, east, south and north in degrees. For HSD and HRIT the default is CWA's grid.
     stations, station, utc_offset
         For point series. ``utc_offset`` also sets a grid's local days; by default its zone.
+
+    Returns
+    -------
+    dict or None
+        With ``tune``, the fit and its scores.
+
+    References
+    ----------
+    Hsu (2015); Hsiao et al. (2011); :doc:`/retrieval`.
     """
     chosen = given(
         {

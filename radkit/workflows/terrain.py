@@ -19,10 +19,20 @@ def run_terrain(
     resolution: float | None = None,
     area: Area | None = None,
 ) -> None:
-    """Compute :func:`radkit.retrieval.terrain` from a GeoTIFF or NetCDF DEM, and store it.
+    """Compute :func:`radkit.retrieval.terrain` from a GeoTIFF or NetCDF DEM in metres, and store it.
 
     With ``resolution`` in degrees, the DEM is first averaged to such cells, as in the paper: over
     ``area`` (the west, east, south and north cells' centres), or else over the whole DEM.
+
+    References
+    ----------
+    Hsiao et al. (2011); :doc:`/retrieval`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> radkit.run_terrain("inputs/dem.nc", "hills.nc", azimuths=16, resolution=0.05)
+    >>> radkit.io.open_terrain("hills.nc").sizes["azimuth"]
     """
     with new_file(output, [dem]) as target:
         height = io.read_raster(dem)

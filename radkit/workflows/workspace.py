@@ -15,9 +15,18 @@ from radkit.io.store.output import explaining, new_file
 
 
 def run_init(folder: PathLike) -> list[Path]:
-    """Copy the notebooks and the report's definition into a workspace, and return the new files.
+    """Copy the notebooks and the report's definition into a workspace.
 
     A file that is already there is never replaced.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that are new.
+
+    References
+    ----------
+    :doc:`/workbench`.
     """
     workspace, made = Path(folder).expanduser(), []
     originals = [*bundled("notebooks").rglob("*.ipynb"), bundled("reports", "annual.yml")]
@@ -33,7 +42,19 @@ def run_init(folder: PathLike) -> list[Path]:
 
 
 def run_lab(folder: PathLike = "radkit-workspace", *, arguments: Sequence[str] = ()) -> int:
-    """Run JupyterLab at a workspace's start page, with this Python as its kernel. Return its status."""
+    """Run JupyterLab at a workspace's start page, with this Python as its kernel.
+
+    ``arguments`` go to JupyterLab as they are.
+
+    Returns
+    -------
+    int
+        JupyterLab's exit status, once it has stopped.
+
+    References
+    ----------
+    :doc:`/workbench`.
+    """
     run_init(folder)
     kernel = {
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],

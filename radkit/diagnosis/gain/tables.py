@@ -43,10 +43,26 @@ def stored_rows(audited: xr.Dataset, dim: str, prefix: str) -> pd.DataFrame:
 def gain_changes(
     audited: xr.Dataset, maintenance: pd.DataFrame | None = None, period: Period = WHOLE_RECORD
 ) -> pd.DataFrame:
-    """Each step and drift: ``station,date,ratio``, their 95 % ranges, and the evidence.
+    """Each step and drift of the stations' gains.
 
     ``ratio`` is the gain after over the gain before. For a drift, ``earliest`` and ``latest`` are
     its ends. With a ``maintenance`` log, ``log`` says whether an entry explains the change.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,date,ratio``, their 95 % ranges, ``kind``, ``pct_per_year`` of a drift, each
+        witness's own ratio as ``by_*``, and the ``confidence``.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> changes = radkit.qc.gain_changes(radkit.load_flagged("qc.nc"))
+    >>> list(changes.columns[:6])
     """
     audited = current(audited)
     table = stored_rows(audited, "audit_change", "audit_")
@@ -83,7 +99,18 @@ def _explains(log: pd.DataFrame, change: pd.Series) -> pd.Series:
 
 
 def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
-    """Each log entry's ``effect``: "gain changed" with its ``ratio``, "without effect" or "not judged"."""
+    """What each entry of a maintenance log did to the gain.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The log with its ``effect``: "gain changed", "without effect" or "not judged". A change has
+        its ``ratio``, after over before.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
+    """
     audited = current(audited)
     log = known_rows(maintenance, audited).reset_index(drop=True)
     clear = daily(audited, "observed").notna() & (daily(audited, "judged") > 0)
@@ -106,7 +133,17 @@ def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
 
 
 def unjudged_periods(audited: xr.Dataset) -> pd.DataFrame:
-    """``station,first_day,last_day`` where there are values, but too few clear hours to judge."""
+    """The periods that have values, but too few clear hours to judge the gain by.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,first_day,last_day``, in local dates.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
+    """
     audited = current(audited)
     present = hours_present(audited) > 0
     blind = (daily(audited, "judged").reindex(present.index) == 0) & present
@@ -152,6 +189,15 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dat
 
     The chance of that must be at least ``gain_confidence``. Days that were not judged have neither
     passed nor failed.
+
+    Returns
+    -------
+    xarray.Dataset
+        The booleans ``failed`` and ``ran``, for each station and hour.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     ghi, days = audited["ghi"], local_days(audited)
@@ -166,10 +212,19 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dat
 
 
 def homogenise(audited: xr.Dataset) -> xr.Dataset:
-    """The network with ``ghi_homogenised`` = ``ghi`` x ``factor`` beside the unchanged ``ghi``.
+    """Correct the gain, where it is surely out of tolerance.
 
-    The factor is 1 on all days but those that :func:`check_gain` fails. There it undoes the
-    gain's error against the station's sound days, or in part if the evidence is only just enough.
+    The factor is 1 on all days but those that :func:`check_gain` fails. There it undoes the gain's
+    error against the station's sound days, or in part if the evidence is only just enough.
+
+    Returns
+    -------
+    xarray.Dataset
+        The network with ``ghi_homogenised`` = ``ghi`` x ``factor`` in W/m2. ``ghi`` is unchanged.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     ghi = audited["ghi"]

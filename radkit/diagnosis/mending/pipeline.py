@@ -225,8 +225,8 @@ def mend(network: xr.Dataset, satellite: xr.Dataset | None = None) -> xr.Dataset
 
     It corrects a gain, a clock, soiling and an offset where the diagnosis is sure or a person has
     accepted them, replaces rejected and shaded hours, and fills the gaps between each station's
-    first and last value. The method is in ``docs/mending.md``. A network that is mended already
-    comes back as it is, unless its hours or flags have changed, or a satellite is given.
+    first and last value. A network that is mended already comes back as it is, unless its hours or
+    flags have changed, or a satellite is given.
 
     Parameters
     ----------
@@ -241,6 +241,18 @@ def mend(network: xr.Dataset, satellite: xr.Dataset | None = None) -> xr.Dataset
         With ``ghi_mended`` and its standard ``uncertainty`` in W/m2, which includes the gain's;
         ``mending``, a bit mask of what was done; and ``fill_method``. See also :func:`totals`
         and :func:`fill_errors`.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/mending`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> week = radkit.read_network("inputs/last_week.nc")
+    >>> week["ghi"].loc["466920", "2020-12-28"] = float("nan")
+    >>> mended = radkit.diagnosis.mend(week)
+    >>> int(mended["ghi_mended"].loc["466920"].isnull().sum())
     """
     if network.attrs.get("radkit_series") == "mended":
         raise RadkitError("this series is mended already; give the measured one, without --mended")

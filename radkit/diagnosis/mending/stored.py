@@ -56,10 +56,18 @@ def require(network: xr.Dataset) -> xr.Dataset:
 def fill_errors(mended: xr.Dataset) -> pd.DataFrame:
     """How well each method filled the weeks that were hidden from it, at each station.
 
-    The columns are ``station,method,hours,mean,mbe,rmse,covered_pct,filled_hours``: the hidden
-    hours with a clean sky above 100 W/m2; their mean, bias and error in W/m2; the percent within
-    the filling's 95 % interval; and the hours of the record that the method did fill. A station
-    with under six sound days hides nothing, and has no errors.
+    A station with under six sound days hides nothing, and has no errors.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,method,hours,mean,mbe,rmse,covered_pct,filled_hours``: the hidden hours with a
+        clean sky above 100 W/m2; their mean, bias and error in W/m2; the percent within the
+        filling's 95 % interval; and the hours of the record that the method did fill.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/mending`.
     """
     names = {f"fill_{name}": name for name in CHECK}
     table = require(mended)[list(names)].reset_coords(drop=True).to_dataframe(["station", _METHODS])

@@ -71,6 +71,16 @@ def totals(mended: xr.Dataset, by: str = "month", period: Period = WHOLE_RECORD)
         and ``_high``; ``filled_pct`` of the total; and the standard uncertainty in W/m2, split
         into ``uncertainty_random`` (mostly the filling's, whose errors are correlated in time) and
         ``uncertainty_systematic`` (mostly the gain's, which a station's years share).
+
+    References
+    ----------
+    radkit's own method, in :doc:`/mending`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> years = radkit.diagnosis.totals(radkit.io.open_network("mended.nc"), "year")
+    >>> bool(((years["kwh_low"] < years["kwh"]) & (years["kwh"] < years["kwh_high"])).all())
     """
     if by not in _SPANS:
         raise RadkitError(f"totals are by day, month or year, not by {by!r}")

@@ -149,18 +149,33 @@ def change_table(examined: Examined) -> pd.DataFrame:
 
 
 def minute_faults(checked: xr.Dataset) -> pd.DataFrame:
-    """``station,start,end,kind,size,confidence,evidence,component``: what was wrong, and when.
+    """What was wrong with a station's instruments, and when, from its tested minutes.
 
     ``start`` and ``end`` are the local ends of the first and the last row. ``component`` names the
-    instruments at fault, and is empty where that cannot be told. ``size`` is minutes for ``tracker``,
-    minutes a day for ``shade``, hours late for ``clock``, W/m2 for ``night offset``, and the diffuse
-    share for ``outage``. For ``frost`` (or dew) and ``closure`` it is global over sum, and for ``gain``
-    the change of that ratio at ``start``. The method is in ``docs/minutes.md``.
+    instruments at fault, and is empty where that cannot be told. ``size`` is minutes for
+    ``tracker``, minutes a day for ``shade``, hours late for ``clock``, W/m2 for ``night offset``,
+    and the diffuse share for ``outage``. For ``frost`` (or dew) and ``closure`` it is global over
+    sum, and for ``gain`` the change of that ratio at ``start``.
 
     Parameters
     ----------
     checked
         From :func:`radkit.qc.check_minutes`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,start,end,kind,size,confidence,evidence,component``.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/minutes`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> checked = radkit.qc.check_minutes(radkit.io.read_minutes("inputs/minutes.nc"))
+    >>> sorted(set(radkit.diagnosis.minute_faults(checked)["kind"]))
     """
     stations = range(checked.sizes["station"])
     return pd.concat([fault_table(examine(checked, row)) for row in stations], ignore_index=True)

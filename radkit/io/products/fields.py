@@ -130,6 +130,20 @@ def open_field(
         Also accept daily values. They become 24-hour means, stamped by their date.
     units, label, utc_offset, column
         For files that do not say: as for :func:`radkit.read_network`. ``column`` names the variable.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ghi`` on ``time`` and the grid, as a Dask array.
+
+    References
+    ----------
+    :doc:`/data` lists the products.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> radkit.io.open_field("inputs/satellite.nc")["ghi"].dims
     """
     files, options, parts = gridded_files(paths), checked(options), []  # type: ignore[arg-type]
     if files:
@@ -159,6 +173,16 @@ def read_at_stations(
     """A satellite or model product at a network's stations, from grids or from point series.
 
     Of a grid, only the stations' cells are read. The options are those of :func:`open_field`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ghi`` in W/m2 on the network's stations and the product's hours. A station outside the
+        product has NaN.
+
+    References
+    ----------
+    :doc:`/data`.
     """
     files = gridded_files(paths)
     if not files:

@@ -299,6 +299,16 @@ def read_imagery(paths: Paths, **options: Unpack[ImageryOptions]) -> xr.Dataset:
     """All scenes in memory, as :func:`radkit.retrieval.retrieve` takes them.
 
     The options are those of :func:`radkit.run_retrieve`, which suits long runs better.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``reflectance`` from 0 to 1, and any ``t11`` and ``t12`` in K, at each scene's instant in
+        UTC.
+
+    References
+    ----------
+    :doc:`/retrieval` lists the forms.
     """
     if is_point_series(paths):
         return read_point_scenes(paths, options)

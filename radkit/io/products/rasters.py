@@ -137,9 +137,17 @@ def _from_netcdf(path: Path) -> xr.DataArray:
 
 
 def read_raster(path: PathLike) -> xr.DataArray:
-    """A map with NaN for no data: on ``lat`` and ``lon``, or if projected, on ``y`` and ``x``.
+    """Read a DEM or another map, from GeoTIFF or NetCDF. Heights that state feet become metres.
 
-    A NetCDF map may also vary along ``time`` or ``month``.
+    Returns
+    -------
+    xarray.DataArray
+        With NaN for no data: on ``lat`` and ``lon``, or if projected, on ``y`` and ``x``. A NetCDF
+        map may also vary along ``time`` or ``month``.
+
+    References
+    ----------
+    :doc:`/retrieval`.
     """
     file = located(path)
     with naming(path):
@@ -174,7 +182,17 @@ def write_terrain(terrain: xr.Dataset, path: Path) -> None:
 
 
 def open_terrain(path: PathLike) -> xr.Dataset:
-    """Open what ``radkit terrain`` wrote. The horizons are read as they are needed."""
+    """Open what ``radkit terrain`` wrote. The horizons are read as they are needed.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from :func:`radkit.retrieval.terrain`, in metres and degrees.
+
+    References
+    ----------
+    :doc:`/formats`.
+    """
     with naming(path):
         terrain = (
             open_dataset(located(path), cache=False)

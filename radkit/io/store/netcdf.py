@@ -78,7 +78,14 @@ def write_netcdf(
 
 
 def write_network(network: xr.Dataset, path: PathLike) -> None:
-    """Store a network, with or without flags, as CF NetCDF. The file appears whole or not at all."""
+    """Store a network, with or without flags, as CF NetCDF.
+
+    ``ghi`` must be in W/m2, by the hour's end in UTC. The file appears whole or not at all.
+
+    References
+    ----------
+    :doc:`/formats`.
+    """
     with new_file(path) as scratch:
         write_netcdf(network, scratch, NETWORK_TITLE)
 
@@ -116,7 +123,22 @@ def load_stored(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def open_network(path: PathLike) -> xr.Dataset:
-    """Load a network that radkit stored, with its flags and all else that it holds."""
+    """Load a network that radkit stored, with its flags and all else that it holds.
+
+    Returns
+    -------
+    xarray.Dataset
+        In memory and as it was stored, with ``ghi`` in W/m2. Nothing is flagged anew.
+
+    References
+    ----------
+    :doc:`/formats`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> "flag" in radkit.io.open_network("qc.nc")
+    """
     with naming(path), open_dataset(located(path)) as dataset:
         if not is_network(dataset) and not is_minutes(dataset):
             raise RadkitError("it is not a network that radkit stored; read it with read_network")
@@ -148,7 +170,17 @@ def holds_flags(path: Path) -> bool:
 
 
 def open_limits(path: PathLike) -> xr.Dataset:
-    """Load what ``radkit limits`` wrote."""
+    """Load what ``radkit limits`` wrote.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from :func:`radkit.qc.build_limits`, in W/m2.
+
+    References
+    ----------
+    :doc:`/formats`.
+    """
     with naming(path), open_dataset(located(path)) as dataset:
         if not {"limit", "model_mean"} <= set(dataset):
             raise RadkitError("it holds no limits; make them with radkit limits")
@@ -156,7 +188,17 @@ def open_limits(path: PathLike) -> xr.Dataset:
 
 
 def open_fit(path: PathLike) -> xr.Dataset:
-    """Open what ``radkit correct --save-fit`` wrote. A grid's maps are read as they are needed."""
+    """Open what ``radkit correct --save-fit`` wrote. A grid's maps are read as they are needed.
+
+    Returns
+    -------
+    xarray.Dataset
+        The state of :func:`radkit.fields.fit_kddm`, whose maps are in W/m2.
+
+    References
+    ----------
+    :doc:`/formats`.
+    """
     with naming(path):
         dataset = open_dataset(located(path), chunks={})
         if not {"map", "rule"} <= set(dataset):

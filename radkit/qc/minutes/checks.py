@@ -119,9 +119,9 @@ BITS = {name: 1 << at for at, name in enumerate(_tests(STANDARD))}
 def check_minutes(minutes: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dataset:
     """The records with the bit masks ``tests_run`` and ``tests_failed``. No value is changed.
 
-    The tests are BSRN's limits, closure and diffuse ratio (Long and Dutton 2002), and the K and tracker
-    tests of IEA PVPS Task 16 (Forstinger et al. 2021). One that lacks a component, or is outside its
-    domain, has not run. ``docs/minutes.md`` lists them.
+    The tests are BSRN's limits, closure and diffuse ratio (Long and Dutton 2002), and the K and
+    tracker tests of IEA PVPS Task 16 (Forstinger et al. 2021). One that lacks a component, or is
+    outside its domain, has not run.
 
     Parameters
     ----------
@@ -129,6 +129,21 @@ def check_minutes(minutes: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.
         From :func:`radkit.io.read_minutes`.
     thresholds
         The lower limits, and the global's upper ones, are those of the hourly flags.
+
+    Returns
+    -------
+    xarray.Dataset
+        The minutes in W/m2, and the two masks. Their ``flag_meanings`` name the tests.
+
+    References
+    ----------
+    :doc:`/minutes` lists the tests, and where other libraries differ.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> checked = radkit.qc.check_minutes(radkit.io.read_minutes("inputs/minutes.nc"))
+    >>> radkit.qc.minute_counts(checked).set_index("test").loc["tracker", ["tested", "failed"]].to_dict()
     """
     ran, failed = np.zeros((2, minutes.sizes["station"], minutes.sizes["time"]), np.int32)
     for row in range(len(ran)):
@@ -147,7 +162,17 @@ def check_minutes(minutes: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.
 
 
 def minute_counts(checked: xr.Dataset) -> pd.DataFrame:
-    """``station,test,tested,failed``: the rows of :func:`check_minutes` that each test judged, and failed."""
+    """Count the rows that each test of :func:`check_minutes` judged, and those that it failed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,test,tested,failed``, as in ``tests.csv``.
+
+    References
+    ----------
+    :doc:`/minutes`.
+    """
     masks = zip(
         checked["station"].values,
         checked["tests_run"].values,

@@ -62,7 +62,7 @@ def _passing(rows: Rows, faults: pd.DataFrame) -> dict[str, np.ndarray]:
 
 
 def passing_hours(checked: xr.Dataset, faults: pd.DataFrame | None = None) -> xr.Dataset:
-    """A network of hourly ``ghi``, ``dni`` and ``dhi`` in W/m2, from the minutes that pass.
+    """Hourly means of the minutes that pass.
 
     A failed comparison takes out each of its components, unless one of the ``faults`` names the
     culprit. A thermopile's small negative offset in the dark counts as 0. An hour needs three
@@ -72,6 +72,15 @@ def passing_hours(checked: xr.Dataset, faults: pd.DataFrame | None = None) -> xr
     ----------
     checked, faults
         From :func:`check_minutes`, and :func:`radkit.diagnosis.minute_faults`.
+
+    Returns
+    -------
+    xarray.Dataset
+        A network with ``ghi``, ``dni`` and ``dhi`` in W/m2.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/minutes`.
     """
     # The hours end on the clock of most stations, which may be half an hour off UTC's.
     shift = int(np.median(np.round(3600 * checked["utc_offset"].values) % 3600) // 900 * 900)

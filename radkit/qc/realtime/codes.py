@@ -102,7 +102,17 @@ def _against_sunshine(network: xr.Dataset, index: np.ndarray) -> np.ndarray:
 def check_hours(
     network: xr.Dataset, limits: xr.Dataset, blacklist: Iterable[str] = ()
 ) -> xr.DataArray:
-    """The :class:`Code` of the first test that each hour fails, against :func:`build_limits`."""
+    """The real-time check of hours in W/m2, against :func:`build_limits`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The :class:`Code` of the first test that each station's hour fails, or 0.
+
+    References
+    ----------
+    Hung et al., figure 1. Codes 60-62 are radkit's own: see :doc:`/analysis`.
+    """
     network = network.transpose("station", "time", ...)
     ghi, own = network["ghi"], _limits_for(network, limits)
     limit, clear = (_hourly(own[name], ghi) for name in ("limit", "model_mean"))
@@ -139,7 +149,17 @@ def check_hours(
 
 
 def code_counts(codes: xr.DataArray) -> pd.DataFrame:
-    """Hours with each code by station, and the share that failed: the paper's last table."""
+    """Count the codes of :func:`check_hours`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By station, the hours with each code but 0, and their share as ``failed_pct``.
+
+    References
+    ----------
+    Hung et al., the last table.
+    """
     table = pd.DataFrame(
         {str(int(code)): (codes == code).sum("time").to_series() for code in Code if code}
     )

@@ -31,7 +31,17 @@ _WATTS = {"units": "W m-2"}
 
 
 def clear_hours(network: xr.Dataset) -> xr.DataArray:
-    """Hours of unbroken sunshine within an hour of an observed cloud amount of 0 or 1 tenth."""
+    """Hours of unbroken sunshine within an hour of an observed cloud amount of 0 or 1 tenth.
+
+    Returns
+    -------
+    xarray.DataArray
+        Booleans on ``station`` and ``time``; all false without ``sunshine`` and ``cloud_amount``.
+
+    References
+    ----------
+    Hung et al., table 1.
+    """
     if not {"sunshine", "cloud_amount"} <= set(network):
         return xr.zeros_like(network["ghi"], bool)
     open_sky = (network["cloud_amount"] <= 1).rolling(time=3, center=True, min_periods=1).max() > 0
@@ -74,8 +84,8 @@ def build_limits(
     """The working ``limit`` in W/m2 by station, month and hour (local, 1-24), and its parts.
 
     It is the larger of ``network_limit``, from the observed clear hours of all years, and
-    ``model_limit``, from the Yang-Koike model under the last five years' weather. Both are
-    mean + 2 sd. docs/analysis.md gives the rules for thin samples, twilight and mountains.
+    ``model_limit``, from the Yang-Koike model under the last five years' weather. Both are mean + 2
+    sd.
 
     Parameters
     ----------
@@ -84,6 +94,16 @@ def build_limits(
         without Taiwan's outlying islands.
     seasons, ozone
         The months of each season, and a fixed ozone column in Dobson units.
+
+    Returns
+    -------
+    xarray.Dataset
+        Those three in W/m2, the model's mean, and the counts of clear hours and of filled weather.
+
+    References
+    ----------
+    Hung et al., tables 1-3. :doc:`/analysis` has the rules for thin samples, twilight and
+    mountains.
     """
     ids = network["station"].values
     low = (
