@@ -46,7 +46,7 @@ def speed(count: int) -> None:
         f"{count} stations: {1000 * alone:.1f} ms an hour; PyKrige, with its variance, {fastest:.2f} s"
     )
     verdict("  times PyKrige", fastest / alone, ">= 100")
-    print(f"  with our variance too: {fastest / both:.0f} times")
+    verdict("  with our variance too", fastest / both, ">= 150")
 
 
 def whole_run(path: Path, end: str) -> None:

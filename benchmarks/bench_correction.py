@@ -44,7 +44,7 @@ def rate() -> None:
     verdict(
         f"{GROUPS / took:,.0f} groups a second; times xsdba at its defaults",
         peer_took / took,
-        ">= 3",
+        ">= 8",
     )
 
 

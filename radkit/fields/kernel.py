@@ -11,62 +11,91 @@ KNOTS = 96
 LOW, HIGH, LOW_SLOPE, HIGH_SLOPE, HEADER = range(5)
 UNCHANGED, SCALED, MAPPED = range(3)
 
-_POINTS = 401
-_TAIL = 0.0005
+_POINTS = 401  # at which each density is estimated, as in the reference method
+_OVERSMOOTHED = 1.1439  # Terrell's (1990) largest sensible bandwidth, for a Gaussian kernel
+_REACH = 4  # bandwidths, beyond which the kernel counts as 0
+_TOGETHER = 4  # offsets of the kernel in one pass, which saves three stores in four
+_TAIL = 0.0005  # of probability, beyond which a map goes on as a straight line
 _SLOPE_STEP = 0.001  # of probability: one step of the reference method's 1000 quantiles
 _FEWEST_TO_MAP, _FEWEST_TO_SCALE = 30, 5
 _LEAST_SPREAD = 0.5  # W/m2
 _MOST_SCALING = 3.0
-_compiled = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp"})
+_compiled = numba.njit(
+    cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"}
+)
+_inlined = numba.njit(error_model="numpy", inline="always")
+
+
+@_compiled
+def _spread(sample: np.ndarray) -> float:
+    """The standard deviation, or 0 of fewer than two values."""
+    total = squares = 0.0
+    for at in range(len(sample)):
+        total += sample[at] - sample[0]
+        squares += (sample[at] - sample[0]) ** 2
+    count = len(sample)
+    return np.sqrt(max(squares - total**2 / count, 0) / (count - 1)) if count > 1 else 0.0
 
 
 @_compiled
 def _distribution(sample: np.ndarray, spread: float, cdf: np.ndarray) -> tuple[float, float]:
     """Fill in the distribution function, and return its first input and their spacing."""
-    width = 1.1439 * spread * len(sample) ** -0.2
-    start = sample.min() - 4 * width
-    step = (sample.max() + 4 * width - start) / (_POINTS - 1)
-    reach = int(4 * width / step)
-    kernel = np.empty(2 * reach + 1, np.float32)
-    for offset in range(reach + 1):
-        kernel[reach - offset] = kernel[reach + offset] = np.exp(
-            -0.5 * (offset * step / width) ** 2
-        )
-    binned = np.zeros(_POINTS + 1, np.float32)
+    width = _OVERSMOOTHED * spread * len(sample) ** -0.2
+    least = most = sample[0]
+    for value in sample:
+        least, most = min(least, value), max(most, value)
+    start = least - _REACH * width
+    step = (most + _REACH * width - start) / (_POINTS - 1)
+    reach = int(_REACH * width / step)
+    margin = reach + _TOGETHER
+    binned = np.zeros(_POINTS + 2 * margin, np.float32)
     for value in sample:
         position = (value - start) / step
         below = int(position)
-        binned[below] += 1 - (position - below)
-        binned[below + 1] += position - below
-    density = np.zeros(_POINTS + 2 * reach + 1, np.float32)
-    for point in range(_POINTS):
-        weight = binned[point]
-        if weight > 0:
-            around = density[point : point + len(kernel)]
-            for offset in range(len(kernel)):
-                around[offset] += weight * kernel[offset]
-    cdf[0] = 0
+        binned[margin + below] += 1 - (position - below)
+        binned[margin + below + 1] += position - below
+    density = binned[margin : margin + _POINTS].copy()
+    # Each of the Gaussian's weights follows from the last by two products, with no exponential.
+    weights, fall = np.zeros(reach + _TOGETHER + 1, np.float32), np.exp(-0.5 * (step / width) ** 2)
+    weight, faster = 1.0, fall * fall
+    for offset in range(1, reach + 1):
+        weight, fall = weight * fall, fall * faster
+        weights[offset] = weight
+    for offset in range(1, reach + 1, _TOGETHER):
+        left, right = binned[margin - offset - 3 :], binned[margin + offset :]
+        a, b, c, d = weights[offset], weights[offset + 1], weights[offset + 2], weights[offset + 3]
+        for at in range(_POINTS):
+            density[at] += (
+                a * (left[at + 3] + right[at])
+                + b * (left[at + 2] + right[at + 1])
+                + c * (left[at + 1] + right[at + 2])
+                + d * (left[at] + right[at + 3])
+            )
+    total = cdf[0] = 0.0
     for point in range(1, _POINTS):
-        cdf[point] = cdf[point - 1] + density[reach + point - 1] + density[reach + point]
-    cdf *= 1 / cdf[-1]
+        total += density[point - 1] + density[point]
+        cdf[point] = total
+    cdf *= 1 / total
     return start, step
+
+
+@_inlined
+def _crossing(cdf: np.ndarray, above: int, probability: float) -> float:
+    """Where, in points, the distribution reaches the probability on its way to the point ``above``."""
+    return above - (cdf[above] - probability) / max(cdf[above] - cdf[above - 1], 1e-300)
 
 
 @_compiled
 def _quantile(cdf: np.ndarray, start: float, step: float, probability: float) -> float:
     above = min(max(int(np.searchsorted(cdf, probability)), 1), _POINTS - 1)
-    return start + step * (
-        above - (cdf[above] - probability) / max(cdf[above] - cdf[above - 1], 1e-300)
-    )
+    return start + step * _crossing(cdf, above, probability)
 
 
 @_compiled
 def fit_map(model: np.ndarray, reference: np.ndarray, fitted: np.ndarray) -> int:
     """Fill in the map between two finite samples, and return the rule that made it."""
     knots, count = len(fitted) - HEADER, min(len(model), len(reference))
-    spreads = [
-        np.sqrt(s.var() * len(s) / (len(s) - 1)) if count > 1 else 0.0 for s in (model, reference)
-    ]
+    spreads = (_spread(model), _spread(reference))
     if count < _FEWEST_TO_MAP or min(spreads) < _LEAST_SPREAD:
         scaled = count >= _FEWEST_TO_SCALE and model.mean() > _LEAST_SPREAD
         factor = (
@@ -87,31 +116,45 @@ def fit_map(model: np.ndarray, reference: np.ndarray, fitted: np.ndarray) -> int
         fitted[end] = _quantile(source, x0, dx, outer)
         rise = _quantile(target, y0, dy, outer) - _quantile(target, y0, dy, inner)
         fitted[slope] = rise / (fitted[end] - _quantile(source, x0, dx, inner))
+    first, apart = (fitted[LOW] - x0) / dx, (fitted[HIGH] - fitted[LOW]) / (knots - 1) / dx
+    above = 1
     for knot in range(knots):
-        position = (fitted[LOW] + (fitted[HIGH] - fitted[LOW]) * knot / (knots - 1) - x0) / dx
+        position = first + knot * apart
         below = min(int(position), _POINTS - 2)
         probability = source[below] + (position - below) * (source[below + 1] - source[below])
-        fitted[HEADER + knot] = _quantile(target, y0, dy, probability)
+        while above < _POINTS - 1 and target[above] < probability:  # the knots only rise
+            above += 1
+        fitted[HEADER + knot] = y0 + dy * _crossing(target, above, probability)
     return MAPPED
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
-def _mapped(fitted: np.ndarray, value: float) -> float:
-    last = len(fitted) - HEADER - 1
-    if value <= fitted[LOW]:
-        return fitted[HEADER] + fitted[LOW_SLOPE] * (value - fitted[LOW])
-    if not value < fitted[HIGH]:  # NaN too
-        return fitted[HEADER + last] + fitted[HIGH_SLOPE] * (value - fitted[HIGH])
-    position = (value - fitted[LOW]) * last / (fitted[HIGH] - fitted[LOW])
-    below = min(int(position), last - 1)
-    return fitted[HEADER + below] + (position - below) * (
-        fitted[HEADER + below + 1] - fitted[HEADER + below]
-    )
+@_inlined
+def _knots_per_watt(maps: np.ndarray) -> np.ndarray:
+    return np.float32(maps.shape[1] - HEADER - 1) / (maps[:, HIGH] - maps[:, LOW])
+
+
+@_inlined
+def _mapped(maps: np.ndarray, scales: np.ndarray, group: int, value: float) -> float:
+    """A value by one of the (group, term) maps. NaN stays NaN."""
+    position, last = (value - maps[group, LOW]) * scales[group], maps.shape[1] - HEADER - 1
+    if 0 < position < np.float32(last):
+        below = np.int32(position)
+        # An unsigned index needs no test for a negative one.
+        left, right = (
+            maps[group, np.uint32(HEADER + below)],
+            maps[group, np.uint32(HEADER + 1 + below)],
+        )
+        return left + (position - np.float32(below)) * (right - left)
+    if position <= 0:
+        return maps[group, HEADER] + maps[group, LOW_SLOPE] * (value - maps[group, LOW])
+    return maps[group, HEADER + last] + maps[group, HIGH_SLOPE] * (value - maps[group, HIGH])
 
 
 @_compiled
 def apply_map(fitted: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.array([_mapped(fitted, value) for value in values])
+    alone = fitted[None, :]
+    scales = _knots_per_watt(alone)
+    return np.array([_mapped(alone, scales, 0, value) for value in values])
 
 
 @_compiled
@@ -147,15 +190,17 @@ def apply_groups(
     maps: np.ndarray, model: np.ndarray, ceiling: np.ndarray, group: np.ndarray
 ) -> np.ndarray:
     """The (cell, time) values, each by the map of its time's ``group``, between 0 and the ceiling."""
-    corrected = np.zeros(model.shape, np.float32)
+    corrected, dark = np.empty(model.shape, np.float32), np.float32(0)
     for cell in range(len(model)):
+        own, values, ceilings, row = maps[cell], model[cell], ceiling[cell], corrected[cell]
+        scales = _knots_per_watt(own)
         for time in range(len(group)):
-            if np.isnan(model[cell, time]):
-                corrected[cell, time] = np.nan
-            elif ceiling[cell, time] > 0:
-                corrected[cell, time] = min(
-                    max(_mapped(maps[cell, group[time]], model[cell, time]), 0), ceiling[cell, time]
-                )
+            if ceilings[time] > 0:
+                row[time] = _mapped(own, scales, np.uint32(group[time]), values[time])
+        for time in range(len(group)):  # apart, since this loop can be vectorised
+            value, most = row[time], ceilings[time]
+            value = dark if value < dark else most if value > most else value
+            row[time] = values[time] if np.isnan(values[time]) else value if most > 0 else dark
     return corrected
 
 

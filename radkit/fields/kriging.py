@@ -1,6 +1,7 @@
 """Kriging of many hours from one set of stations, any of which may be missing in any hour."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, optimize
@@ -9,7 +10,11 @@ from scipy.spatial.distance import cdist
 from radkit.errors import RadkitError
 
 _MOST_WEIGHTS = 150_000_000
-_TARGETS_AT_ONCE = 20_000
+_TARGETS_AT_ONCE = 4096
+_FOLDS_IN_RANGE = 3  # at the practical range, an exponential model has 5 % of its covariance left
+_HALF_WEIGHT_KM = 50  # a pair so far apart counts half as much in the fit
+_PULL = 0.1  # to the start, which keeps what the pairs cannot tell from running off
+_OUTLIER = 0.3  # a misfit of the logarithm beyond this counts only linearly
 _FEWEST_HOURS, _FEWEST_PAIRS = 24, 10
 
 
@@ -41,9 +46,10 @@ class Variogram:
         """Without the nugget."""
         scale = np.ones(points.shape[1])
         scale[-1] = 1 if self.height_scale is None else self.height_scale
-        lag = cdist(points * scale, others * scale) / self.range
+        lag = cdist(points * (scale / self.range), others * (scale / self.range))
         if self.model == "exponential":
-            return self.partial_sill * np.exp(-3 * lag)
+            lag *= -_FOLDS_IN_RANGE
+            return np.multiply(np.exp(lag, lag), self.partial_sill, lag)
         lag = np.minimum(lag, 1)
         return self.partial_sill * (1 - lag) ** 2 * (1 + lag / 2)
 
@@ -122,14 +128,29 @@ class Kriging:
 
     def variance(self, values: np.ndarray) -> np.ndarray:
         """The kriging variance of :meth:`estimate`, nugget included. An hour with none has the sill."""
-        variance = np.full((len(values), len(self._variance)), self._sill, np.float32)
-        for missing, hours in self._patterns(values):
+        from radkit.fields.variance import add_missing
+
+        variance = np.empty((len(values), len(self._variance)), np.float32)
+        variance[np.isnan(values).all(axis=1)] = self._sill
+        if not (patterns := self._patterns(values)):
+            return variance
+        counts = np.array([len(missing) for missing, _ in patterns])
+        stations = np.zeros((len(counts), counts.max() + 1), int)
+        roots = np.zeros((*stations.shape, counts.max() + 1), np.float32)
+        for at, (missing, _) in enumerate(patterns):
             root = np.linalg.inv(np.linalg.cholesky(self._inverse[np.ix_(missing, missing)]))
-            lost = root @ self._weights[missing]
-            variance[hours] = np.maximum(
-                self._variance + self._sill * np.einsum("ij,ij->j", lost, lost), 0
-            )
+            stations[at, : len(root)] = missing
+            roots[at, : len(root), : len(root)] = np.sqrt(self._sill) * root
+        firsts = np.array([hours[0] for _, hours in patterns])
+        add_missing(*self._single, stations, counts, roots, firsts, variance)
+        for _, hours in patterns:
+            variance[hours[1:]] = variance[hours[0]]
         return variance
+
+    @cached_property
+    def _single(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weights, and the variance with no station missing, in single precision."""
+        return self._weights.astype(np.float32), np.maximum(self._variance, 0).astype(np.float32)
 
 
 def semivariances(values: np.ndarray) -> np.ndarray:
@@ -162,10 +183,14 @@ def fit_variogram(points: np.ndarray, semivariance: np.ndarray, usual: Variogram
 
     def misfit(logs: np.ndarray) -> np.ndarray:
         reach, sill, nugget, height = np.exp(logs)
-        model = nugget + sill * (1 - np.exp(-3 * np.hypot(level, height * rise) / reach))
-        # A weak pull to the start keeps what the pairs cannot tell from running off.
-        return np.r_[np.log(model / measured) / np.sqrt(1 + level / 50), 0.1 * (logs - start)]
+        model = nugget + sill * (
+            1 - np.exp(-_FOLDS_IN_RANGE * np.hypot(level, height * rise) / reach)
+        )
+        return np.r_[
+            np.log(model / measured) / np.sqrt(1 + level / _HALF_WEIGHT_KM), _PULL * (logs - start)
+        ]
 
     return Variogram(
-        "exponential", *np.exp(optimize.least_squares(misfit, start, loss="soft_l1", f_scale=0.3).x)
+        "exponential",
+        *np.exp(optimize.least_squares(misfit, start, loss="soft_l1", f_scale=_OUTLIER).x),
     )

@@ -183,9 +183,13 @@ class CellMeans:
         )
         self.owners = np.append(self.owners, empty[covered])
         self._dims = grid_dims(source)
+        counts = np.bincount(self.owners, minlength=self.size)
+        self._counts = np.where(counts > 0, counts, np.nan)
 
     def of_pairs(self, values: np.ndarray) -> np.ndarray:
         """The mean at each place of one value for each of ``cells``; NaN where there is none."""
+        if values.dtype == bool:
+            return np.bincount(self.owners[values], minlength=self.size) / self._counts
         known = np.isfinite(values)
         count = np.bincount(self.owners, known, self.size)
         return np.bincount(self.owners, np.where(known, values, 0), self.size) / np.where(

@@ -11,6 +11,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.constants import zero_Celsius
 
 from radkit.cells import Area, bare_grid, regular_grid
 from radkit.errors import RadkitError, naming, warn
@@ -38,6 +39,8 @@ _CHANNELS = {
     ),
 }
 _SCALES = {"fraction": 1.0, "percent": 0.01}
+_LEAST_REFLECTANCE = -0.1  # noise goes a little below 0; less is a missing code
+_KELVIN = (150, 350)  # beyond the coldest cloud top and the hottest desert
 _VALUES_AT_ONCE = 1_000_000
 _ONE_READER = threading.Lock()  # the NetCDF library is not safe in threads
 
@@ -92,19 +95,30 @@ def _convention(
 
 
 def _standardised(scene: xr.Dataset, scale: float, divided: bool) -> xr.Dataset:
-    visible = scene["reflectance"] * np.float32(scale)
+    visible = scene["reflectance"].values * np.float32(scale)
     if (visible > 2).sum() > 0.5 * (visible > 0).sum():
         raise RadkitError(
             "its reflectance runs far beyond 1, although given as a fraction; it may be in percent"
         )
-    scene = scene.assign(reflectance=visible.where(visible > -0.1).clip(min=0))
+    values = {"reflectance": np.where(visible > _LEAST_REFLECTANCE, visible.clip(min=0), np.nan)}
     for name in scene.keys() & {"t11", "t12"}:
         celsius = re.fullmatch(
             r"(deg(rees?)?[ _]?|°)?c(elsius)?", str(scene[name].attrs.get("units", "")).lower()
         )
-        kelvin = scene[name] + (273.15 if celsius else 0)
-        scene[name] = kelvin.where((kelvin > 150) & (kelvin < 350))
-    return scene.assign_attrs(sun_corrected=int(divided))
+        kelvin = scene[name].values + (zero_Celsius if celsius else 0)
+        values[name] = np.where((kelvin > _KELVIN[0]) & (kelvin < _KELVIN[1]), kelvin, np.nan)
+    standard = scene.copy(data={name: one.data for name, one in scene.items()} | values)
+    return standard.assign_attrs(sun_corrected=int(divided))
+
+
+def load_together(scenes: list[Scene]) -> xr.Dataset:
+    """Scenes of one grid along ``time``. They must have the same channels and convention."""
+    loaded = [scene.load() for scene in scenes]
+    if len({(frozenset(one.keys()), one.attrs["sun_corrected"]) for one in loaded}) > 1:
+        raise RadkitError("the scenes differ in their channels or their convention")
+    if len(loaded) == 1:
+        return loaded[0]
+    return xr.concat(loaded, "time", "all", "minimal", "override", join="override")
 
 
 def _gridded(

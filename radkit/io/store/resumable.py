@@ -22,6 +22,8 @@ from radkit.io.store.netcdf import open_dataset, with_cf_metadata, write_netcdf
 from radkit.io.store.output import check_target, explaining, new_file
 from radkit.progress import log
 
+_PACKED_AT_ONCE = 2_000_000  # values
+
 
 @dataclass(frozen=True)
 class Work:
@@ -173,8 +175,21 @@ def _publish(work: Work, target: Path, template: xr.Dataset, title: str) -> None
             work.store.rename(scratch)
             return
         log.info("Packing %s", target.name)
-        with work.read() as stored:
+        with open_dataset(work.store) as stored:
+            chunks = {str(name): template[name].data.chunksize for name in template.data_vars}
             filled = template.assign(
-                {name: template[name].copy(data=stored[name].data) for name in template.data_vars}
+                {
+                    name: template[name].copy(data=_in_large_reads(stored[name], chunk).data)
+                    for name, chunk in chunks.items()
+                }
             )
-            write_netcdf(filled, scratch, title)
+            encodings = {name: {"chunksizes": chunk} for name, chunk in chunks.items()}
+            write_netcdf(filled, scratch, title, encodings)
+
+
+def _in_large_reads(stored: xr.DataArray, chunk: tuple[int, ...]) -> xr.Variable:
+    """A task for each small chunk would take longer than the chunk does."""
+    together = max(_PACKED_AT_ONCE // int(np.prod(chunk)), 1)
+    return stored.variable.chunk(
+        dict(zip(stored.dims, (together * chunk[0], *chunk[1:]), strict=True))
+    )

@@ -3,33 +3,30 @@
 import dataclasses
 import functools
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from radkit import retrieval
-from radkit.cells import (
-    cell_centres,
-    grid_dims,
-)
+from radkit.cells import cell_centres, grid_dims
 from radkit.errors import RadkitError, warn
 from radkit.hourly import hour_ends, scene_shares
 from radkit.io.network import warn_about
 from radkit.io.options import PathLike
-from radkit.io.products.imagery import (
-    Scene,
-)
+from radkit.io.products.imagery import Scene, load_together
 from radkit.io.store.resumable import Work, resumable
 from radkit.localtime import DAY
 from radkit.model import HOUR
-from radkit.retrieval import reference
+from radkit.retrieval import Quality, reference
 from radkit.retrieval.scenes import OUTPUTS, TOO_SHORT, albedo_samples, high_sun_albedo, hours_from
 from radkit.solar.totals import DAILY, MONTHLY, daily_totals, monthly_totals
 from radkit.workflows.blocks import run_blocks, unwritten
 from radkit.workflows.retrieving.job import RECENT_DAYS, TITLE, Job
 
 _DECLINED, _NO_REFERENCE = "declined", "no reference"
+_VALUES_AT_ONCE = 1_000_000  # scenes times pixels; with fewer, the time goes to xarray
 
 
 @dataclasses.dataclass
@@ -101,62 +98,91 @@ class _Days:
             work.scratch("samples"), block, sorted(hours)
         )
 
-    def _seen(
-        self, scene: Scene, settings: retrieval.Settings, day: pd.Timestamp, remarks: list[str]
-    ) -> xr.Dataset | None:
-        """One scene's retrieval. What is wrong with it is said in its own day's block."""
-        own = self.job.local_day(hour_ends(pd.DatetimeIndex([scene.time])))[0] == day
+    def _retrieved(
+        self,
+        scenes: list[Scene],
+        settings: retrieval.Settings,
+        day: pd.Timestamp,
+        remarks: list[str],
+    ) -> list[xr.Dataset]:
+        """The scenes that can be used. What is wrong with one is said in its own day's block."""
+        time = pd.DatetimeIndex([scene.time for scene in scenes])
+        own = self.job.local_day(hour_ends(time)) == day
+        now = settings
         if self.job.needs_reference:
-            now = reference.at_times(settings.reference, pd.DatetimeIndex([scene.time]))
-            settings = dataclasses.replace(settings, reference=now)
+            now = dataclasses.replace(
+                settings, reference=reference.at_times(settings.reference, time)
+            )
         try:
-            instant = retrieval.retrieve(scene.load(), settings, self.job.ground)
+            instants = retrieval.retrieve(load_together(scenes), now, self.job.ground)
         except RadkitError as error:
-            remarks += [f"skipped {error}"] * own
-            return None
-        remarks += [_DECLINED] * bool(
-            own and (instant["quality"] & int(retrieval.Quality.NOT_REGISTERED)).any()
-        )
-        lacking = (instant["quality"] & int(retrieval.Quality.NO_REFERENCE) > 0) & instant[
-            "ghi"
-        ].notnull()
-        remarks += [_NO_REFERENCE] * bool(own and lacking.any())
-        return instant
+            if len(scenes) > 1:
+                return [
+                    each
+                    for one in scenes
+                    for each in self._retrieved([one], settings, day, remarks)
+                ]
+            remarks += [f"skipped {error}"] * int(own[0])
+            return []
+        quality, ghi = (instants[name].values[own] for name in ("quality", "ghi"))
+        for bits, values in zip(quality, ghi, strict=True):
+            remarks += [_DECLINED] * bool((bits & Quality.NOT_REGISTERED).any())
+            remarks += [_NO_REFERENCE] * bool(
+                (bits[np.isfinite(values)] & Quality.NO_REFERENCE).any()
+            )
+        return [instants]
 
-    def __call__(self, work: Work, key: str) -> list[str]:
-        remarks: list[str] = []
-        day, ghi = pd.Timestamp(key), []
+    def _settings_on(self, work: Work, day: pd.Timestamp) -> retrieval.Settings:
         settings = self.job.settings_on(day)
         if self.job.recent_minimum:
             settings = dataclasses.replace(settings, ground_albedo=self._darkest(day))
         if self.job.needs_reference:
             by_hour = work.scratch("references")[self.day_number(day) // reference.EVERY]
             settings = dataclasses.replace(settings, reference=by_hour)
-        seen: dict[pd.Timestamp, xr.Dataset | None] = {}
-        for row in np.flatnonzero(self.job.local_day(self.hours) == day):
-            end = self.hours[row]
-            near = [one for step in (-1, 0, 1) for one in self.scenes.get(end + step * HOUR, [])]
-            shares = scene_shares(pd.DatetimeIndex([one.time for one in near])) if near else None
-            if shares is None or end not in shares.hours:
+        return settings
+
+    def _hours_of(self, work: Work, day: pd.Timestamp, remarks: list[str]) -> Iterator[xr.Dataset]:
+        """A day's hourly means: an hour at a time on a large grid, and all at once on a small one."""
+        settings, ends = (
+            self._settings_on(work, day),
+            self.hours[self.job.local_day(self.hours) == day],
+        )
+        around = pd.date_range(ends[0] - HOUR, ends[-1] + HOUR, freq="h")
+        near = [scene for end in around for scene in self.scenes.get(end, [])]
+        time = pd.DatetimeIndex([scene.time for scene in near])
+        of_the_day = scene_shares(time)
+        wanted = of_the_day.hours.intersection(ends)
+        at_once = max(_VALUES_AT_ONCE // (self.job.ground.lat.size * of_the_day.layers.shape[1]), 1)
+        parts: list[xr.Dataset] = []
+        tried = -1
+        for first in range(0, len(wanted), at_once):
+            hours = wanted[first : first + at_once]
+            shares = of_the_day.only(of_the_day.hours.isin(hours))
+            needed = np.unique(shares.layers)
+            parts = [part for part in parts if part.indexes["time"][-1] >= time[needed[0]]]
+            if fresh := [near[at] for at in needed if at > tried]:
+                parts += self._retrieved(fresh, settings, day, remarks)
+            tried = needed[-1]
+            if not parts:
                 continue
-            needed = [near[at] for at in np.unique(shares.only(shares.hours == end).layers)]
-            seen = {
-                one.time: seen[one.time]
-                if one.time in seen
-                else self._seen(one, settings, day, remarks)
-                for one in needed
-            }
-            if instants := [one for one in seen.values() if one is not None]:
-                scenes = xr.concat(instants, "time")
-                if len(instants) < len(needed):
-                    shares = scene_shares(scenes.indexes["time"])
-                else:
-                    shares = shares._replace(layers=shares.layers - near.index(needed[0]))
-                if end in shares.hours:
-                    hour = self.job.tuned(hours_from(scenes, shares.only(shares.hours == end)))
-                    ghi.append(hour["ghi"])
-                    for name in OUTPUTS:
-                        work.write(name, (row,), hour[name].values[0])
+            parts = [part.sel(time=slice(time[needed[0]], None)) for part in parts]
+            instants = parts[0] if len(parts) == 1 else xr.concat(parts, "time")
+            if instants.sizes["time"] < len(needed):
+                shares = scene_shares(instants.indexes["time"])
+                shares = shares.only(shares.hours.isin(hours))
+            else:
+                shares = shares._replace(layers=np.searchsorted(needed, shares.layers))
+            if len(shares.hours):
+                yield self.job.tuned(hours_from(instants, shares))
+
+    def __call__(self, work: Work, key: str) -> list[str]:
+        remarks: list[str] = []
+        day, ghi = pd.Timestamp(key), []
+        for hours in self._hours_of(work, day, remarks):
+            rows = self.hours.get_indexer(hours.indexes["time"])
+            ghi.append(hours["ghi"])
+            for name in OUTPUTS:
+                work.write(name, (rows,), hours[name].values)
         if ghi:
             total = daily_totals(xr.concat(ghi, "time"), self.job.utc_offset)
             work.write("ghi_daily", (self.days.get_loc(day),), total.values[0])
