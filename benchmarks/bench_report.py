@@ -1,30 +1,15 @@
 """The real report for 2020 beside release 1's, and how it grows with the stations."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import cwa_folders, release_1, seconds, tiled, verdict
+from benchmarks.common import command_seconds, cwa_folders, release_1, tiled, verdict
 from radkit import io
 from radkit.demo import make_demo
 
 
 def report(folder: str, output: str, *paths: object, **environment: str) -> float:
-    command = [
-        sys.executable,
-        "-m",
-        "radkit",
-        "report",
-        *map(str, paths),
-        "--year",
-        "2020",
-        "-o",
-        output,
-    ]
-    settings = {"cwd": folder, "env": os.environ | environment, "capture_output": True}
-    return seconds(lambda: subprocess.run(command, check=True, **settings), 1)
+    return command_seconds(folder, "report", *paths, "--year", 2020, "-o", output, **environment)
 
 
 if __name__ == "__main__":

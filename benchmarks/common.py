@@ -5,6 +5,7 @@ import io
 import multiprocessing
 import os
 import subprocess
+import sys
 import tarfile
 import tempfile
 import time
@@ -77,6 +78,13 @@ def tiled(network: xr.Dataset, copies: int) -> xr.Dataset:
     return many.assign_coords(
         station=[str(n) for n in range(len(nudge))], lat=many["lat"].variable + nudge
     )
+
+
+def command_seconds(folder: str, *arguments: object, **environment: str) -> float:
+    """The time of one ``radkit`` command, in a folder outside the checkout."""
+    command = [sys.executable, "-m", "radkit", *map(str, arguments)]
+    settings = {"cwd": folder, "env": os.environ | environment, "capture_output": True}
+    return seconds(lambda: subprocess.run(command, check=True, **settings), 1)
 
 
 @contextlib.contextmanager

@@ -110,6 +110,7 @@ def make_network(stations: pd.DataFrame, time: Any, **variables: np.ndarray) -> 
     >>> ends = pd.date_range("2024-06-21 11:00", periods=3, freq="h")
     >>> network = radkit.make_network(roof, ends, ghi=np.array([[790.0, 835.0, 820.0]]))
     >>> dict(network["ghi"].sizes)
+    {'station': 1, 'time': 3}
     """
     table = stations.reindex(columns=list(STATION_COLUMNS)).set_axis(stations.index.astype(str))
     fallbacks = {

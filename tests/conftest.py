@@ -10,6 +10,7 @@ from radkit import cli, qc
 from radkit.demo import make_demo
 
 ROOT = Path(__file__).resolve().parent.parent
+RELEASE_1 = ROOT / "tests/stored/release-1.zip"  # its notebooks, definitions and manual
 SHARED = Path(os.environ.get("RADKIT_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)

@@ -1,81 +1,91 @@
 """What a release promises: its interface keeps working, and its stored files keep opening."""
 
-import importlib
 import inspect
 import json
 import re
 import shutil
+import zipfile
 
 import pandas as pd
 import pytest
-import typer.main
 import xarray as xr
 
 import radkit
-from radkit import fields, io, qc
-from radkit.cli.commands import commands
+from radkit import diagnosis, fields, io, qc
 from radkit.io.store.ledger import Ledger
-from tests.conftest import ROOT
+from radkit.reporting.definition import read_definition
+from tests.conftest import RELEASE_1, ROOT
+from tests.interface import PINNED, PUBLIC, broken, interface
+from tests.reporting.test_notebooks import run_together
 
 STORED = ROOT / "tests/stored"
-MODULES = [radkit, *(importlib.import_module(f"radkit.{name}") for name in radkit._SUBPACKAGES)]
-
-
-def interface():
-    """Each public name with its arguments in order, and each command with its options."""
-    found = {}
-    for module in MODULES:
-        for name in module.__all__:
-            thing = getattr(module, name)
-            plain = inspect.isfunction(thing) or (
-                inspect.isclass(thing)
-                and inspect.isfunction(thing.__init__)
-                and not hasattr(thing, "__members__")
-            )
-            arguments = inspect.signature(thing).parameters.values() if plain else []
-            found[f"{module.__name__}.{name}"] = " ".join(
-                f"{one.name}=" if one.kind == one.KEYWORD_ONLY else one.name
-                for one in arguments
-                if one.kind != one.VAR_KEYWORD
-            )
-    for name, command in typer.main.get_command(commands).commands.items():
-        found[f"radkit {name}"] = " ".join(
-            option
-            for one in command.params
-            for option in (*one.opts, *one.secondary_opts)
-            if option[0] == "-"
-        )
-    return found
 
 
 def test_the_released_interface_is_still_there():
-    now, released = interface(), json.loads((STORED / "interface.json").read_text())
-    assert now.keys() == released.keys(), "add a new name to interface.json; never remove one"
-    for name, arguments in released.items():
-        assert set(arguments.split()) <= set(now[name].split()), name
-        by_position = [one for one in arguments.split() if one.isidentifier()]
-        assert now[name].split()[: len(by_position)] == by_position, name
+    released, now = json.loads(PINNED.read_text()), interface()
+    assert broken(released, now) == []
+    assert now == released, "python -m tests.interface adds what is new"
+
+
+def test_a_lost_keyword_method_or_place_would_be_seen():
+    now = interface()
+    assert "year=" in now["radkit.run_qc"].split()
+    released = {
+        "radkit.run_qc": "paths output decade=",
+        "radkit.Period.halve": "",
+        "radkit.run_mend": "output paths",
+        "radkit.qc.Code": "PASSED=1",
+    }
+    assert broken(released, now) == list(released)
 
 
 def test_the_manual_lists_every_public_name():
     rows = re.findall(
         r"^\| `(radkit[.\w]*)` \|.*\|(.*)\|", (ROOT / "docs/api.md").read_text("utf-8"), re.M
     )
-    assert {name: re.findall(r"\w+", listed) for name, listed in rows} == {
-        module.__name__: list(module.__all__) for module in MODULES
-    }
+    listed = [f"{package}.{name}" for package, names in rows for name in re.findall(r"\w+", names)]
+    assert sorted(listed) == sorted(PUBLIC)
+
+
+def test_every_public_function_says_what_it_returns_and_its_source():
+    functions = {name: one for name, one in PUBLIC.items() if inspect.isfunction(one)}
+    lacking = [
+        (name, section)
+        for name, one in functions.items()
+        for section in ("Returns", "References")
+        if f"{section}\n---" not in inspect.getdoc(one)
+        and not (section == "Returns" and one.__annotations__["return"] is None)
+    ]
+    assert lacking == []
+
+
+def test_the_notebooks_of_release_1_still_run(tmp_path):
+    with zipfile.ZipFile(RELEASE_1) as archive:
+        archive.extractall(tmp_path)
+    notebooks = sorted((tmp_path / "notebooks").rglob("*.ipynb"))
+    shown, outputs = run_together(notebooks, tmp_path)
+    assert len(notebooks) == 21
+    assert len(shown) > 50
+    assert [output for output in outputs if output.output_type == "error"] == []
+    for name in ("annual", "demo"):
+        sections = read_definition(tmp_path / f"reports/{name}.yml")[1]
+        assert sections[-1].notebook in notebooks
 
 
 OPENERS = {
-    "network.nc": io.open_network,
-    "qc.nc": io.open_network,
-    "homogenised.nc": io.open_network,
-    "limits.nc": io.open_limits,
-    "terrain.nc": io.open_terrain,
-    "fit.nc": io.open_fit,
-    "retrieved.nc": io.open_field,
-    "analysis.zarr": io.open_field,
-    "corrected.nc": io.open_field,
+    "format-1/network.nc": io.open_network,
+    "format-1/qc.nc": io.open_network,
+    "format-1/homogenised.nc": io.open_network,
+    "format-1/limits.nc": io.open_limits,
+    "format-1/terrain.nc": io.open_terrain,
+    "format-1/fit.nc": io.open_fit,
+    "format-1/retrieved.nc": io.open_field,
+    "format-1/analysis.zarr": io.open_field,
+    "format-1/corrected.nc": io.open_field,
+    "release-2/mended.nc": io.open_network,
+    "release-2/minutes.nc": io.open_network,
+    "release-2/hourly.nc": io.open_network,
+    "release-2/tuned.nc": io.open_field,
 }
 
 
@@ -85,9 +95,10 @@ def sums(dataset):
 
 
 @pytest.mark.parametrize("name", OPENERS)
-def test_a_file_of_format_1_opens_whole(name):
-    expected = json.loads((STORED / "format-1/sums.json").read_text())[name]
-    found = sums(OPENERS[name](STORED / "format-1" / name))
+def test_a_stored_file_opens_whole(name):
+    path = STORED / name
+    expected = json.loads(path.with_name("sums.json").read_text())[path.name]
+    found = sums(OPENERS[name](path))
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-6)
 
 
@@ -109,3 +120,15 @@ def test_files_of_format_1_are_still_of_use(tmp_path, monkeypatch):
     with xr.set_options(keep_attrs=True):
         again = fields.apply_kddm(io.open_fit("fit.nc"), model * 1.2)
     assert abs(again - model).max() < 1
+
+
+def test_files_of_release_2_are_still_of_use(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "release-2", tmp_path / "old"))
+    days = diagnosis.totals(io.open_network("mended.nc"), "day")
+    assert (len(days), (days["filled_pct"] > 99).sum()) == (40, 2)
+    radkit.run_minutes("minutes.nc", "again")
+    xr.testing.assert_allclose(
+        *(io.open_network(one)["dni"] for one in ("hourly.nc", "again/hourly.nc"))
+    )
+    radkit.run_retrieve("scenes.nc", "again.nc", model="index", tune="tuned_tuning.json")
+    xr.testing.assert_allclose(*(io.open_field(one)["ghi"] for one in ("tuned.nc", "again.nc")))

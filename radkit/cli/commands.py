@@ -52,7 +52,7 @@ def _radkit(
 def demo(
     output: Folder,
     seed: Annotated[int, typer.Option(help="Another seed gives other weather.")] = 0,
-    years: Annotated[int, typer.Option(help="Length of the record, which ends with 2020.")] = 19,
+    years: Annotated[int, typer.Option(help="Length of the record, which ends with 2020.")] = 9,
 ) -> None:
     """Write synthetic inputs and their full report."""
     print(f"The synthetic report is {radkit.run_demo(output, seed=seed, years=years).resolve()}")

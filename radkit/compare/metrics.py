@@ -26,6 +26,7 @@ def agreement(reference: np.ndarray, estimate: np.ndarray) -> dict[str, float]:
     >>> import radkit
     >>> scores = radkit.compare.agreement([100, 400, 700, float("nan")], [110, 410, 710, 900])
     >>> scores["n"], float(scores["mbe"])
+    (3, 10.0)
     """
     reference, estimate = (np.asarray(values, float).ravel() for values in (reference, estimate))
     both = np.isfinite(reference) & np.isfinite(estimate)

@@ -76,6 +76,7 @@ def neighbours(
     >>> import radkit
     >>> pairs = radkit.compare.neighbours(radkit.load_flagged("qc.nc"), radkit.Period.of(2020))
     >>> pairs.set_index("station").loc["467410", "neighbour"]
+    '467420'
     """
     ghi = compared_hours(flagged, period, min_elevation)
     others = _correlations(ghi).mask(np.eye(len(ghi), dtype=bool)).dropna(how="all")

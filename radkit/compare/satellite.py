@@ -51,6 +51,7 @@ def pair(
     >>> flagged = radkit.load_flagged("qc.nc")
     >>> pairs = radkit.compare.pair(flagged, radkit.io.open_field("inputs/satellite.nc"))
     >>> len(radkit.compare.scores(pairs, "month"))
+    12
     """
     series = at_stations(satellite, flagged)["ghi"]
     ground = period.select(usable(flagged))

@@ -110,6 +110,7 @@ def make_demo(
     >>> import radkit
     >>> demo = radkit.demo.make_demo(first_year=2020, last_year=2020)
     >>> dict(demo.network["ghi"].sizes), demo.network.attrs["synthetic"]
+    ({'station': 30, 'time': 8784}, 1)
     """
     if not (1900 <= first_year <= last_year < first_year + 100 and seed >= 0):
         raise RadkitError("the demo needs 1 to 100 years from 1900 on, and a seed of 0 or more")

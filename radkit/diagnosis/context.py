@@ -26,18 +26,19 @@ def whole_months(mended: xr.Dataset, period: Period) -> pd.DatetimeIndex:
 
 def _years(own: pd.DataFrame, months: pd.DatetimeIndex) -> pd.DataFrame:
     """The sums of those months and of each earlier year's, by the years back, where all are there."""
-    rows = {}
+    rows, columns = {}, {name: own[name].to_numpy() for name in own}
+    held, wanted = (12 * one.year + one.month for one in (own.index, months))
     for back in range(months[0].year - own.index[0].year + 1):
-        part = own.reindex(months - pd.DateOffset(years=back))
-        if part["kwh"].notna().all():
-            sums = part[["kwh", "filled", "systematic"]].sum()
+        at = held.get_indexer(wanted - 12 * back)
+        part = {name: values[at] for name, values in columns.items()}
+        if (at >= 0).all() and np.isfinite(part["kwh"]).all():
             rows[back] = {
-                **sums,
+                **{name: np.nansum(part[name]) for name in ("kwh", "filled", "systematic")},
                 # Half of a month's error of filling is shared with the other months.
-                "variance": ((part["random"] ** 2).sum() + part["random"].sum() ** 2) / 2,
-                "left": part["left"].mean(),
+                "variance": (np.nansum(part["random"] ** 2) + np.nansum(part["random"]) ** 2) / 2,
+                "left": pd.Series(part["left"]).mean(),
                 "blind": part["blind"].mean(),
-                "middle": part.index.mean(),
+                "middle": own.index[at].mean(),
             }
     return pd.DataFrame.from_dict(rows, orient="index")
 

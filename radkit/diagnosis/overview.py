@@ -36,6 +36,7 @@ def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     --------
     >>> import radkit
     >>> radkit.summary(radkit.load_flagged("qc.nc")).loc["466920", "name"]
+    'Taipei'
     """
     if "flag" not in flagged:
         raise RadkitError("the network has no flags; read it with radkit.load_flagged")

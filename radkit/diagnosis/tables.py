@@ -199,6 +199,7 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     >>> import radkit
     >>> found = radkit.diagnosis.faults(radkit.load_flagged("qc.nc"))
     >>> found.query("kind == 'shade'")[["status", "advice"]].iloc[0].tolist()
+    ['candidate', 'clear the horizon']
     """
     audited = current(audited)
     return period.overlapping(all_faults(audited, thresholds_of(audited))).drop(columns="standing")

@@ -126,6 +126,7 @@ def instruments(
     >>> import radkit
     >>> state = radkit.qc.instruments(radkit.load_flagged("qc.nc"))
     >>> state[["verdict", "advice"]].iloc[0].tolist()
+    ['gain', 'recalibrate']
     """
     audited = current(audited)
     days = period.within(audited)

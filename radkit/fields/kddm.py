@@ -45,6 +45,7 @@ def distribution_map(model: Any, reference: Any, values: Any) -> np.ndarray:
     >>> import numpy as np
     >>> reference = np.linspace(100, 700, 200)
     >>> radkit.fields.distribution_map(1.25 * reference, reference, [500, 750]).round().tolist()
+    [400.0, 600.0]
     """
     samples = [
         sample[np.isfinite(sample)]
@@ -216,6 +217,7 @@ def fit_kddm(
     >>> model = truth * 1.1
     >>> corrected = radkit.fields.apply_kddm(radkit.fields.fit_kddm(model, truth), model)
     >>> round(float(corrected.mean() / truth.mean()), 2)
+    1.0
     """
     shared = shared_times(model, reference)
     model, reference = model.sel(time=shared), reference.sel(time=shared)

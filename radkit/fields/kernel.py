@@ -1,6 +1,7 @@
 """The compiled parts of kernel density distribution mapping (McGinnis, Nychka and Mearns 2015).
 
-A map is kept as its values at evenly spaced inputs, so that applying it needs no search.
+A map is kept as its values at evenly spaced inputs, so that applying it needs no search. Loops
+stand where array expressions would do, since those take seconds to compile.
 """
 
 import numba
@@ -75,7 +76,8 @@ def _distribution(sample: np.ndarray, spread: float, cdf: np.ndarray) -> tuple[f
     for point in range(1, _POINTS):
         total += density[point - 1] + density[point]
         cdf[point] = total
-    cdf *= 1 / total
+    for point in range(_POINTS):
+        cdf[point] /= total
     return start, step
 
 
@@ -87,7 +89,10 @@ def _crossing(cdf: np.ndarray, above: int, probability: float) -> float:
 
 @_compiled
 def _quantile(cdf: np.ndarray, start: float, step: float, probability: float) -> float:
-    above = min(max(int(np.searchsorted(cdf, probability)), 1), _POINTS - 1)
+    below, above = 0, _POINTS - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        below, above = (middle, above) if cdf[middle] < probability else (below, middle)
     return start + step * _crossing(cdf, above, probability)
 
 
@@ -104,7 +109,8 @@ def fit_map(model: np.ndarray, reference: np.ndarray, fitted: np.ndarray) -> int
             else 1.0
         )
         fitted[LOW], fitted[HIGH], fitted[LOW_SLOPE], fitted[HIGH_SLOPE] = 0, 1, factor, factor
-        fitted[HEADER:] = np.linspace(0, factor, knots)
+        for knot in range(knots):
+            fitted[HEADER + knot] = factor * knot / (knots - 1)
         return SCALED if scaled else UNCHANGED
     source, target = np.empty(_POINTS), np.empty(_POINTS)
     x0, dx = _distribution(model, spreads[0], source)
@@ -130,7 +136,10 @@ def fit_map(model: np.ndarray, reference: np.ndarray, fitted: np.ndarray) -> int
 
 @_inlined
 def _knots_per_watt(maps: np.ndarray) -> np.ndarray:
-    return np.float32(maps.shape[1] - HEADER - 1) / (maps[:, HIGH] - maps[:, LOW])
+    scales = np.empty(len(maps), maps.dtype)
+    for group in range(len(maps)):
+        scales[group] = (maps.shape[1] - HEADER - 1) / (maps[group, HIGH] - maps[group, LOW])
+    return scales
 
 
 @_inlined
@@ -171,7 +180,7 @@ def fit_groups(
     """
     maps = np.empty((len(model), len(edges) - 1, HEADER + KNOTS), np.float32)
     rules = np.empty(maps.shape[:2], np.int8)
-    samples = np.empty((2, np.diff(edges).max()))
+    samples = np.empty((2, len(members)))
     for cell in range(len(model)):
         for group in range(len(edges) - 1):
             count = 0

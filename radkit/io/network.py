@@ -396,6 +396,7 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
     >>> import radkit
     >>> network = radkit.read_network("inputs/last_week.nc")
     >>> network["name"].sel(station="466920").item(), network.sizes["time"]
+    ('Taipei', 168)
     """
     network = read_quietly(paths, options)
     warn_about(reading_problems(network))
@@ -437,6 +438,7 @@ def from_pvlib(
     >>> data = pvlib.location.Location(**site).get_clearsky(minutes)
     >>> network = radkit.io.from_pvlib(data, site, "roof", label="instant")
     >>> round(network["ghi"].sel(time="2024-06-21 12:00").item())
+    844
     """
     network = frame_reading(data, metadata, station, label).network(["pvlib.iotools"])
     warn_about(reading_problems(network))

@@ -121,7 +121,8 @@ def read_stations(path: PathLike | None = None) -> pd.DataFrame:
     Examples
     --------
     >>> import radkit
-    >>> radkit.io.read_stations().loc["466920", ["name", "utc_offset"]].tolist()
+    >>> radkit.io.read_stations().loc["466920", ["name", "utc_offset"]].to_dict()
+    {'name': 'Taipei', 'utc_offset': 8.0}
     """
     if path is None:
         return _taiwan().copy()

@@ -113,6 +113,7 @@ def to_table(
     >>> day = radkit.Period.of(start="2020-07-01", end="2020-07-01")
     >>> hours = radkit.to_table(radkit.load_flagged("qc.nc"), "Taipei", day)
     >>> len(hours), str(hours.index[-1])
+    (24, '2020-07-02 00:00:00')
     """
     if "flag" not in flagged:
         raise RadkitError("the network has no flags; read it with radkit.load_flagged")

@@ -86,6 +86,7 @@ def usable(network: xr.Dataset, highest_flag: int = 0) -> xr.DataArray:
     >>> import radkit
     >>> flagged = radkit.load_flagged("qc.nc")
     >>> bool(radkit.qc.usable(flagged).count() < radkit.qc.usable(flagged, highest_flag=2).count())
+    True
     """
     ghi = network["ghi"].assign_attrs(synthetic=network.attrs.get("synthetic", 0))
     return ghi.where(network["flag"] <= highest_flag) if "flag" in network else ghi

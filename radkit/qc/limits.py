@@ -72,6 +72,7 @@ def check_physical_limits(
     >>> week = radkit.read_network("inputs/last_week.nc").sel(station=["466920"])
     >>> week["ghi"].loc[:, "2020-12-28 04:00"] = 1900
     >>> int(radkit.qc.check_physical_limits(week["ghi"])["above"].sum())
+    1
     """
     limits = upper_limits(limit_sun(ghi, thresholds) if sun is None else sun, thresholds)
     return _outside(ghi, thresholds.physical_minimum, limits["physical"])

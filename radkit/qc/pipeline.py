@@ -116,6 +116,7 @@ def quality_control(
     >>> week = radkit.read_network("inputs/last_week.nc")
     >>> week["ghi"].loc["466920", "2020-12-28 04:00"] = 1900
     >>> radkit.qc.quality_control(week)["flag"].loc["466920", "2020-12-28 04:00"].item()
+    6.0
     """
     thresholds = profile_thresholds(profile, **changes)
     overrides = stored_overrides(network) if overrides is None else normalised(overrides)

@@ -67,7 +67,8 @@ def availability(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataF
     --------
     >>> import radkit
     >>> table = radkit.qc.availability(radkit.load_flagged("qc.nc"), radkit.Period.of(2020))
-    >>> table.set_index("station").loc["466920", ["period", "expected_hours"]].tolist()
+    >>> table.set_index("station").loc["466920", ["period", "expected_hours"]].to_dict()
+    {'period': '2020.01-2020.12', 'expected_hours': 8784}
     """
     counts = flag_counts(flagged, period)
     spans = []

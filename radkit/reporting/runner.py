@@ -31,7 +31,8 @@ _QUIET = ["--IPKernelApp.log_level=CRITICAL"]
 # Frozen, the libraries' many objects are not searched by the garbage collector after every figure.
 _WARM = [
     *_QUIET,
-    "--IPKernelApp.code_to_run=import gc, radkit.plots, radkit.reporting; gc.freeze()",
+    "--IPKernelApp.code_to_run=import gc, radkit.plots, radkit.reporting; gc.freeze(); "
+    "from radkit.io.store import netcdf; netcdf.keep_the_last_network()",
 ]
 _MOST_AT_ONCE = 4  # each kernel holds the whole network
 

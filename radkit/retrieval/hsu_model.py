@@ -114,6 +114,7 @@ def hsu(
     >>> import radkit
     >>> sky = radkit.retrieval.hsu(172, 5, 0.1, 295, 293, 39.5, elevation=6, beta=0.2, ozone=0.29)
     >>> round(float(sky["ghi"])), bool(sky["clear"])
+    (992, True)
     """
     given = (solar_zenith, reflectance, t11, t12, satellite_zenith, elevation, beta, ozone)
     inputs = np.broadcast_arrays(*given, normal_irradiance(day))

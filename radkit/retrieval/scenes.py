@@ -257,6 +257,7 @@ def retrieve(
     >>> scenes = radkit.io.read_imagery("inputs/imagery.nc")
     >>> instants = radkit.retrieval.retrieve(scenes, radkit.retrieval.Settings("sdem"))
     >>> radkit.retrieval.to_hours(instants)["ghi"].dims
+    ('time', 'lat', 'lon')
     """
     settings, ground = settings or Settings(), ground or Ground(scenes)
     dims, time = ("time", *grid_dims(scenes)), scenes.indexes["time"]

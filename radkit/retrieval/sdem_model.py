@@ -73,6 +73,7 @@ def sdem(
     --------
     >>> import radkit
     >>> round(float(radkit.retrieval.sdem(172, 5, 0.1, optical_depth=0.56)["ghi"]))
+    886
     """
     if cloud_factor not in CLOUD_FACTORS:
         raise RadkitError(

@@ -53,6 +53,7 @@ def clear_sky(network: xr.Dataset | xr.DataArray) -> xr.DataArray:
     >>> import radkit
     >>> week = radkit.read_network("inputs/last_week.nc")
     >>> round(radkit.solar.clear_sky(week).sel(station="466920", time="2020-12-28 04:00").item())
+    686
     """
     places = zip(network["lat"].values, network["lon"].values, strict=True)
     turbidity = np.array([linke_turbidity(lat, lon) for lat, lon in places])

@@ -76,6 +76,7 @@ def solar_zenith(
     >>> week = radkit.read_network("inputs/last_week.nc")
     >>> zenith = radkit.solar.solar_zenith(week, minutes_before=30)
     >>> round(zenith.sel(station="466920", time="2020-12-28 04:00").item(), 1)
+    48.7
     """
     sun, _ = sun_vector(network["time"].values - np.timedelta64(round(minutes_before * 60), "s"))
     up = up_vector(network["lat"].values, network["lon"].values)

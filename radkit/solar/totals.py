@@ -38,6 +38,7 @@ def daily_means(ghi: xr.DataArray) -> pd.DataFrame:
     >>> import radkit
     >>> week = radkit.read_network("inputs/last_week.nc")
     >>> radkit.qc.daily_means(week["ghi"]).shape
+    (7, 30)
     """
     days, whole_days = local_days(ghi), with_whole_days(ghi)
     folded, top = (

@@ -115,6 +115,7 @@ def make_analysis(
     >>> week = radkit.read_network("inputs/last_week.nc")
     >>> analysis = radkit.make_analysis(week, cells=500)
     >>> sorted(analysis.hours(["2020-12-28 04:00"]))
+    ['first_guess', 'ghi', 'method', 'uncertainty']
     """
     limits = qc.build_limits(network) if limits is None else limits
     hours = period.select(

@@ -50,6 +50,7 @@ def run_audit(
     >>> import radkit
     >>> tables = radkit.run_audit("qc.nc", "audit-2020", year=2020)
     >>> list(tables["faults"].columns[:5])
+    ['station', 'start', 'end', 'kind', 'size']
     """
     period, flagging = split_period(options)
     heard = Witnesses(satellite, satellite_options, maintenance)

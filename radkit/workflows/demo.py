@@ -1,8 +1,12 @@
 """``radkit demo``."""
 
 import contextlib
+import subprocess
+import sys
+import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
 from pathlib import Path
 
 import xarray as xr
@@ -46,13 +50,14 @@ def _write_inputs(demo: synthetic.Demo, folder: Path) -> None:
         write_netcdf(make(demo).assign_attrs(synthetic=1), folder / f"{name}.nc", name)
 
 
-def _run_commands() -> None:
+def run_commands() -> None:
     """Each command that the report itself does not run, in the demo's folder."""
+    warnings.simplefilter("ignore", RadkitWarning)
     satellite, terrain, limits = "inputs/satellite.nc", "results/terrain.nc", "results/limits.nc"
-    log.info("Terrain and retrieval")
-    radkit.run_terrain("inputs/dem.nc", terrain, azimuths=72)
-    radkit.run_retrieve("inputs/imagery.nc", "results/retrieved.nc", model="sdem", terrain=terrain)
-    log.info("Limits, check and analysis")
+    # First, so that what it compiles is there when the report needs it.
+    radkit.run_correct(
+        "inputs/reanalysis.nc", "results/corrected.nc", reference="inputs/reference.nc"
+    )
     radkit.run_limits("inputs/network.nc", limits)
     radkit.run_check("inputs/last_week.nc", "results/codes.csv", limits=limits)
     radkit.run_analyse(
@@ -62,17 +67,37 @@ def _run_commands() -> None:
         limits=limits,
         cross_validate=True,
     )
+    radkit.run_terrain("inputs/dem.nc", terrain, azimuths=72)
+    radkit.run_retrieve("inputs/imagery.nc", "results/retrieved.nc", model="sdem", terrain=terrain)
     radkit.run_minutes("inputs/minutes.nc", "results/minutes")
-    log.info("Bias correction")
-    radkit.run_correct(
-        "inputs/reanalysis.nc", "results/corrected.nc", reference="inputs/reference.nc"
-    )
 
 
-def run_demo(output: PathLike, *, seed: int = 0, years: int = 19) -> Path:
+@contextlib.contextmanager
+def _commands_running(folder: Path) -> Iterator[None]:
+    """Run them in a process of their own, while the block does other work.
+
+    It works in the folder, so that the paths which the results record hold once that is in place.
+    """
+    home = str(Path(radkit.__file__).parents[1])
+    code = f"import sys; sys.path.append({home!r}); import {__name__} as demo; demo.run_commands()"
+    with (
+        tempfile.TemporaryFile("w+", errors="replace") as said,
+        subprocess.Popen([sys.executable, "-c", code], cwd=folder, stderr=said) as process,
+    ):
+        try:
+            yield
+            if process.wait():
+                said.seek(0)
+                cause = said.read().strip().rpartition("\n")[2] or "it may have run out of memory"
+                raise RadkitError(f"one of the demo's commands failed ({cause})")
+        finally:
+            process.kill()
+
+
+def run_demo(output: PathLike, *, seed: int = 0, years: int = 9) -> Path:
     """Write synthetic inputs, run every system on them, and write the report for 2020.
 
-    ``years`` is the length of the record. While it runs, it changes the working directory.
+    ``years`` is the length of the record; 19 is that of Wang et al. (2022).
 
     Returns
     -------
@@ -89,18 +114,14 @@ def run_demo(output: PathLike, *, seed: int = 0, years: int = 19) -> Path:
         )
     log.info("Generating the synthetic inputs")
     demo = synthetic.make_demo(seed, _YEAR + 1 - years, _YEAR)
-    audited = qc.audit(demo.network, overrides=demo.overrides, maintenance=demo.maintenance)
-    flagged = qc.quality_control(audited, overrides=demo.overrides)
-    record = run_record(flagged, {"seed": seed, "years": years})
+    settings = {"profile": "standard", "thresholds": asdict(qc.profile_thresholds("standard"))}
+    record = run_record(demo.network, {"seed": seed, "years": years, **settings})
+    inputs = {name: f"../inputs/{name}.nc" for name in _GRIDS}
+    inputs |= {"field": inputs["satellite"], "maintenance": "../inputs/maintenance.csv"}
     with new_folder(Path(output).expanduser().absolute(), record, "demo") as folder:
         _write_inputs(demo, folder / "inputs")
-        # The paths that the results record must hold once the folder is in place.
-        with (
-            contextlib.chdir(folder),
-            warnings.catch_warnings(action="ignore", category=RadkitWarning),
-        ):
-            _run_commands()
-        inputs = {name: f"../inputs/{name}.nc" for name in _GRIDS}
-        inputs |= {"field": inputs["satellite"], "maintenance": "../inputs/maintenance.csv"}
-        render(flagged, Period.of(_YEAR), folder, read_definition("demo"), inputs)
+        with _commands_running(folder):
+            audited = qc.audit(demo.network, overrides=demo.overrides, maintenance=demo.maintenance)
+            flagged = qc.quality_control(audited, overrides=demo.overrides)
+            render(flagged, Period.of(_YEAR), folder, read_definition("demo"), inputs)
     return Path(output) / INDEX

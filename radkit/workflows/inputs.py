@@ -152,6 +152,7 @@ def load_flagged(paths: Paths | None = None, **options: Unpack[FlagOptions]) -> 
     >>> import radkit
     >>> flagged = radkit.load_flagged("qc.nc")
     >>> flagged["ghi"].dims, flagged["ghi"].attrs["units"]
+    (('station', 'time'), 'W m-2')
     >>> looser = radkit.load_flagged("qc.nc", thresholds={"gain_tolerance": 0.1})
     """
     return flag_input(paths, options)

@@ -62,6 +62,7 @@ def run_mend(
     >>> import radkit
     >>> mended = radkit.run_mend("mended.nc", "complete.nc", year=2020)
     >>> mended["ghi_mended"].attrs["units"]
+    'W m-2'
     """
     period, flagging = split_period(options)
     path = Path(output).expanduser()

@@ -80,6 +80,7 @@ def run_qc(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> 
     >>> flagged = radkit.run_qc("inputs/network.nc", "paper-2020", year=2020, profile="wang2022")
     >>> import os
     >>> sorted(os.listdir("paper-2020"))
+    ['availability.csv', 'monthly.csv', 'periods.csv', 'provenance.json', 'qc.nc']
     """
     period, flagging = split_period(options)
     flagged = flag_for_folder(paths, output, flagging)

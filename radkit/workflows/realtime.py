@@ -120,6 +120,7 @@ def run_check(
     >>> import radkit
     >>> codes = radkit.run_check("inputs/last_week.nc", "week.csv", limits="results/limits.nc")
     >>> codes.sel(station="466920", time="2020-12-28 04:00").item() == radkit.qc.Code.PASSED
+    True
     """
     table, listed = io.open_limits(limits), blacklisted(blacklist)
     target = Path(output).expanduser()

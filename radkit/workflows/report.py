@@ -126,6 +126,7 @@ def run_report(
     >>> from pathlib import Path
     >>> _ = Path("one.yml").write_text("sections: [{notebook: availability}]")
     >>> radkit.run_report("qc.nc", "brief", year=2020, definition="one.yml").as_posix()
+    'brief/index.html'
     """
     period, flagging = split_period(options)
     if flagging.get("mended"):

@@ -33,6 +33,7 @@ def run_terrain(
     >>> import radkit
     >>> radkit.run_terrain("inputs/dem.nc", "hills.nc", azimuths=16, resolution=0.05)
     >>> radkit.io.open_terrain("hills.nc").sizes["azimuth"]
+    16
     """
     with new_file(output, [dem]) as target:
         height = io.read_raster(dem)

@@ -63,6 +63,7 @@ def gain_changes(
     >>> import radkit
     >>> changes = radkit.qc.gain_changes(radkit.load_flagged("qc.nc"))
     >>> list(changes.columns[:6])
+    ['station', 'date', 'ratio', 'ratio_low', 'ratio_high', 'kind']
     """
     audited = current(audited)
     table = stored_rows(audited, "audit_change", "audit_")
@@ -78,10 +79,10 @@ def gain_changes(
         pct_per_year=100 * (table["ratio"] ** (1 / years) - 1),
     )
     columns = "station date ratio ratio_low ratio_high kind earliest latest pct_per_year"
-    evidence = "by_clear_sky by_neighbours by_satellite clear_days by_sunshine confidence"
-    table = table[[*columns.split(), *evidence.split()]]
+    columns += " by_clear_sky by_neighbours by_satellite clear_days"
+    later = ["by_sunshine", "confidence"]  # last, so that release 1's columns keep their places
     if maintenance is None:
-        return table
+        return table[[*columns.split(), *later]]
     log = known_rows(maintenance, audited, "maintenance log")
     entries = [log[_explains(log, change)] for change in table.itertuples()]
     return table.assign(
@@ -90,7 +91,7 @@ def gain_changes(
             "; ".join(f"{e.date:%Y-%m-%d} {e.note}".strip() for e in found.itertuples())
             for found in entries
         ],
-    )
+    )[[*columns.split(), "log", "log_note", *later]]
 
 
 def _explains(log: pd.DataFrame, change: pd.Series) -> pd.Series:

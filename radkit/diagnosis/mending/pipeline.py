@@ -253,6 +253,7 @@ def mend(network: xr.Dataset, satellite: xr.Dataset | None = None) -> xr.Dataset
     >>> week["ghi"].loc["466920", "2020-12-28"] = float("nan")
     >>> mended = radkit.diagnosis.mend(week)
     >>> int(mended["ghi_mended"].loc["466920"].isnull().sum())
+    0
     """
     if network.attrs.get("radkit_series") == "mended":
         raise RadkitError("this series is mended already; give the measured one, without --mended")

@@ -81,6 +81,7 @@ def totals(mended: xr.Dataset, by: str = "month", period: Period = WHOLE_RECORD)
     >>> import radkit
     >>> years = radkit.diagnosis.totals(radkit.io.open_network("mended.nc"), "year")
     >>> bool(((years["kwh_low"] < years["kwh"]) & (years["kwh"] < years["kwh_high"])).all())
+    True
     """
     if by not in _SPANS:
         raise RadkitError(f"totals are by day, month or year, not by {by!r}")

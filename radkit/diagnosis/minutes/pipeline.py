@@ -176,6 +176,7 @@ def minute_faults(checked: xr.Dataset) -> pd.DataFrame:
     >>> import radkit
     >>> checked = radkit.qc.check_minutes(radkit.io.read_minutes("inputs/minutes.nc"))
     >>> sorted(set(radkit.diagnosis.minute_faults(checked)["kind"]))
+    ['clock', 'frost', 'gain', 'night offset', 'shade', 'tracker']
     """
     stations = range(checked.sizes["station"])
     return pd.concat([fault_table(examine(checked, row)) for row in stations], ignore_index=True)

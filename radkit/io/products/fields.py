@@ -144,6 +144,7 @@ def open_field(
     --------
     >>> import radkit
     >>> radkit.io.open_field("inputs/satellite.nc")["ghi"].dims
+    ('time', 'lat', 'lon')
     """
     files, options, parts = gridded_files(paths), checked(options), []  # type: ignore[arg-type]
     if files:

@@ -23,6 +23,8 @@ TIME_ENCODING = {
 NETWORK_TITLE = "Hourly solar radiation at a network of stations"
 _FILE_ONLY = ("Conventions", "featureType", "history", "title")
 
+_last: dict[object, xr.Dataset] | None = None
+
 
 def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
     """A shallow copy with the global attributes and the time bounds that CF asks for."""
@@ -138,11 +140,24 @@ def open_network(path: PathLike) -> xr.Dataset:
     --------
     >>> import radkit
     >>> "flag" in radkit.io.open_network("qc.nc")
+    True
     """
-    with naming(path), open_dataset(located(path)) as dataset:
+    with naming(path), open_dataset(file := located(path)) as dataset:
         if not is_network(dataset) and not is_minutes(dataset):
             raise RadkitError("it is not a network that radkit stored; read it with read_network")
-        return load_stored(dataset)
+        if _last is None:
+            return load_stored(dataset)
+        state = file.resolve(), file.stat().st_size, file.stat().st_mtime_ns
+        if state not in _last:
+            _last.clear()
+            _last[state] = load_stored(dataset)
+        return _last[state].copy(deep=True)
+
+
+def keep_the_last_network() -> None:
+    """Make :func:`open_network` copy what it last read: for a kernel that runs many notebooks on it."""
+    global _last
+    _last = {}
 
 
 def is_network(dataset: xr.Dataset) -> bool:

@@ -143,7 +143,8 @@ def check_minutes(minutes: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.
     --------
     >>> import radkit
     >>> checked = radkit.qc.check_minutes(radkit.io.read_minutes("inputs/minutes.nc"))
-    >>> radkit.qc.minute_counts(checked).set_index("test").loc["tracker", ["tested", "failed"]].to_dict()
+    >>> "tracker" in radkit.qc.minute_counts(checked).query("failed > 1000")["test"].values
+    True
     """
     ran, failed = np.zeros((2, minutes.sizes["station"], minutes.sizes["time"]), np.int32)
     for row in range(len(ran)):

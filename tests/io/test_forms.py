@@ -12,7 +12,7 @@ from radkit import RadkitError, RadkitWarning, io, read_network
 from radkit.io.text.encoding import to_utf8
 from radkit.model import Missing
 from tests.builders import day_table, write
-from tests.test_reading import CHINESE, assert_the_day
+from tests.io.test_reading import CHINESE, assert_the_day
 
 # On the prime meridian, so that one day serves every zone. Hours end at 01 to 24 UTC.
 ENDS = pd.date_range("2020-06-21 01:00", periods=24, freq="h")

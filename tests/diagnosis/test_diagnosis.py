@@ -15,7 +15,7 @@ from radkit.localtime import day_of
 from radkit.solar import solar_zenith
 from tests.builders import TAINAN, TAIPEI, clear_network, hours, write
 from tests.conftest import ROOT
-from tests.test_storing import assert_cf
+from tests.io.test_storing import assert_cf
 
 SOUTH = [TAINAN, "467420", "467440", "467480", "467350"]
 SPRING = hours("2020-03-01 01:00", "2020-05-01")

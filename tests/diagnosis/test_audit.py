@@ -9,7 +9,7 @@ from radkit.demo import make_demo
 from radkit.diagnosis import pipeline as auditing
 from radkit.diagnosis.trends import linear_trend
 from tests.builders import TAINAN, TAIPEI, clear_network, hours, write
-from tests.test_storing import assert_cf
+from tests.io.test_storing import assert_cf
 
 
 @pytest.fixture(scope="module")

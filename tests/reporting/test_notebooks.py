@@ -20,36 +20,45 @@ def test_a_notebook_has_parameters_and_no_outputs(path):
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
 
 
-def test_every_notebook_runs_with_its_defaults(tmp_path):
-    """As a person sees them; the report's tests run them under papermill.
+def run_together(notebooks, folder, *first):
+    """What they gave to a report, and all their outputs.
 
-    They share a kernel and a demo of three years, which is flagged and mended once.
+    They share a kernel and a demo of three years, which is flagged once.
     """
     cells = [
-        "import functools, radkit, radkit.demo, radkit.reporting.page\n"
-        "radkit.reporting.page.is_attended = lambda: True\n"
+        "import functools, radkit, radkit.demo\n"
         "make = radkit.demo.make_demo\n"
         "radkit.demo.make_demo = functools.cache(functools.partial(make, first_year=2018))\n"
         "radkit.load_flagged = functools.cache(radkit.load_flagged)\n"
-        "mended = radkit.diagnosis.mend(radkit.load_flagged('', profile='', overrides='', stations=''))\n"
-        "radkit.diagnosis.mend = lambda *_, mended=mended: mended\n"
         # A slider shows its error in place of raising it.
         "import ipywidgets\n"
-        "ipywidgets.Output.__enter__ = ipywidgets.Output.__exit__ = lambda *_: None"
+        "ipywidgets.Output.__enter__ = ipywidgets.Output.__exit__ = lambda *_: None",
+        *first,
     ]
-    for path in NOTEBOOKS:
+    for path in notebooks:
         cells += [
             "%reset -f",
             *(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"),
         ]
-    nbformat.write(
-        nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells))),
-        tmp_path / "all.ipynb",
-    )
-    assert len(execute(tmp_path / "all.ipynb", tmp_path / "out.ipynb", {})) > 30
-    outputs = [
-        output for cell in nbformat.read(tmp_path / "out.ipynb", 4).cells for output in cell.outputs
+    together = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    nbformat.write(together, folder / "all.ipynb")
+    shown = execute(folder / "all.ipynb", folder / "out.ipynb", {})
+    return shown, [
+        one for cell in nbformat.read(folder / "out.ipynb", 4).cells for one in cell.outputs
     ]
+
+
+def test_every_notebook_runs_with_its_defaults(tmp_path):
+    """As a person sees them; the report's tests run them under papermill."""
+    shown, outputs = run_together(
+        NOTEBOOKS,
+        tmp_path,
+        "import radkit.reporting.page\n"
+        "radkit.reporting.page.is_attended = lambda: True\n"
+        "mended = radkit.diagnosis.mend(radkit.load_flagged('', profile='', overrides='', stations=''))\n"
+        "radkit.diagnosis.mend = lambda *_, mended=mended: mended",
+    )
+    assert len(shown) > 30
     said = "".join(output.get("text", "") + output.get("evalue", "") for output in outputs)
     assert [line for line in said.splitlines() if "outside the product" not in line] == []
     assert (

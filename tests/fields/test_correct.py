@@ -15,7 +15,7 @@ from radkit import RadkitError, RadkitWarning, fields, io
 from radkit.cells import regular_grid
 from radkit.workflows import correct_grid
 from tests.builders import clear_network, plain_csv, write
-from tests.test_storing import assert_cf
+from tests.io.test_storing import assert_cf
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 

@@ -15,7 +15,7 @@ from radkit.retrieval import Quality
 from radkit.solar.position import sun_angles
 from radkit.workflows.retrieving import grid as workflow
 from tests.builders import write
-from tests.test_storing import assert_cf
+from tests.io.test_storing import assert_cf
 
 GRID = regular_grid((121.0, 121.2, 24.0, 24.1), 0.05)
 NOON = pd.to_datetime(

@@ -13,7 +13,7 @@ from radkit.diagnosis.mending.codes import Mending, Method
 from radkit.diagnosis.mending.repairs import shifted
 from radkit.solar import extraterrestrial
 from tests.builders import TAINAN, clear_network, hours, plain_csv
-from tests.test_storing import assert_cf
+from tests.io.test_storing import assert_cf
 
 SOUTH = [TAINAN, "467420", "467440", "467480", "467350"]
 SPRING = hours("2020-03-01 01:00", "2020-05-01")

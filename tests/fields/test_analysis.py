@@ -12,7 +12,7 @@ from radkit.fields.kriging import fit_variogram
 from radkit.model import WATTS_PER_MJ, with_attributes
 from radkit.solar import clear_sky
 from tests.builders import TAINAN, TAIPEI, clear_network, plain_csv, put, utc
-from tests.test_storing import assert_cf
+from tests.io.test_storing import assert_cf
 
 NOON, NIGHT = utc("2020-06-01 12:00"), utc("2020-06-01 02:00")
 AREA = (120.0, 122.0, 22.5, 25.5)

@@ -7,7 +7,7 @@ from scipy import ndimage
 from radkit import RadkitError, io, retrieval
 from radkit.demo import make_dem
 from radkit.retrieval.registration import moved
-from tests.test_storing import assert_cf
+from tests.io.test_storing import assert_cf
 
 TAN30 = np.tan(np.radians(30))
 METRES_PER_DEGREE = {"lat": 110_766, "lon": 101_752}  # at 24 N on WGS 84

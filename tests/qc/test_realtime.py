@@ -9,8 +9,8 @@ from radkit.model import WATTS_PER_MJ
 from radkit.qc.realtime.upper import clear_hours
 from radkit.workflows.realtime import blacklisted
 from tests.builders import TAIPEI, clear_network, hours, plain_csv, put, utc, write
+from tests.io.test_storing import assert_cf
 from tests.references import assert_as_printed, reference_rows, reference_table, values
-from tests.test_storing import assert_cf
 
 PAGE = "realtime-and-analysis.md"
 NORTH = (TAIPEI, "466880", "466940", "467050")

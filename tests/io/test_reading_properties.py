@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from radkit import RadkitError, io, read_network
 from tests.builders import TAIPEI
-from tests.test_reading import FORMS
+from tests.io.test_reading import FORMS
 
 HOURS = st.datetimes(dt.datetime(1950, 1, 1), dt.datetime(2049, 1, 1)).map(
     lambda t: t.replace(minute=0, second=0, microsecond=0)

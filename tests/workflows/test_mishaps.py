@@ -14,7 +14,7 @@ import xarray as xr
 from radkit import cli
 from radkit.cells import regular_grid
 from tests.builders import clear_network, plain_csv
-from tests.test_correct import field
+from tests.fields.test_correct import field
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux", reason="it uses Linux's limits on a process"
@@ -26,6 +26,8 @@ COMMANDS = {
     "export": "a.csv -o out/a.xlsx",
     "compare": "a.csv -o out",
     "audit": "a.csv -o out",
+    "mend": "a.csv -o out/a.nc",
+    "minutes": "minutes.csv --label end -o out",
     "report": "a.csv --definition short.yml -o out",
     "limits": "a.csv -o out/a.nc",
     "check": "a.csv --limits limits.nc -o out/a.csv",
@@ -42,6 +44,8 @@ def write_inputs(folder):
         regular_grid((121.4, 121.6, 25, 25.1), 0.05),
     )
     plain_csv(network, folder / "a.csv")
+    minutes = network["ghi"][:1, :48].resample(time="10min").interpolate()
+    plain_csv(minutes.to_dataset(), folder / "minutes.csv")
     model = field(network["ghi"][0].reset_coords(drop=True), grid).assign_attrs(synthetic=1)
     model.to_netcdf(folder / "model.nc")
     scenes = xr.full_like(model["ghi"][:24], 0.2).assign_attrs(units="1", sun_corrected=1)
