@@ -13,6 +13,7 @@ Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 MIN_COVERAGE = 0.75  # of an hour, for a station's mean to be kept
 _HOUR = pd.Timedelta(hours=1)
 _HOURLY, _LONGEST_GAP = 3000, 3900  # seconds between instants that come about once an hour
+_HALF_HOUR = 1800
 
 
 def hour_ends(instants: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -90,8 +91,8 @@ def scene_shares(instants: pd.DatetimeIndex) -> Shares:
     start, end = around(seconds_of(instants))
     shares = Shares.of(start, end)
     covered, longest = shares.seconds.sum(axis=1), (end - start)[shares.layers].max(axis=1)
-    one_sided = (longest > _HOURLY) & (covered <= 1800)
-    held = shares.hours.isin(hour_ends(instants)) | (covered > 1800)
+    one_sided = (longest > _HOURLY) & (covered <= _HALF_HOUR)
+    held = shares.hours.isin(hour_ends(instants)) | (covered > _HALF_HOUR)
     return shares.only(held & ~one_sided)
 
 

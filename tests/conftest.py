@@ -17,6 +17,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# About a minute's worth, which reaches most packages. Tests that wait for large fixtures are left out.
+QUICK = "analysis design fields flags forms kddm language localtime minutes reading realtime "
+QUICK += "retrieval_models small_files solar storing terrain"
+LARGE_FIXTURES = {"shared", "demo_flagged", "browser"}
+
+
+def pytest_itemcollected(item):
+    listed = item.path.stem.removeprefix("test_") in QUICK.split()
+    if listed and not LARGE_FIXTURES & set(item.fixturenames):
+        item.add_marker("quick")
+
+
 def unavailable(reason):
     (pytest.fail if os.environ.get("RADKIT_NO_SKIPS") else pytest.skip)(reason)
 

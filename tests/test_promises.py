@@ -21,6 +21,7 @@ from tests.reporting.test_notebooks import run_together
 STORED = ROOT / "tests/stored"
 
 
+@pytest.mark.quick
 def test_the_released_interface_is_still_there():
     released, now = json.loads(PINNED.read_text()), interface()
     assert broken(released, now) == []
@@ -39,6 +40,7 @@ def test_a_lost_keyword_method_or_place_would_be_seen():
     assert broken(released, now) == list(released)
 
 
+@pytest.mark.quick
 def test_the_manual_lists_every_public_name():
     rows = re.findall(
         r"^\| `(radkit[.\w]*)` \|.*\|(.*)\|", (ROOT / "docs/api.md").read_text("utf-8"), re.M

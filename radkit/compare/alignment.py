@@ -25,6 +25,8 @@ _FACTORS = {
     1e6: "J/m2 and MJ/m2",
     6.0: "10-minute sums and hourly sums",
 }
+_UNRELATED = 0.7  # of the variance unexplained: no shift makes these two agree
+_NEAR = (0.75, 1.3)  # a unit's factor, with room for a product's own bias
 
 
 def _best_fit(reference: np.ndarray, padded: np.ndarray) -> tuple[int, float] | None:
@@ -43,7 +45,10 @@ def _best_fit(reference: np.ndarray, padded: np.ndarray) -> tuple[int, float] | 
     if not unexplained:
         return None
     best = min(unexplained, key=unexplained.__getitem__)
-    if unexplained[best] >= _CLEARLY_BETTER * unexplained.get(0, 1) or unexplained[best] > 0.7:
+    if (
+        unexplained[best] >= _CLEARLY_BETTER * unexplained.get(0, 1)
+        or unexplained[best] > _UNRELATED
+    ):
         best = 0
     both = np.isfinite(shifted[best])
     total = own[both].sum()
@@ -106,7 +111,7 @@ def unit_mismatch(ratio: float, name: str, other: str) -> str:
     """A sentence if two sources' means differ by more than a factor of 2; else empty."""
     if not ratio > 0 or (size := max(ratio, 1 / ratio)) <= 2:
         return ""
-    units = [text for factor, text in _FACTORS.items() if 0.75 < size / factor < 1.3]
+    units = [text for factor, text in _FACTORS.items() if _NEAR[0] < size / factor < _NEAR[1]]
     hint = tr("check the units, and whether one is accumulated")
     if units:
         hint = tr("as if {units} were mixed up", units=units[0])

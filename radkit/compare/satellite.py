@@ -16,6 +16,11 @@ MONTHS = [str(month) for month in range(1, 13)]
 WHOLE_NETWORK = phrase("All")
 _SKIES = {phrase("overcast"): 0.35, phrase("broken"): 0.8, phrase("clear"): np.inf}  # upper index
 _LOW_SUN = 100.0  # W/m2 of clear sky, below which the index is mostly noise
+_FEWEST_FOR_A_CEILING = 200
+_TOP = 0.999  # a quantile, as a few values may lie above a ceiling
+_BAND = 10  # W/m2 under the top, in which a ceiling's values pile up
+_BANDS = 6  # lower ones, whose mean count the pile must double
+_LOWEST_CEILING, _SMALLEST_PILE = 300, 20  # W/m2, and values
 
 
 def regions(network: xr.Dataset) -> pd.Series:
@@ -210,9 +215,14 @@ def find_ceiling(values: np.ndarray | pd.Series) -> float | None:
     """
     values = np.asarray(values, float)
     values = values[values > 0]
-    if len(values) < 200:
+    if len(values) < _FEWEST_FOR_A_CEILING:
         return None
-    top = np.quantile(values, 0.999)
-    piled = values[values > top - 10]
-    below = np.count_nonzero((values > top - 80) & (values <= top - 20)) / 6
-    return float(np.median(piled)) if top > 300 and len(piled) >= max(20, 2 * below) else None
+    top = np.quantile(values, _TOP)
+    piled = values[values > top - _BAND]
+    lowest = top - (_BANDS + 2) * _BAND
+    below = np.count_nonzero((values > lowest) & (values <= lowest + _BANDS * _BAND)) / _BANDS
+    return (
+        float(np.median(piled))
+        if top > _LOWEST_CEILING and len(piled) >= max(_SMALLEST_PILE, 2 * below)
+        else None
+    )

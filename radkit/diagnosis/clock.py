@@ -27,17 +27,21 @@ _AGREEING_SHARE = 0.7
 _DIMMEST_PEAK = 30.0  # W/m2
 _NEW_SETTING = 0.5  # hours of difference that part one spell from the next
 _SMOOTHING_DAYS = 31
+_TO_NOON = np.timedelta64(690, "m")  # from the middle of a day's first hour
+_LIT_SHARE = 0.6  # of a day's hours of sun must have light, or its edges are a gap's
+_CUT_SMOOTHING, _CUT_SIDE = 5, 15  # days: to find where an error changed, and to size that
+_NIGHT_SHARE = 0.05  # of the light in the dark, which no sky explains
+_DULLEST_INDEX = 0.6  # a dull spell may still have bright edges
+_TOLD_IN_HOURS = 1.45  # less is told in minutes, to the nearest five
+# A day speaks for an error from a little under the smallest, and no single day can decide.
+_NEUTRAL, _HOURS_A_POINT, _DAY_SCORES = 0.8, 0.4, (-1, 1.25)
 
 
 class _Course:
     """The sun's course through each day, from which an hour's light follows for any clock."""
 
     def __init__(self, own: Station):
-        noon = (
-            own.first_middle
-            + np.timedelta64(690, "m")
-            + np.arange(len(own.days)) * np.timedelta64(1, "D")
-        )
+        noon = own.first_middle + _TO_NOON + np.arange(len(own.days)) * np.timedelta64(1, "D")
         x, y, z = sun_vector(noon)[0].astype(np.float32)
         lat = np.float32(np.radians(own.lat))
         angle = (np.float32(np.radians(own.lon)) - np.arctan2(y, x) + np.pi) % (2 * np.pi) - np.pi
@@ -113,7 +117,9 @@ def dawn_and_dusk(own: Station, course: _Course) -> np.ndarray:
     holes = np.isnan(roots) & (inward > outermost) & (inward < _EDGE_HOURS[1])
     first_light &= ~(holes & np.array([from_noon < 0, from_noon >= 0])).any(axis=2)
     hours_of_sun = 2 * course.half_day[:, 0]
-    full = (np.count_nonzero(ghi > 0, axis=1) >= 0.6 * hours_of_sun) & (peak[:, 0] > _DIMMEST_PEAK)
+    full = (np.count_nonzero(ghi > 0, axis=1) >= _LIT_SHARE * hours_of_sun) & (
+        peak[:, 0] > _DIMMEST_PEAK
+    )
     full &= (hours_of_sun > _SHORTEST_DAY) & (hours_of_sun < _LONGEST_DAY)
     late = np.where(first_light & (sides.sum(axis=2) >= 2) & full, late, np.nan)
     return np.where(whole <= -12, late + 24, late)  # half a day early is half a day late
@@ -134,10 +140,13 @@ def _settings(late: np.ndarray, start: int, stop: int) -> Iterator[slice]:
     days = start + np.flatnonzero(np.isfinite(late[start:stop]))
     values, counts = late[days], np.arange(1, len(days))
     if len(days) >= 2 * LEAST_EVIDENCE:
-        smooth = running(values, 5)
+        smooth = running(values, _CUT_SMOOTHING)
         sums = np.cumsum(smooth - smooth.mean())[:-1]
         cut = int(np.argmax(sums**2 / (counts * counts[::-1]))) + 1
-        jump = abs(np.median(values[max(cut - 15, 0) : cut]) - np.median(values[cut : cut + 15]))
+        jump = abs(
+            np.median(values[max(cut - _CUT_SIDE, 0) : cut])
+            - np.median(values[cut : cut + _CUT_SIDE])
+        )
         if jump > _NEW_SETTING and min(cut, len(days) - cut) >= LEAST_EVIDENCE:
             yield from _settings(late, start, days[cut])
             yield from _settings(late, days[cut], stop)
@@ -153,13 +162,13 @@ def _lights_the_dark(own: Station, days: slice, sign: int) -> bool:
     )
     night = own.height[days] < -_LOW_SUN
     index = np.nansum(ghi) / clean[np.isfinite(ghi)].sum()
-    if np.nansum(ghi[night]) > 0.05 * np.nansum(ghi) or not beyond.any():
+    if np.nansum(ghi[night]) > _NIGHT_SHARE * np.nansum(ghi) or not beyond.any():
         return True
-    return bool(ghi[beyond].sum() > _SURPLUS * max(index, 0.6) * clean[beyond].sum())
+    return bool(ghi[beyond].sum() > _SURPLUS * max(index, _DULLEST_INDEX) * clean[beyond].sum())
 
 
 def _amount(hours: float) -> str:
-    if abs(hours) >= 1.45:
+    if abs(hours) >= _TOLD_IN_HOURS:
         return stored_text("{hours:.1f} hours", hours=abs(hours))
     return stored_text("{minutes} minutes", minutes=5 * round(12 * abs(hours)))
 
@@ -177,7 +186,7 @@ def find_clock_errors(own: Station) -> None:
     applied = np.clip(applied, -SMALLEST_ERROR, SMALLEST_ERROR)
     for sign in (1, -1):
         both = sign * (late + agreed) / 2
-        score = np.clip((both - 0.8 * SMALLEST_ERROR) / 0.4, -1, 1.25)
+        score = np.clip((both - _NEUTRAL * SMALLEST_ERROR) / _HOURS_A_POINT, *_DAY_SCORES)
         for start, stop in stretches(score, LEAST_EVIDENCE):
             for days in _settings(late, start, stop):
                 size = np.nanmedian(late[days])

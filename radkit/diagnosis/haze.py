@@ -24,6 +24,7 @@ _SMOOTHING_DAYS = 4.0
 _AROUND_DAYS, _FEWEST_MURKY_DAYS = 120, 5
 _LONGEST_PLUME, _CLEAN_NEXT_DOOR = 100, 0.03  # days for which smoke can miss every neighbour
 _MOST_CONFIDENT = 0.8  # nothing here measures the air
+_UNSEEN_DAY = -0.3  # its score: haze does not outlast many days that cannot show it
 
 
 def _murkier(hearing: Hearing, days: np.ndarray) -> float:
@@ -86,7 +87,7 @@ def add_haze(own: Station, hearing: Hearing, log_gain: np.ndarray, spans: list[s
     score = np.minimum(depth / NOTABLE - 1, witnessed)
     for days in spans:
         score[days] = np.fmax(score[days], 1.01 * LEAST_EVIDENCE / (days.stop - days.start))
-    for start, stop in stretches(score, LEAST_EVIDENCE, blank=-0.3):
+    for start, stop in stretches(score, LEAST_EVIDENCE, blank=_UNSEEN_DAY):
         days = slice(start, stop)
         if np.isnan(depth[days]).all():
             continue

@@ -6,6 +6,9 @@ import numpy as np
 
 from radkit.language import phrase
 
+_DOUBT_AT_LEAST = 0.4  # of a finding with just enough evidence
+MOST_CONFIDENCE = 0.99  # nothing is certain without a visit
+
 
 class Kind(NamedTuple):
     """``flag`` is offered to a person: 7 where the values are useless, 1 where they are in doubt.
@@ -63,4 +66,6 @@ def confidence(evidence: float, least: float) -> float:
 
     It ranks findings. It is not a measured frequency, for want of confirmed faults.
     """
-    return float(np.clip(1 - 0.4 * (least / max(evidence, 1e-9)) ** 2, 0.5, 0.99))
+    return float(
+        np.clip(1 - _DOUBT_AT_LEAST * (least / max(evidence, 1e-9)) ** 2, 0.5, MOST_CONFIDENCE)
+    )

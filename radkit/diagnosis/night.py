@@ -12,6 +12,7 @@ FEWEST_NIGHTS = 4
 _DARK_HEIGHT = -9.0  # degrees at mid-hour, so that the whole hour is past the twilight
 _FEWEST_HOURS = 3
 _DAYLIGHT_SHARE = 0.25  # of the day's peak; a night that reaches it holds the day, misplaced
+_UNSEEN_NIGHT = -0.05  # its score: an offset is bridged over a short gap
 
 
 def find_night_offsets(own: Station) -> None:
@@ -26,7 +27,7 @@ def find_night_offsets(own: Station) -> None:
     night[misplaced | (np.isfinite(dark).sum(axis=1) < _FEWEST_HOURS)] = np.nan
     for beyond in (night - HIGHEST, LOWEST - night):
         score = np.sign(beyond) * np.clip(2 * np.abs(beyond) / HIGHEST, 0.5, 1)
-        for start, stop in stretches(score, FEWEST_NIGHTS, blank=-0.05):
+        for start, stop in stretches(score, FEWEST_NIGHTS, blank=_UNSEEN_NIGHT):
             days, size = slice(start, stop), np.nanmedian(night[start:stop])
             sure = confidence(np.nansum(score[days]), FEWEST_NIGHTS)
             evidence = stored_text(

@@ -22,6 +22,9 @@ RAINY_MM = 2.0
 LEAST_DAYLIGHT = 500.0  # Wh/m2 of clean sky; near the polar night a logger's zero is right
 _WITNESSES, _WITNESS_KM, _WITNESS_R = 3, 300.0, 0.55
 _SHARED_DAYS = 60  # for a correlation to count
+_DARKEST_DAY = 0.02  # of the clean sky, next door
+_RATIO_SLACK = 0.03  # keeps a limit for an outage that reads exactly 0
+_LEAST_SCORE = 1.2  # more than one day can give
 
 
 def daily_index(own: Station, ghi: np.ndarray) -> np.ndarray:
@@ -60,7 +63,7 @@ def _next_door(own: Station, indices: dict[Station, np.ndarray]) -> tuple[np.nda
 
 def _outages(own: Station, indices: dict[Station, np.ndarray]) -> Iterator[Fault]:
     index, (around, names) = indices[own], _next_door(own, indices)
-    ratio, dead = index / np.maximum(around, 0.02), index < DEAD_INDEX
+    ratio, dead = index / np.maximum(around, _DARKEST_DAY), index < DEAD_INDEX
     rainy = np.nansum(own.others.get("rain", 0) * (own.clean > 0), axis=1) >= RAINY_MM
     darkness = (ratio < OUTAGE_RATIO) / 2 + (ratio < OUTAGE_RATIO / 2) / 2
     against = darkness * ~rainy * np.digitize(np.nan_to_num(around), BRIGHT_INDICES) / 2
@@ -80,10 +83,10 @@ def _outages(own: Station, indices: dict[Station, np.ndarray]) -> Iterator[Fault
             continue
         # Rain just before or after is dark too, but then it is dark next door as well.
         telling = (around[days] > BRIGHT_INDICES[0]) & (ratio[days] < OUTAGE_RATIO)
-        limit = 0.03 + 2 * (np.median(ratio[days][telling]) if telling.any() else 0)
+        limit = _RATIO_SLACK + 2 * (np.median(ratio[days][telling]) if telling.any() else 0)
         score = np.clip(np.log(limit / np.maximum(ratio[days], 1e-3)), -2, 1)
         alone = np.where(index[days] < DIM_INDEX, 1, np.where(np.isnan(index[days]), np.nan, -2))
-        for first, last in stretches(np.where(np.isnan(score), alone, score), 1.2):
+        for first, last in stretches(np.where(np.isnan(score), alone, score), _LEAST_SCORE):
             inside = slice(start + first, start + last)
             if (found := strength(inside)) >= 1:
                 share, beside = np.nanmean(index[inside]), np.nanmean(around[inside])

@@ -17,6 +17,7 @@ _LOWER_SUN_TOP = 0.945
 _LOWER_SUN_FLOORS = (0.86, 0.78)  # the hours next to noon are further down at some longitudes
 _FLAT = 0.2  # of the rise that the sun would give
 _SHARE_ON_LEVEL = 0.25
+_BRIGHT_QUANTILES = (0.8, 0.85)  # of the hours of the highest sun, and of a lower one
 
 
 def _level(ghi: np.ndarray, clean: np.ndarray) -> tuple[float, int]:
@@ -32,7 +33,8 @@ def _level(ghi: np.ndarray, clean: np.ndarray) -> tuple[float, int]:
     else:
         return np.nan, 0
     level, below = (
-        np.sort(ghi[hours])[int(q * hours.sum())] for hours, q in ((highest, 0.8), (lower, 0.85))
+        np.sort(ghi[hours])[int(q * hours.sum())]
+        for hours, q in zip((highest, lower), _BRIGHT_QUANTILES, strict=True)
     )
     on = np.abs(ghi - level) <= HALF_WIDTH
     rise = below * (clean[highest].mean() / clean[lower].mean() - 1)

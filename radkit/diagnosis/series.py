@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import ndimage
 
 MAD_TO_SIGMA = 1.4826
+_FAR_WEIGHT = 0.05  # of a wider window, which only counts across gaps
 
 
 def stretches(score: np.ndarray, least: float, blank: float = -0.01) -> list[tuple[int, int]]:
@@ -64,7 +65,7 @@ def smoothed(values: np.ndarray, weight: np.ndarray, days: float) -> np.ndarray:
     """A weighted mean of the days around each day. Where they are few it reaches further, then is NaN."""
     sums = np.array([weight * np.nan_to_num(values), weight], float)
     near, far = (ndimage.gaussian_filter1d(sums, n * days, axis=1, mode="constant") for n in (1, 3))
-    total, mass = near + 0.05 * far
+    total, mass = near + _FAR_WEIGHT * far
     return total / np.where(mass > 0, mass, np.nan)
 
 

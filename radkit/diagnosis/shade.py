@@ -36,6 +36,10 @@ _WITNESSES = 5
 _CLOSE_WITNESS = 0.2  # scatter of the log ratio, below which cloudy hours are evidence too
 _MONTH = 30
 _SAME_PATCH = 4.0  # degrees
+_DIMMEST_WITNESS = 0.1  # of the clear sky; a ratio to less is noise
+# Under cloud, an hour below this share of its witnesses speaks for shade, but only weakly.
+_CLOUDY_SHARE, _CLOUDY_WEIGHT, _CLOUDY_SCORES = 0.68, 5, (-1.2, 0.9)
+_UNSEEN_DAY = -0.02  # its score: shade is bridged over weeks without sun
 
 
 @dataclass
@@ -95,7 +99,7 @@ def _sunny_scores(shares: np.ndarray, chance: np.ndarray) -> np.ndarray:
 
 def _any_sky_shares(relative: np.ndarray, around: np.ndarray) -> np.ndarray:
     """Each hour against its close witnesses under any sky, over the day's brighter half."""
-    ratio = np.where(around > 0.1, relative / around, np.nan)
+    ratio = np.where(around > _DIMMEST_WITNESS, relative / around, np.nan)
     typical = median_of_rows(ratio.T)[:, None]
     if not spread(np.log(ratio / typical)) < _CLOSE_WITNESS:
         return ratio * np.nan
@@ -110,13 +114,13 @@ def _spells(sunny: np.ndarray, any_sky: np.ndarray, relative: np.ndarray) -> lis
     found, chances = [], _cloud_chances(sunny)
     for hour in np.flatnonzero(np.isfinite(relative).any(axis=0)):
         lit = (sunny[:, hour] > LIT) | (relative[:, hour] > LIT)
-        under_cloud = np.clip(5 * (0.68 - any_sky[:, hour]), -1.2, 0.9)
+        under_cloud = np.clip(_CLOUDY_WEIGHT * (_CLOUDY_SHARE - any_sky[:, hour]), *_CLOUDY_SCORES)
         for shares, score, steady in (
             (sunny[:, hour], _sunny_scores(sunny[:, hour], chances[:, hour]), _STEADY),
             (any_sky[:, hour], under_cloud, 2 * _STEADY),
         ):
             score = np.where(lit, np.fmin(score, np.log(_LIT_IN_SHADE) + 1), score)
-            for start, stop in stretches(score, LEAST_EVIDENCE / 2, blank=-0.02):
+            for start, stop in stretches(score, LEAST_EVIDENCE / 2, blank=_UNSEEN_DAY):
                 days = slice(start, stop)
                 seen = shares[days][np.isfinite(shares[days])]
                 if stop - start >= FEWEST_DAYS and np.median(np.abs(np.diff(seen))) < steady:

@@ -24,6 +24,8 @@ _SMOOTHING_DAYS = 3.0
 _SHORTEST_TAIL = 16
 _LONGEST_TAIL = 60  # days by which a spell may outlast the fitted shape
 _CLEAN_DAYS = 60  # on either side, which show the level without the dirt
+_CLEAN_QUANTILE = 0.85  # of the last year's levels: that of a clean dome
+_RECOVERY_REACH = 10  # days by which smoothing may have moved a sudden recovery
 
 
 class Spell(NamedTuple):
@@ -39,13 +41,15 @@ class Spell(NamedTuple):
 def low_days(hearing: Hearing) -> np.ndarray:
     """Days well below those of the year before."""
     level = smoothed(*hearing.level(), _SMOOTHING_DAYS)
-    before = pd.Series(level).rolling(365, min_periods=1).quantile(0.85).to_numpy()
+    before = pd.Series(level).rolling(365, min_periods=1).quantile(_CLEAN_QUANTILE).to_numpy()
     return level < before - _CANDIDATE
 
 
 def _last_low_day(dip: Dip, below: np.ndarray, weight: np.ndarray) -> int:
     """The day before a sudden recovery."""
-    days = np.arange(max(dip.deepest - 10, dip.first), min(dip.back + 10, len(below)))
+    days = np.arange(
+        max(dip.deepest - _RECOVERY_REACH, dip.first), min(dip.back + _RECOVERY_REACH, len(below))
+    )
     for_dirt = np.nan_to_num(weight[days] * (below[days] - dip.depth / 2))
     return int(days[np.cumsum(for_dirt).argmax()])
 

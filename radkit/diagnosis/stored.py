@@ -74,6 +74,7 @@ _SPOILT = {
     "flag_values": np.array([0, *CODES.values()], np.int8),
     "flag_meanings": " ".join(["none", *(kind.replace(" ", "_") for kind in CODES)]),
 }
+_NEAR_ONE = 0.03  # a day whose gain is off by this counts half towards the reference period
 
 
 def _plain_ratios(change: Change, gain: Gain) -> list[float]:
@@ -139,7 +140,7 @@ def _reference_period(own: Station, gain: Gain) -> pd.DatetimeIndex:
     steps = [gain.history.changes[at].day for at in gain.history.steps]
     seen = gain.judged & np.isfinite(gain.observed)
     pieces = [days[seen[days]] for days in np.split(np.arange(len(seen)), steps)]
-    best = max(pieces, key=lambda days: np.sum(1 / (1 + (gain.log_gain[days] / 0.03) ** 4)))
+    best = max(pieces, key=lambda days: np.sum(1 / (1 + (gain.log_gain[days] / _NEAR_ONE) ** 4)))
     return own.days[best[[0, -1]]]
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows, witnesses
-from radkit.diagnosis.kinds import KINDS, confidence
+from radkit.diagnosis.kinds import KINDS, MOST_CONFIDENCE, confidence
 from radkit.diagnosis.pipeline import audit, current
 from radkit.diagnosis.series import stretches
 from radkit.language import phrase, stored_text
@@ -26,6 +26,7 @@ _BARRIER_GAP_DAYS = 90
 _MARKED_SHARE = 0.9
 _COLUMNS = ["station", "start", "end", "kind", "size", "confidence", "evidence", "standing"]
 Row = tuple[Any, ...]
+_LOW_NOONS_CONFIDENCE = 0.6  # a dull half year looks the same
 
 
 def _row(station: str, days: pd.DatetimeIndex, *facts: Any) -> Row:
@@ -64,7 +65,7 @@ def _gain_rows(audited: xr.Dataset, thresholds: Thresholds) -> Iterator[Row]:
                         evidence = stored_text(
                             "{reading}; too uncertain to flag or correct", reading=evidence
                         )
-                    row = _row(station, days, "gain", gain, min(chance, 0.99), evidence)
+                    row = _row(station, days, "gain", gain, min(chance, MOST_CONFIDENCE), evidence)
                     # It stands for as long as no later day is judged.
                     later = doubt[station].iloc[piece[-1] + 1 :].first_valid_index()
                     yield *row[:-1], doubt.index[-1] + DAY if later is None else later
@@ -114,7 +115,14 @@ def _flag_rows(flagged: xr.Dataset) -> Iterator[Row]:
                 )
         for start, stop in runs(low[station] > 0):
             evidence = phrase("no noon comes near the brightest of that day of the year (flag 1)")
-            yield _row(station, days[start:stop], "low noons", stop - start, 0.6, evidence)
+            yield _row(
+                station,
+                days[start:stop],
+                "low noons",
+                stop - start,
+                _LOW_NOONS_CONFIDENCE,
+                evidence,
+            )
 
 
 def _marks(audited: xr.Dataset, fault: Any) -> str:

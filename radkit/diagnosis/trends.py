@@ -14,6 +14,8 @@ from radkit.qc.flags import usable
 from radkit.solar.totals import daily_means
 
 _DAYS_FOR_A_MONTH, _MONTHS_FOR_A_YEAR, _MONTHS_FOR_A_TREND = 10, 10, 48
+_MOST_PERSISTENCE = 0.95  # at 1, a series would be worth nothing
+_FITTED = 13  # twelve months' means, and the slope
 
 
 def _series(audited: xr.Dataset) -> Iterator[tuple[str, str, pd.Series]]:
@@ -44,7 +46,9 @@ def _months(days: pd.Series) -> tuple[pd.Series, pd.Series]:
 def _independent(residuals: pd.Series) -> float:
     """How many independent values a persistent series is worth (Santer et al. 2000)."""
     persistence = (
-        np.clip(np.nan_to_num(residuals.autocorr()), 0, 0.95) if residuals.std() > 0 else 0
+        np.clip(np.nan_to_num(residuals.autocorr()), 0, _MOST_PERSISTENCE)
+        if residuals.std() > 0
+        else 0
     )
     return residuals.count() * (1 - persistence) / (1 + persistence)
 
@@ -100,7 +104,7 @@ def linear_trend(
     spread = (decades**2).sum()
     slope = (decades * anomaly).sum() / spread
     residuals = anomaly - slope * decades
-    freedom = max(_independent(residuals) * (1 - 13 / anomaly.count()), 2)
+    freedom = max(_independent(residuals) * (1 - _FITTED / anomaly.count()), 2)
     half = stats.t.ppf(0.975, freedom) * np.sqrt((residuals**2).sum() / freedom / spread)
     for change in [] if adjustments is None else adjustments.itertuples():
         shape = np.clip(

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.diagnosis.gain.tables import Z95, daily, gain_changes, gain_doubt
-from radkit.diagnosis.kinds import KINDS
+from radkit.diagnosis.kinds import KINDS, MOST_CONFIDENCE
 from radkit.diagnosis.pipeline import current
 from radkit.diagnosis.tables import all_faults
 from radkit.language import phrase
@@ -87,7 +87,7 @@ def _verdict(
         return {"advice": "not judged", "verdict": "cannot tell", "evidence": phrase("no values")}
     found = found[(found["status"] != "dismissed") & (found["kind"] != "haze")]
     faults, verdict, advice, sure = _deciding(found, last, doubt)
-    row = {"advice": advice, "verdict": verdict, "confidence": min(sure, 0.99)}
+    row = {"advice": advice, "verdict": verdict, "confidence": min(sure, MOST_CONFIDENCE)}
     if faults.empty:
         return row | {"evidence": phrase("too few clear days") * (advice == "not judged")}
     fault = faults.iloc[0]

@@ -26,6 +26,7 @@ _USUAL = Variogram("exponential", range=300, partial_sill=0.04, nugget=0.01, hei
 _VALIDATION = ["station", "time", "observed", "first_guess", "analysis", "uncertainty", "method"]
 _FIT_ABOVE = 100.0  # W/m2 of clear sky
 _RATIO_ABOVE, _HIGHEST_RATIO = 15.0, 1.6
+_FEWEST_DAYS = 10  # for a month's mean
 
 
 class Method(enum.IntEnum):
@@ -246,7 +247,7 @@ class Analysis:
         )[0].to_pandas()
         months = []
         for month, own in rows.dropna().astype(int).resample("MS"):
-            if len(own) >= 10:
+            if len(own) >= _FEWEST_DAYS:
                 weeks = (
                     own.iloc[first : first + 7].to_numpy().ravel()
                     for first in range(0, len(own), 7)

@@ -116,7 +116,9 @@ def area_trends(**versions: xr.DataArray) -> pd.DataFrame:
         for name, field in versions.items()
         if (trend := linear_trend(area_days(field)))
     ]
-    return pd.DataFrame(rows)
+    return pd.DataFrame(
+        rows, columns=["version", "months", "mean", "pct_per_decade", "low", "high"]
+    )
 
 
 def group_sample(data: xr.DataArray, month: int, hour: int) -> np.ndarray:

@@ -16,6 +16,8 @@ _LOW_SUN, _HIGH_SUN = 0.2, 0.5
 _ABOVE_THE_AIR, _MARGIN = 1420.0, 60.0  # W/m2
 _MANY_HOURS, _NEVER_SUNNY = 100, 450.0  # W/m2 for a sun overhead
 _TOO_BRIGHT, _TOO_DIM = 1800.0, 15.0  # W/m2
+_SHARE_TOO_BRIGHT = 0.01  # fewer are spikes, which the flags deal with
+_SHARE_NEGATIVE = 0.05  # of the lit hours; more suggests another quantity
 
 
 def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str | None:
@@ -38,7 +40,7 @@ def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str 
 
 def _peak_cause(ghi: np.ndarray, height: np.ndarray) -> str | None:
     """``height`` is the cosine of the zenith angle."""
-    if np.count_nonzero(ghi > _TOO_BRIGHT) > 0.01 * np.count_nonzero(ghi > 0):
+    if np.count_nonzero(ghi > _TOO_BRIGHT) > _SHARE_TOO_BRIGHT * np.count_nonzero(ghi > 0):
         return (
             "above any sunlight; the unit may be wrong (--units), such as W/m2 read as MJ/m2, "
             "or these are --running-totals"
@@ -59,7 +61,7 @@ def _negative_cause(ghi: np.ndarray) -> str | None:
     low = ghi[ghi < POSSIBLE[0]]
     if len(low) and len(np.unique(low)) <= 2:
         return f"{low.min():g} W/m2 may be a code for a missing value; it is kept, with flag 5"
-    if len(low) > 0.05 * np.count_nonzero(ghi > _LIGHT):
+    if len(low) > _SHARE_NEGATIVE * np.count_nonzero(ghi > _LIGHT):
         return (
             "it may be a net flux, have the opposite sign, or be differences of totals that restart"
         )

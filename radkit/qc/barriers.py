@@ -16,11 +16,12 @@ from radkit.qc.profiles import STANDARD, Thresholds
 _STEP = 0.01 * WATTS_PER_MJ
 _BESIDE = 3  # values on each side of a barrier that show how common it should be
 _COARSE_STEPS = 10  # in a file kept to 0.1 MJ/m2, the values beside are this far apart
+_FINEST_TOLERANCE = 0.0051  # W/m2: half of the second decimal, and a little for rounding
 
 
 def _tolerance(ghi: np.ndarray, month: np.ndarray, months: int) -> np.ndarray:
     """Half the resolution of each month's values in W/m2: 166.7 and 167 are 0.60 MJ/m2 rounded."""
-    tolerance = np.full(months, 0.0051)
+    tolerance = np.full(months, _FINEST_TOLERANCE)
     for resolution in (0.1, 1.0):
         off_grid = np.abs(ghi / resolution - np.rint(ghi / resolution)) > 1e-2
         tolerance[np.bincount(month, off_grid, months) == 0] = resolution / 2 + 1e-4

@@ -8,6 +8,8 @@ from radkit.localtime import by_day, day_table, months_to_days, runs, to_hours
 from radkit.qc.flags import outcome
 from radkit.qc.profiles import STANDARD, Thresholds
 
+_HALF_A_YEAR = 183
+
 
 def _noon(ghi: xr.DataArray, thresholds: Thresholds, passed: xr.DataArray | None) -> pd.DataFrame:
     noon = day_table(by_day(ghi).sel(hour=thresholds.noon_hour))
@@ -59,7 +61,7 @@ def check_climate_maximum(
     """
     noon = _noon(ghi, thresholds, passed)
     # Gaps and barriers take a share of every year's noons, so a year counts from half of them.
-    years = (noon.notna().resample("YS").sum() >= 183).sum()
+    years = (noon.notna().resample("YS").sum() >= _HALF_A_YEAR).sum()
     best = _deficit(noon).resample("MS").max()
     judged = best.notna() & (years >= thresholds.min_years)
     failed = np.zeros(best.shape, bool)

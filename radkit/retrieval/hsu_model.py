@@ -26,6 +26,7 @@ _CLOUD_TABLE = np.array(
     ],
     np.float32,
 )
+_CLEAR_ALBEDO, _CLEAR_ZENITH = 0.15, 50  # the paper's branch for equation 18
 
 
 def seasonal_turbidity(month: Any) -> Any:
@@ -136,10 +137,11 @@ def hsu(
 
 
 def _pixels(*inputs: np.ndarray) -> dict[str, np.ndarray]:
+    """The numbers are the paper's; docs/equations.md says which equation gives each result."""
     zenith, reflectance, t11, t12, satellite_zenith, elevation, beta, ozone, normal = inputs
     zenith, mu, up = risen_sun(zenith)
     albedo = np.clip(reflectance / mu, 0, 1)
-    clear = (albedo < 0.15) & (zenith < 50)
+    clear = (albedo < _CLEAR_ALBEDO) & (zenith < _CLEAR_ZENITH)
     relative_mass = air_mass(zenith, mu)
     mass = relative_mass * np.exp(-0.0001184 * elevation)
     q = np.minimum(mass, 14)  # beyond this the fit turns back up

@@ -25,20 +25,22 @@ _ATTRIBUTES: dict[str, dict[str, str]] = {
     },
     "horizon": {"long_name": "elevation angle of the horizon, 0 where open", "units": "degree"},
 }
+_UNEVEN = 0.02  # of a step: more than rounded coordinates explain
+_MOST_TAPER = 0.06  # of a cell's width from south to north; horizons take cells as equal
 
 
 def _geometry(dem: xr.DataArray) -> tuple[np.ndarray, float, float]:
     """Each row's cell width and the cells' height in metres, and the azimuth of the grid's north."""
     rows, columns = dem.shape
     steps = [np.diff(dem[dim].values.astype(float)) for dim in dem.dims if dim in dem.coords]
-    if min(rows, columns) < 3 or any(np.ptp(step) > 0.02 * step.mean() for step in steps):
+    if min(rows, columns) < 3 or any(np.ptp(step) > _UNEVEN * step.mean() for step in steps):
         raise RadkitError("the DEM must have at least 3 x 3 evenly spaced cells")
     if "lat" not in dem.coords:
         return np.full(rows, steps[1].mean()), steps[0].mean(), 0.0
     if dem["lat"].ndim == 1:
         lat, (tall, wide) = dem["lat"].values, (step.mean() for step in steps)
         dx = _GEOD.inv(0 * lat, lat, 0 * lat + wide, lat)[2]
-        if np.ptp(dx) > 0.06 * dx.mean():
+        if np.ptp(dx) > _MOST_TAPER * dx.mean():
             warn(
                 "the DEM spans so much latitude that azimuths near its edges are a degree or "
                 "more off; split or project it"

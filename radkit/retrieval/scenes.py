@@ -32,6 +32,7 @@ TOO_SHORT = (
 )
 _LOW_SUN = 80.0
 _ORBIT_KM = 42164.0
+_LIMB = 85  # degrees from the zenith, beyond which a satellite sees no ground
 
 
 class Quality(enum.IntFlag):
@@ -117,7 +118,7 @@ def _by_hsu(
     view = channels.get("satellite_zenith")
     if view is None:
         view = satellite_zenith(ground.lat, ground.lon, settings.satellite_lon)
-        if view.min() > 85:
+        if view.min() > _LIMB:
             raise RadkitError(
                 f"a satellite at {settings.satellite_lon:g} E cannot see this place; give --satellite-lon"
             )

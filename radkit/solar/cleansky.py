@@ -14,6 +14,7 @@ _SAMPLE_MINUTES = (10, 30, 50)
 _SUMMER_PEAK_DAY = 205  # in the north
 _SUMMER_KELVIN_PER_DEGREE = 0.22  # of latitude: half the usual annual range of temperature
 _FEWEST_HOURS = 48  # of a calendar month, for their mean to fill its gaps
+_EXTREME_AIR, _HUMIDITIES = 70, (2, 105)  # C and percent; beyond these lie missing codes
 
 
 def precipitable_water(network: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +37,11 @@ def precipitable_water(network: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
             air, humidity = (
                 network[name].isel(station=row).values for name in ("temp_air", "relative_humidity")
             )
-            sound = (np.abs(air) < 70) & (humidity > 2) & (humidity < 105)
+            sound = (
+                (np.abs(air) < _EXTREME_AIR)
+                & (humidity > _HUMIDITIES[0])
+                & (humidity < _HUMIDITIES[1])
+            )
             sums = np.zeros((2, len(time)))
             sums[0, sound], sums[1, sound] = (
                 pvlib.atmosphere.gueymard94_pw(air[sound], humidity[sound]),

@@ -16,6 +16,7 @@ SAMPLE_MINUTES = (5, 15, 25, 35, 45, 55)  # before the hour's end
 _PARALLAX_DEGREES = 8.794 / 3600
 _DELTA_T_SECONDS = 67.0
 _BLOCK_VALUES = 200_000  # keeps the temporaries in the processor's cache
+_AIR, _HORIZON_REFRACTION = 12.0, 0.5667  # C and degrees: SPA's defaults
 
 
 @lru_cache(maxsize=16)
@@ -88,7 +89,7 @@ def solar_zenith(
         if apparent:
             risen = height > -1
             height[risen] += spa.atmospheric_refraction_correction(
-                pressure, 12.0, height[risen], 0.5667
+                pressure, _AIR, height[risen], _HORIZON_REFRACTION
             )
         zenith[row] = 90 - height
     return _on_network(network, zenith)

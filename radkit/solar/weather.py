@@ -9,15 +9,19 @@ from radkit.model import station_distances
 _NEIGHBOUR_KM, _NEIGHBOURS = 100.0, 4
 _LAPSE_RATE = 0.0065  # K/m
 _FEWEST_HOURS = 5  # of a month and hour of day, for their mean to count as climatology
+# A rough climatology in C, percent, hPa and m, for stations with no weather near them.
+_EQUATOR_AIR, _POLEWARD_FALL, _HUMIDITY, _SEA_PRESSURE, _SCALE_HEIGHT = 28, 42, 65.0, 1013, 8430
 
 
 def standard_weather(network: xr.Dataset) -> dict[str, np.ndarray]:
     """A rough annual mean at each station, from its latitude and elevation alone."""
     lat, height = network["lat"].values, network["elevation"].values
     return {
-        "temp_air": 28 - 42 * np.sin(np.radians(lat)) ** 2 - _LAPSE_RATE * height,
-        "relative_humidity": np.full(len(lat), 65.0),
-        "pressure": 1013 * np.exp(-height / 8430),
+        "temp_air": _EQUATOR_AIR
+        - _POLEWARD_FALL * np.sin(np.radians(lat)) ** 2
+        - _LAPSE_RATE * height,
+        "relative_humidity": np.full(len(lat), _HUMIDITY),
+        "pressure": _SEA_PRESSURE * np.exp(-height / _SCALE_HEIGHT),
     }
 
 

@@ -26,6 +26,8 @@ _CLEAN_MURK, _PER_MURK, _MOST_HAZE = 0.05, 0.8, 0.2
 _REGIONAL_SLACK, _MOST_REGIONAL = 0.02, 0.05
 _ERRATIC = 0.06  # a year with a larger error is no yardstick for the others
 _YEAR_SLACK = 0.03  # by which a year may belie the fitted gain before that counts as doubt
+_MURK_QUANTILE = 0.35  # a low one, since cloud at a low sun only adds to the murk
+_DAYS_A_DECADE = 3652.5
 
 
 @dataclass
@@ -80,7 +82,7 @@ def to_clean_sky(own: Station, heard: Witnesses, history: History, used: np.ndar
         clean = np.quantile(off[variance <= max(variance.min(), _ERRATIC**2)], _CLEANEST)
         variance += np.maximum(clean - off - _YEAR_SLACK, 0) ** 2
         # The air itself brightens and dims over decades, which must not be taken out with a step.
-        decades = np.array([days.mean() for days, _, _ in years]) / 3652.5
+        decades = np.array([days.mean() for days, _, _ in years]) / _DAYS_A_DECADE
         trend = _BY_DECADE * (decades - decades.mean())
         noise = np.diag(variance) + np.outer(trend, trend)
         pull = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + noise)
@@ -91,7 +93,11 @@ def to_clean_sky(own: Station, heard: Witnesses, history: History, used: np.ndar
             belied[year == year[days[0]]] = max(abs(left) - _YEAR_SLACK, 0)
         cleanest = np.concatenate([days for days, _, _ in years])
         murks = heard.murk[cleanest[~own.coarse[cleanest]]]
-        murk = np.nanquantile(murks, 0.35) if np.isfinite(murks).sum() >= _FEWEST_DAYS else np.nan
+        murk = (
+            np.nanquantile(murks, _MURK_QUANTILE)
+            if np.isfinite(murks).sum() >= _FEWEST_DAYS
+            else np.nan
+        )
     centre = design[used].mean(axis=0)
     relative = np.einsum("dk,kl,dl->d", design - centre, covariance, design - centre)
     history = History(history.changes, sizes, history.covariance)

@@ -30,6 +30,9 @@ _LEAST_STRENGTH = 3.0
 _FITS, _CLEARLY_BETTER = 6.0, 4.0  # chi-squared
 _AGREEING = 0.03  # log ratio between the two skies
 _CALIBRATION = 0.015  # standard uncertainty of two agreeing instruments
+_USUAL_BEAM = 0.8  # the beam's share of a sunny hour
+_WILD_DAY = 1.5  # deviations from its week; frost and dirt must not pass for steps
+_LEVEL_DAYS = 45  # enough to hold some days of each sky
 
 
 class Ratios(NamedTuple):
@@ -77,7 +80,7 @@ def daily_ratios(
     if any(len(one) > _SIDE_DAYS and np.quantile(one, 0.8) < _DERIVED for one in tests):
         series = [np.full(days, np.nan)] * 2
     sunny = share[share > _SUNNY_BEAM]
-    return Ratios(series[0], series[1], float(np.median(sunny)) if len(sunny) else 0.8)
+    return Ratios(series[0], series[1], float(np.median(sunny)) if len(sunny) else _USUAL_BEAM)
 
 
 def _steadied(values: np.ndarray) -> tuple[np.ndarray, float]:
@@ -85,7 +88,7 @@ def _steadied(values: np.ndarray) -> tuple[np.ndarray, float]:
     known = np.flatnonzero(np.isfinite(values))
     noise = np.fmax(spread(np.diff(values[known])) / np.sqrt(2), _QUIETEST_DAY)
     around, steadied = running(values[known], 7, 1), values.copy()
-    steadied[known] = np.clip(values[known], around - 1.5 * noise, around + 1.5 * noise)
+    steadied[known] = np.clip(values[known], around - _WILD_DAY * noise, around + _WILD_DAY * noise)
     return steadied, float(noise)
 
 
@@ -198,7 +201,7 @@ def closure_of(own: Station) -> Closure | None:
     both, steps = np.array(ratios[:2]), find_steps(ratios)
     if np.isnan(both).all():
         return None
-    overcast, sunny = (running(one, 45) for one in both)
+    overcast, sunny = (running(one, _LEVEL_DAYS) for one in both)
     level = np.where(np.abs(overcast - sunny) < _AGREEING, (overcast + sunny) / 2, np.nan)
     for step in steps:
         if step.instrument != "ghi":

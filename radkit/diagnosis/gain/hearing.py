@@ -19,6 +19,9 @@ _STRAYING_TOTALS = 0.07
 _ZERO_DAYS = 25
 _CLEANEST = 0.85  # the quantile of the sky that counts as free of haze
 _CLEAN_MURK = 0.25  # the same of the murk
+_ZERO_PULL = 0.1  # to the usual zero, which holds where few days are shared
+_LEAST_SCATTER, _CLOSEST_FIRST = 0.01, 4  # a steep power, as far neighbours share their errors
+_LEAST_DISCORD = 0.02  # a lone neighbour agrees with itself, which proves nothing
 
 
 @dataclass
@@ -42,7 +45,7 @@ class Hearing:
                 usual, both = np.nanmedian(apart), np.minimum(heard.weight, clear.weight)
                 sums = [both * np.nan_to_num(apart - usual), both]
                 moved, weight = ndimage.gaussian_filter1d(sums, _ZERO_DAYS, axis=1)
-                zero = usual + moved / (weight + 0.1 * both.mean())
+                zero = usual + moved / (weight + _ZERO_PULL * both.mean())
                 total += heard.weight * np.nan_to_num(heard.value - zero) / 2
                 mass += heard.weight / 2
         return total / mass, mass
@@ -89,7 +92,7 @@ class Court:
             scatter = spread(np.diff(ratio)) / np.sqrt(2)
             if np.isfinite(ratio).sum() >= _FEWEST_SHARED_DAYS and scatter < _UNLIKE:
                 ratios.append(ratio - np.nanmedian(ratio - self.gains[own]))
-                closeness.append(max(scatter, 0.01) ** -4)
+                closeness.append(max(scatter, _LEAST_SCATTER) ** -_CLOSEST_FIRST)
                 brightness.append(self.witnesses[other].brightness / np.exp(self.gains[other]))
         if not ratios:
             return None
@@ -103,7 +106,7 @@ class Court:
             return (weights * np.nan_to_num(rows)).sum(axis=0) / mass
 
         value, bright = mean(values), mean(np.array(brightness))
-        discord = np.log(np.sqrt(mean((values - value) ** 2)) + 0.02)
+        discord = np.log(np.sqrt(mean((values - value) ** 2)) + _LEAST_DISCORD)
         roughness = np.sqrt(self.witnesses[own].roughness)
         hints = np.array([bright, bright**2, discord, roughness, np.log(mass)])
         return weighed(Reading(value, hints), np.zeros(len(value)))

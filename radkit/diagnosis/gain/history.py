@@ -27,6 +27,8 @@ _TEMPER = {
 _PERSISTENT = 0.008  # log ratio, added to each day's scatter
 _KNOWN_DATE_ODDS = 150.0  # of a day with a visit or a new logger, against any other day
 _TOO_BRIGHT = 0.05  # log ratio by which cloud can lift a day's best hours
+_FREEDOM = 4  # of Student's t, whose heavy tails forgive a wild day
+_RIDGE = 1e-3  # keeps a term that no day tells of from making the system singular
 
 
 class Change(NamedTuple):
@@ -80,7 +82,10 @@ class History:
 
 def _preference(off_old: np.ndarray, size: float, noise: np.ndarray) -> np.ndarray:
     """Log likelihood of the new level over the old one, under Student's t with 4 degrees."""
-    old, new = (2.5 * np.log1p((off / noise) ** 2 / 4) for off in (off_old, off_old - size))
+    old, new = (
+        (_FREEDOM + 1) / 2 * np.log1p((off / noise) ** 2 / _FREEDOM)
+        for off in (off_old, off_old - size)
+    )
     return np.nan_to_num(old - new)
 
 
@@ -104,7 +109,7 @@ class Fitter:
         weekly, history = self.weekly, History(changes, np.empty(0), np.empty(0))
         design = np.column_stack([weekly.binned(one) for one in history.design(weekly.days).T])
         covariance = np.linalg.inv(
-            design.T @ weekly.precision @ design + 1e-3 * np.eye(design.shape[1])
+            design.T @ weekly.precision @ design + _RIDGE * np.eye(design.shape[1])
         )
         return History(changes, covariance @ design.T @ weekly.score, covariance)
 

@@ -13,6 +13,9 @@ _QUIETEST_DAY = 0.007  # log ratio
 _AROUND = 11  # days with a value, whose median a day is held against
 _RIDGE = 20.0  # days' worth of belief that a hint tells nothing
 _OUTLIER = 2.3  # standard deviations at which a day has half its weight
+_LOG_FLOOR = 0.3  # of the spread: keeps a day that is spot on from dominating the logarithms
+_UNFLATTEN = 1.4  # makes up for how that floor flattens the slopes
+_CALIBRATION = 0.93  # empirical
 
 
 @dataclass
@@ -49,15 +52,15 @@ def weighed(reading: Reading, unshared: np.ndarray) -> Testimony | None:
     hints -= hints.mean(axis=1, keepdims=True)
     hints = np.clip(hints / np.maximum(hints.std(axis=1, keepdims=True), 1e-3), -3, 3)
     off = _off(values)
-    size = np.log(np.abs(off) + 0.3 * max(spread(off), _QUIETEST_DAY))
-    shape = np.exp(1.4 * _slopes(hints, size - size.mean(), np.ones(len(days))) @ hints)
+    size = np.log(np.abs(off) + _LOG_FLOOR * max(spread(off), _QUIETEST_DAY))
+    shape = np.exp(_UNFLATTEN * _slopes(hints, size - size.mean(), np.ones(len(days))) @ hints)
     deviation = np.maximum(shape * spread(off / shape), _QUIETEST_DAY)
     quick = hints - ndimage.uniform_filter1d(hints, _AROUND, axis=1, mode="mirror")
     weight = 1 / deviation**2
     bias = _slopes(quick, np.clip(off, -3 * deviation, 3 * deviation), weight) @ hints
     values -= bias - np.average(bias, weights=weight)
     off = _off(values)
-    deviation = np.maximum(0.93 * shape * spread(off / shape), _QUIETEST_DAY)
+    deviation = np.maximum(_CALIBRATION * shape * spread(off / shape), _QUIETEST_DAY)
     value, variance = np.full((2, len(reading.value)), np.nan)
     value[days], variance[days], weight = values, deviation**2, np.zeros(len(value))
     weight[days] = 1 / deviation**2 / (1 + (off / deviation / _OUTLIER) ** 4)

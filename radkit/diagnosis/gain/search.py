@@ -25,6 +25,8 @@ _KNOT_DAYS = 122
 _LONGEST_PAIR = 30  # bins
 _MOST_ROUNDS = 60
 _KNOWN_DATE_PENALTY = 6.0  # where a date is given, no search over dates has to be paid for
+_FEWEST_BINS = 45  # a shorter record must not find changes more cheaply than a year does
+_NO_INFORMATION = 1e-2  # a term that those already chosen all but span
 
 
 class Term(NamedTuple):
@@ -71,7 +73,7 @@ class Search:
         """
         self.day, self.bins = day, len(day)
         # The fall in chi-square that a term must earn: 11 for a year, 15 for ten.
-        self.penalty = 3 + 2 * np.log(max(self.bins, 45))
+        self.penalty = 3 + 2 * np.log(max(self.bins, _FEWEST_BINS))
         self.step_penalty = np.where(known, _KNOWN_DATE_PENALTY, self.penalty)
         knots = np.linspace(day[0], day[-1], int(np.ptp(day) // _KNOT_DAYS) + 2)
         self.knots = np.minimum(np.searchsorted(day, knots), self.bins - 1)
@@ -185,10 +187,12 @@ class Search:
             explained = np.einsum("kc,kct->ct", weights, whitened[rows])
             information = own - np.einsum("ct,ct->c", explained, explained)
             score = (weights * left[rows]).sum(axis=0)
-            possible = (information > 1e-2) & (
+            possible = (information > _NO_INFORMATION) & (
                 (-score if down else np.abs(score)) > least * information
             )
-            gain = np.where(possible, score**2 / np.maximum(information, 1e-2) - cost, -np.inf)
+            gain = np.where(
+                possible, score**2 / np.maximum(information, _NO_INFORMATION) - cost, -np.inf
+            )
             # What falls a little short may still pay, once it has cut a drift in two.
             return [int(gain.argmax())] if gain.max(initial=-np.inf) > -self.penalty / 2 else []
 

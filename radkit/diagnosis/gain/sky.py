@@ -14,6 +14,8 @@ _STRAYING = 0.035  # log ratio
 _OUTLIER = 0.1  # log ratio
 _RECENT_DAYS = 6
 _RECENT_WEIGHT = 0.25  # of the days around, beside 1 for a perfect day next door
+_LONE_DOUBT = 0.35  # what one neighbour alone sees may be its own fault
+_PULL = 0.01  # to the usual, across days without a witness
 
 
 @dataclass
@@ -66,7 +68,7 @@ def sky_from(neighbours: list[tuple[Anomaly, float]], days: int, fewest: int) ->
     active = ndimage.maximum_filter1d(np.isfinite(slow), 3 * SLOW_DAYS, axis=1)
     working, nearest = active.sum(axis=0), active & (np.cumsum(active, axis=0) <= 3)
     remoteness = (nearest * away).sum(axis=0) / np.maximum(nearest.sum(axis=0), 1)
-    trust = np.where(working >= fewest, 1 - 0.35 / np.maximum(working, 1) ** 2, 0)
+    trust = np.where(working >= fewest, 1 - _LONE_DOUBT / np.maximum(working, 1) ** 2, 0)
     value = held_together(value, slow)
     # The day's own median follows a sudden haze, where there are enough to take one.
     enough = np.isfinite(value).sum(axis=0) >= 3
@@ -76,7 +78,7 @@ def sky_from(neighbours: list[tuple[Anomaly, float]], days: int, fewest: int) ->
     )
     total, mass = (weight * np.nan_to_num(value)).sum(axis=0), weight.sum(axis=0)
     around = ndimage.gaussian_filter1d(np.array([total, mass]), _RECENT_DAYS, axis=1)
-    recent = (around[0] + 0.01 * usual) / (around[1] + 0.01)
+    recent = (around[0] + _PULL * usual) / (around[1] + _PULL)
     return Sky(
         trust * (total + _RECENT_WEIGHT * recent) / (mass + _RECENT_WEIGHT),
         1 - trust * np.exp(-remoteness / _HAZE_KM),

@@ -25,6 +25,9 @@ _PER_LOST_SHARE = 0.1  # half a day says less, as the halves of a day differ
 _MOST_LOST = 0.4
 _FROST = 0.12  # in a week of frost, on its own
 _SAME_DAY = 1.35  # the witnesses of a day see the same clouds, so each counts for less
+_TRIALS = np.geomspace(0.3, 4, 16)  # times the prior: how far a record may move a persistent error
+_MEDIAN_SQUARE = 0.455  # of a standard normal
+_SEASONS_SCATTER, _DAMPING = (0.5, 3), 0.8  # a few weeks tell their scatter only roughly
 
 
 def _waves(days: np.ndarray, sizes: tuple[float, ...]) -> np.ndarray:
@@ -39,13 +42,14 @@ def _amplitude(value: np.ndarray, variance: np.ndarray, shape: np.ndarray, prior
     if len(value) <= 2 * _LAG_BINS:
         return prior
     late, early = slice(_LAG_BINS, None), slice(-_LAG_BINS)
-    trials = prior * np.geomspace(0.3, 4, 16)[:, None]
+    trials = prior * _TRIALS[:, None]
     parted = 1 - np.exp(-_LAG_BINS * _WEEK / _PERSISTENT_DAYS)
     expected = (
         variance[late] + variance[early] + 2 * parted * trials**2 * shape[late] * shape[early]
     )
-    # Half of the squares of a standard normal lie below 0.455.
-    misfit = np.abs(np.median((value[late] - value[early]) ** 2 / expected, axis=1) - 0.455)
+    misfit = np.abs(
+        np.median((value[late] - value[early]) ** 2 / expected, axis=1) - _MEDIAN_SQUARE
+    )
     share = len(value) / (len(value) + _PRIOR_BINS)
     return float(np.sqrt(share * trials[misfit.argmin(), 0] ** 2 + (1 - share) * prior**2))
 
@@ -116,7 +120,7 @@ class Weekly:
         value, variance = self.binned(heard.value[self.days], weight)[bins], _SAME_DAY / mass[bins]
         scatter = np.sqrt(self.binned(heard.variance[self.days], weight)[bins])
         usual = np.median(scatter)
-        shape = np.clip(ndimage.uniform_filter1d(scatter, 5) / usual, 0.5, 3) ** 0.8
+        shape = np.clip(ndimage.uniform_filter1d(scatter, 5) / usual, *_SEASONS_SCATTER) ** _DAMPING
         size = _amplitude(value, variance, shape, _PERSISTENT[name] * usual)
         if heard is not clear:
             # Where it parts from the clear days, which no gain can cause, the weather misleads it.

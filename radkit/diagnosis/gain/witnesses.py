@@ -30,6 +30,10 @@ _DIMMEST_DAY = 0.08  # of the clean sky
 _TOTAL_SHARE = 0.4  # of a day's light that two records must share
 _FROSTY_MEAN = 2.0  # degC
 _COMPARED = 8  # neighbours
+_LONGER_PATH = 0.6  # air masses beyond noon's, for murk to show
+_MOST_SUNSHINE = 1.1  # hours in an hour; more is another unit
+_CLEAR_LEVEL_DAYS, _CLEAR_QUANTILE = 61, 0.8  # the clear level that the gain of the time gives
+_SUNNY_LEVEL_DAYS = 45  # enough to hold some hours of unbroken sun
 
 
 @dataclass
@@ -100,7 +104,9 @@ def _murk(own: Station, level: np.ndarray) -> np.ndarray:
     """Smoke takes more from a low sun than from a high one. Dirt and a wrong gain do not."""
     air_mass = 1 / np.sin(np.radians(np.maximum(own.height, 1)))
     longer = air_mass - air_mass.min(axis=1, keepdims=True)
-    low = (own.height > _MURK_HEIGHTS[0]) & (own.height < _MURK_HEIGHTS[1]) & (longer > 0.6)
+    low = (
+        (own.height > _MURK_HEIGHTS[0]) & (own.height < _MURK_HEIGHTS[1]) & (longer > _LONGER_PATH)
+    )
     low &= ~(own.coarse[:, None] & (own.ghi < _COARSE_BELOW))
     loss = np.where(low, (level[:, None] - _log_index(own)) / longer, np.nan)
     # The clearer of morning and evening, since cloud and shade only add to the loss.
@@ -125,9 +131,14 @@ def independent_sunshine(own: Station) -> np.ndarray | None:
     """The sunshine of the high-sun hours, unless it follows from the pyranometer or is nonsense."""
     sunshine = np.where(_high(own), own.others.get("sunshine", np.nan), np.nan)
     index = own.index()
-    if np.isfinite(sunshine + index).sum() < 10 * _FEWEST_IN_CLASS or np.nanmax(sunshine) > 1.1:
+    if (
+        np.isfinite(sunshine + index).sum() < 10 * _FEWEST_IN_CLASS
+        or np.nanmax(sunshine) > _MOST_SUNSHINE
+    ):
         return None
-    level = np.exp(running(_ranked(own)[:, 0], 61, quantile=0.8))[:, None]
+    level = np.exp(running(_ranked(own)[:, 0], _CLEAR_LEVEL_DAYS, quantile=_CLEAR_QUANTILE))[
+        :, None
+    ]
     scatter, unexplained = np.fmin(
         _scatter_given(sunshine, index), _scatter_given(sunshine, index / level)
     )
@@ -138,7 +149,7 @@ def _by_sunshine(own: Station, sunshine: np.ndarray) -> Reading:
     """The hours with sun, against what so much sunshine usually brings."""
     index, classes = _log_index(own), np.digitize(np.nan_to_num(sunshine), _SUNSHINE_CLASSES)
     full = np.nanmean(np.where(classes == len(_SUNSHINE_CLASSES), index, np.nan), axis=1)
-    level = running(full, 45)[:, None]
+    level = running(full, _SUNNY_LEVEL_DAYS)[:, None]
     total, mass = np.zeros((2, len(index)))
     for one in range(1, len(_SUNSHINE_CLASSES) + 1):
         chosen = (classes == one) & np.isfinite(index)

@@ -36,6 +36,10 @@ _LEAST_ERROR = 0.004
 _FEWEST_DAYS, _STATION_DAYS = 3, 40.0  # hidden days: for a scale, and to equal the network's weight
 _FEW_DAYS = 12.0  # with so many, the scale's own error doubles the variance
 _USUAL_CORRELATIONS, _PRIOR_SPANS = (0.4, 0.07), 8  # of errors on one day, and in one month
+_UNCHECKED_SCALE, _UNHIDDEN_SCALE = (
+    2.5,
+    1.2,
+)  # widen the intervals that no hidden hours have checked
 
 
 @dataclass
@@ -206,7 +210,7 @@ class Filler:
     def _set_the_uncertainty(self) -> None:
         rows = [own.rows(self.method, own.role > TAUGHT) for own in self.stations]
         # Until hidden hours say otherwise: a mean error on the taught hours is well below the spread.
-        scales = np.full(self.scales.shape, 2.5 if self.errors else 1.0)
+        scales = np.full(self.scales.shape, _UNCHECKED_SCALE if self.errors else 1.0)
         for short in (0, 1) if self.method != Method.CLIMATOLOGY else (0,):
             table = self.estimates([one[:: 1 + 4 * short] for one in rows], short)
             days = table.groupby("station")["day"].nunique() if len(table) else pd.Series()
@@ -215,7 +219,7 @@ class Filler:
             needed = (table["estimate"] - table["truth"]).abs() / table["sigma"] / Z95
             pooled = max(_high_quantile(needed), 0.5)
             own = needed.groupby(table["station"]).agg(_high_quantile).clip(lower=0.5) / pooled
-            scales[short] = 1.2  # a station that hid nothing may be unlike the others
+            scales[short] = _UNHIDDEN_SCALE  # a station that hid nothing may be unlike the others
             scales[short, days.index] = own ** (days / (days + _STATION_DAYS))
             scales[short] *= max(_high_quantile(needed / scales[short, table["station"]]), 0.5)
             scales[short] *= np.sqrt(1 + _FEW_DAYS / days.sum())

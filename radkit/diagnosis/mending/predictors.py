@@ -25,6 +25,9 @@ _DEAD_HOURS, _BRIGHT = 121, 0.6  # without sunshine, under at least such an inde
 _DAY = 25  # hours of a window around an hour
 
 Columns = dict[str, np.ndarray]
+_SUNNY_INDEX = 0.9  # of the clean sky, until the station's own hours say otherwise
+_SUNSHINE_POWER = 0.7  # below 1, as broken cloud adds diffuse light
+_PRIOR_HOURS = 50  # what the usual index counts for, beside a record's own
 
 
 @dataclass
@@ -103,7 +106,7 @@ class _Own:
             if (v := record.weather.get(name)) is not None
         }
         usual = self.calendar.usual(self.taught, usual_index)
-        self.sunny = self.calendar.usual(self.taught, 0.9, self.taught.clip(0, 1) ** 6)
+        self.sunny = self.calendar.usual(self.taught, _SUNNY_INDEX, self.taught.clip(0, 1) ** 6)
         self.guesses = {Method.CLIMATOLOGY: usual}
         # In a short record a season's mean holds its weather, which the neighbours must pass on.
         self.guesses[Method.NEIGHBOURS] = self.calendar.by_hour(self.taught, usual_index)
@@ -124,9 +127,9 @@ class _Own:
         dead = dark & (moving_mean(told, _DEAD_HOURS, self.weight) > _BRIGHT)
         dead = ndimage.binary_propagation(dead, mask=~(sunshine > 0))
         sunshine = self.weather["sunshine"] = np.where(dead, np.nan, sunshine.clip(0, 1))
-        self.sunny = self.calendar.usual(self.taught, 0.9, sunshine**4)
+        self.sunny = self.calendar.usual(self.taught, _SUNNY_INDEX, sunshine**4)
         dull = self.calendar.usual(self.taught, _DULL_INDEX, (1 - sunshine) ** 4)
-        guess = dull + (self.sunny - dull) * sunshine**0.7
+        guess = dull + (self.sunny - dull) * sunshine**_SUNSHINE_POWER
         self.guesses[Method.SUNSHINE] = self.unbiased(guess)
 
 
@@ -156,7 +159,7 @@ def _from_next_door(
 def gather(records: list[Record], day_of_year: np.ndarray, km: np.ndarray) -> list[Predictors]:
     """Each station's predictors. All that is fitted here is fitted to its ``taught`` hours."""
     taught = np.concatenate([one.index[one.taught][::7] for one in records])
-    usual = (taught.sum() + 50 * _USUAL_INDEX) / (len(taught) + 50)
+    usual = (taught.sum() + _PRIOR_HOURS * _USUAL_INDEX) / (len(taught) + _PRIOR_HOURS)
     stations = list(side_by_side(lambda record: _Own(record, day_of_year, usual), records))
     nearby = _from_next_door(records, stations, Method.NEIGHBOURS, km)
     for own, (anomaly, explained, _) in zip(stations, nearby, strict=True):

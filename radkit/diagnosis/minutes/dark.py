@@ -20,6 +20,9 @@ _WHOLE = 0.985  # of a day's time
 _SHORT_BY = 7.0  # minutes at each end beyond the clear days', above which cloud blurs the time
 _LEAST_ERROR, _LEAST_DAYS = 5.0, 4  # minutes; days that show it
 _LEAST_SUM = 60.0  # minutes times days; a few dull mornings can pass for a small error
+_DARK_QUANTILE = 0.05  # of a day's rows: its night's level, with any offset
+_SEASON_DAYS, _CLEAREST = 61, 0.15  # cloud only shortens a day, so the longest are the clear ones
+_UNSEEN_DAY = -0.03  # its score: an error is bridged over some weeks of cloud
 
 
 def night_offsets(rows: Rows, component: str, usable: np.ndarray) -> np.ndarray:
@@ -50,7 +53,9 @@ def _lateness(rows: Rows) -> np.ndarray:
         len(rows.days),
         np.exp((2j * np.pi / 86400 * (rows.local % 86400)).astype(np.complex64)),
     )
-    dark = pd.Series(light).groupby(rows.day).quantile(0.05).reindex(range(count)).to_numpy()
+    dark = (
+        pd.Series(light).groupby(rows.day).quantile(_DARK_QUANTILE).reindex(range(count)).to_numpy()
+    )
     lit = np.nan_to_num(np.clip((light - dark[rows.day] - _LIT[0]) / (_LIT[1] - _LIT[0]), 0, 1))
 
     def middle_and_length(weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -67,7 +72,12 @@ def _lateness(rows: Rows) -> np.ndarray:
     whole = np.bincount(rows.day, rows.seconds * np.isfinite(light), count) >= _WHOLE * 86400
     whole &= (daylight > 60 * _DAY_HOURS[0]) & (daylight < 60 * _DAY_HOURS[1])
     short = np.where(whole, (daylight - length) / 2, np.nan)
-    clearest = pd.Series(short).rolling(61, center=True, min_periods=1).quantile(0.15).to_numpy()
+    clearest = (
+        pd.Series(short)
+        .rolling(_SEASON_DAYS, center=True, min_periods=1)
+        .quantile(_CLEAREST)
+        .to_numpy()
+    )
     telling = np.abs(short - clearest) < _SHORT_BY
     return np.where(telling, np.angle(seen * np.conj(due)) * 720 / np.pi, np.nan)
 
@@ -79,7 +89,7 @@ def find_clock(rows: Rows) -> Iterator[Found]:
     late, least = _lateness(rows), max(_LEAST_ERROR, np.median(rows.seconds) / 120)
     for sign in (1, -1):
         score = np.where(np.isnan(late), np.nan, np.clip(2 * sign * late / least - 1.6, -1.5, 1))
-        for start, stop in stretches(score, _LEAST_DAYS, blank=-0.03):
+        for start, stop in stretches(score, _LEAST_DAYS, blank=_UNSEEN_DAY):
             size, count = np.nanmedian(late[start:stop]), np.isfinite(late[start:stop]).sum()
             if abs(size) >= least and abs(size) * np.nansum(score[start:stop]) >= _LEAST_SUM:
                 way = "later" if size > 0 else "earlier"

@@ -22,6 +22,9 @@ _PLAIN = 20.0  # W/m2 between the global and the sum
 _FROST, _HUMID = 2.0, 85.0  # degC; percent
 _NIGHT_BEFORE = 8 * 3600
 _AFTER_SUNRISE = 0.3  # the sun's cosine, below which a morning's spell began with the day
+_NOT_DULL = 0.3  # Kt; under a duller sky there is no beam to miss
+_LONGEST_FROST = 6 * 3600  # seconds of sun that frost on a pyrheliometer lasts
+_FROST_CONFIDENCE = 0.8  # at most, since the cause is inferred from the weather
 
 
 def _minutes(rows: Rows, chosen: np.ndarray, span: slice) -> float:
@@ -62,7 +65,7 @@ def _trackers(rows: Rows, usable: np.ndarray) -> Iterator[Found]:
         "dni": (
             usable
             & blind
-            & ((rows.k < _PARTLY_DIFFUSE) & (rows.kt > 0.3) | sunny & np.isnan(rows.dhi)),
+            & ((rows.k < _PARTLY_DIFFUSE) & (rows.kt > _NOT_DULL) | sunny & np.isnan(rows.dhi)),
             "the pyrheliometer sees no beam though the sun shines",
         ),
         "dhi": (
@@ -85,7 +88,7 @@ def _trackers(rows: Rows, usable: np.ndarray) -> Iterator[Found]:
             frozen = (
                 component == "dni"
                 and cold
-                and rows.end[span.stop - 1] - rows.end[span.start] < 6 * 3600
+                and rows.end[span.stop - 1] - rows.end[span.start] < _LONGEST_FROST
             )
             evidence = f"for {minutes:.0f} minutes {what}" + f", {cold}" * bool(frozen)
             sure = confidence(strength, _LEAST_MINUTES)
@@ -131,7 +134,7 @@ def _closures(rows: Rows, usable: np.ndarray) -> Iterator[Found]:
                 span,
                 "frost" if cold else "closure",
                 ratio,
-                min(confidence(strength, _LEAST_MINUTES), 0.8 if cold else 1),
+                min(confidence(strength, _LEAST_MINUTES), _FROST_CONFIDENCE if cold else 1),
                 evidence,
             )
 

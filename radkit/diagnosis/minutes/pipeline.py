@@ -26,6 +26,7 @@ _NAMES = {
     "dni": "the pyrheliometer",
     "dhi": "the diffuse pyranometer",
 }
+_LARGE_STEP = 0.03  # enough to make closure fail by itself at times
 
 
 class Examined(NamedTuple):
@@ -86,7 +87,7 @@ def examine(checked: xr.Dataset, row: int) -> Examined:
         )
         steps = find_steps(ratios)
     gains = list(_step_faults(rows, steps))
-    large = [one.rows for one in gains if abs(one.size - 1) > 0.03]
+    large = [one.rows for one in gains if abs(one.size - 1) > _LARGE_STEP]
     spells = [
         one
         for one in spells

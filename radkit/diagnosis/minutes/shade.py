@@ -17,6 +17,7 @@ _CLEAR = {"dni": (0.5, 0.10), "ghi": (0.62, 0.045)}  # Kn or Kt overhead, and it
 _FEWEST_DAYS, _MOST_SEEN, _FEWEST_CELLS = 3, 0.1, 5
 _SEASON = 91  # days that are searched together, so that a new obstacle shows
 _SAME_PLACE = 12.0  # degrees of azimuth
+_SEEN = {"dni": 0.6, "ghi": 0.9}  # of the clear sky: the sun is out
 
 
 def _patches(rows: Rows, component: str, usable: np.ndarray) -> list[np.ndarray]:
@@ -26,7 +27,7 @@ def _patches(rows: Rows, component: str, usable: np.ndarray) -> list[np.ndarray]
     if not len(at):
         return []
     overhead, loss = _CLEAR[component]
-    seen = index[at] > overhead * np.exp(-loss / rows.mu[at]) * (0.6 if component == "dni" else 0.9)
+    seen = index[at] > overhead * np.exp(-loss / rows.mu[at]) * _SEEN[component]
     low, high = (np.searchsorted(rows.end[at], rows.end[at] + side * _AROUND) for side in (-1, 1))
     count = np.r_[0, np.cumsum(seen)]
     sunny = (count[high] - count[low]) / (high - low) > _SUNNY_AROUND

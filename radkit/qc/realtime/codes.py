@@ -18,6 +18,7 @@ _ZERO_DAY_HOURS = 4
 _NEIGHBOUR_KM, _NEIGHBOUR_METRES, _NEIGHBOURS = 50.0, 300.0, 3
 _DARK, _BRIGHT = 0.08, 0.8  # of the clear sky
 _SUNNY_BUT_DARK, _SUNLESS_BUT_BRIGHT = 0.25, 1.05
+_SUNNY = 0.9  # hours of sunshine in the hour
 
 
 class Code(enum.IntEnum):
@@ -95,7 +96,7 @@ def _against_sunshine(network: xr.Dataset, index: np.ndarray) -> np.ndarray:
     sunshine = network["sunshine"]
     # A recorder that shows nothing all day is the likelier to be wrong.
     working = to_hours(by_day(sunshine > 0).any("hour").to_pandas().T, sunshine).values
-    sunny, sunless = sunshine.values >= 0.9, (sunshine.values == 0) & working
+    sunny, sunless = sunshine.values >= _SUNNY, (sunshine.values == 0) & working
     return (sunny & (index < _SUNNY_BUT_DARK)) | (sunless & (index > _SUNLESS_BUT_BRIGHT))
 
 

@@ -28,6 +28,7 @@ _MARGIN, _ALLOWANCE = (
 )  # over the model, where clear hours cannot speak: a factor, and W/m2
 _TWILIGHT = 200.0  # W/m2
 _WATTS = {"units": "W m-2"}
+_UNBROKEN = 0.995  # hours of sunshine: a whole hour, as single precision holds it
 
 
 def clear_hours(network: xr.Dataset) -> xr.DataArray:
@@ -45,7 +46,7 @@ def clear_hours(network: xr.Dataset) -> xr.DataArray:
     if not {"sunshine", "cloud_amount"} <= set(network):
         return xr.zeros_like(network["ghi"], bool)
     open_sky = (network["cloud_amount"] <= 1).rolling(time=3, center=True, min_periods=1).max() > 0
-    return open_sky & (network["sunshine"] >= 0.995) & (network["ghi"] <= HIGHEST_POSSIBLE)
+    return open_sky & (network["sunshine"] >= _UNBROKEN) & (network["ghi"] <= HIGHEST_POSSIBLE)
 
 
 def _lowland(network: xr.Dataset) -> np.ndarray:
