@@ -10,7 +10,7 @@ from radkit.language import phrase
 from radkit.localtime import WHOLE_RECORD, Period
 
 NETWORK = phrase("All")
-_MOST_FILLED = 0.5  # of a year's light; with more, it is mostly its neighbours' year
+MOST_FILLED = 0.5  # of a year's light; with more, it is mostly its neighbours' year
 _UNSEEN_DRIFT = 0.01  # standard uncertainty of a gain's change between years, where none was found
 _UNJUDGED_GAIN = 0.1  # the same, where the gain could not be judged
 _COLUMNS = "station region kwh kwh_low kwh_high filled_pct earlier_years earlier_kwh"
@@ -86,7 +86,7 @@ def year_in_context(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Dat
         years = _years(own.assign(left=left[station], blind=blind[station]), months)
         if 0 not in years.index:
             continue
-        now, told = years.loc[0], years[years["filled"] <= _MOST_FILLED * years["kwh"]]
+        now, told = years.loc[0], years[years["filled"] <= MOST_FILLED * years["kwh"]]
         earlier = told.drop(0) if 0 in told.index else told[:0]
         own_changes = changes[changes["station"] == station]
         anomaly = _against(now, earlier, own_changes) if len(earlier) else (np.nan,) * 3

@@ -30,7 +30,7 @@ def verdict_map(network: xr.Dataset, state: pd.DataFrame) -> Figure:
     state = state.set_index("station").loc[network["station"].values]
     west, east, south, north = extent = extent_of(network)
     shape = (north - south) / (east - west) / max(np.cos(np.radians((north + south) / 2)), 0.2)
-    figure, axes = new_figure(float(np.clip(0.6 + 5.2 * shape, 3, 6.2)), width=7.6)
+    figure, axes = new_figure(float(np.clip(1 + 5.6 * shape, 3, 6.6)), width=6.4)
     base_map(axes, extent)
     points = np.column_stack([unbroken(network["lon"].values), network["lat"]])
     quiet = state["verdict"].isin(_QUIET).to_numpy()
@@ -45,7 +45,7 @@ def verdict_map(network: xr.Dataset, state: pd.DataFrame) -> Figure:
         axes.scatter(*points[ended].T, 22, label=tr("White centre: it has ended"), **ring)
     axes.set_xlabel(tr("Coastline: GSHHG"), size=7, loc="right")
     handles, names = axes.get_legend_handles_labels()
-    axes.legend(handles[::-1], names[::-1], loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
+    figure.legend(handles[::-1], names[::-1], loc="outside lower center", ncols=4, fontsize=9)
     named = ~quiet | (len(state) <= _MOST_NAMES)
     labels = zip(station_names(network)[named], state.index[named], strict=True)
     place_names(figure, axes, points[named], [style.plain(*label) for label in labels])

@@ -51,6 +51,10 @@ def base_map(axes: Axes, extent: Extent, *, filled: bool = True) -> None:
         axis.set_major_formatter(FuncFormatter(lambda v, _, s=signs: _degrees(v, s)))
 
 
+def _points_wide(character: str) -> float:
+    return 7.5 if not character.isascii() else 5.2 if character.isupper() else 4.2
+
+
 def place_names(figure: Figure, axes: Axes, points: np.ndarray, names: list[str]) -> None:
     """Put each name at the nearest free spot, the most crowded stations first."""
     figure.draw_without_rendering()
@@ -59,7 +63,7 @@ def place_names(figure: Figure, axes: Axes, points: np.ndarray, names: list[str]
     crowding = (np.linalg.norm(pixels[:, None] - pixels, axis=2) < 30 * per_point).sum(axis=1)
     angles = np.radians([0, 180, 40, -40, 140, -140, 90, -90, 65, 115, -65, -115])
     for at in np.argsort(-crowding, kind="stable"):
-        size = np.array([sum(4.3 if c.isascii() else 7.5 for c in names[at]), 8.5])
+        size = np.array([sum(map(_points_wide, names[at])), 8.5])
         for reach, angle in itertools.product((6, 14, 24, 36), angles):
             direction = np.array([np.cos(angle), np.sin(angle)])
             offset = direction * reach + np.clip(2 * direction, -1, 1) * size / 2

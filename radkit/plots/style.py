@@ -32,7 +32,7 @@ LOW_TO_HIGH = LinearSegmentedColormap.from_list(
 KIND_COLOURS = {
     phrase("gain"): VERMILION,
     phrase("clock"): PURPLE,
-    phrase("shade"): GREEN,
+    phrase("shade"): "#2f4b7c",  # not green, which would say "all is well"
     phrase("soiling"): ORANGE,
     phrase("outage"): "#222222",
     phrase("stuck"): "#5b3f9e",

@@ -91,7 +91,7 @@ class _Sheets(FPDF):
             [[cell[:_MOST_CELL_CHARACTERS] for cell in row] for row in rows[:_MOST_ROWS]],
         )
         widths = [
-            3 + min(max(*map(_width, cells), *map(_width, name.split() or [""])), _WIDEST_COLUMN)
+            4 + min(max(*map(_width, cells), *map(_width, name.split() or [""])), _WIDEST_COLUMN)
             for name, *cells in zip(headings, *rows, strict=True)
         ]
         with self.table(
@@ -112,7 +112,7 @@ class _Sheets(FPDF):
 
 
 def _width(text: str) -> float:
-    return sum(1.7 if ord(character) > 0x2E80 else 1 for character in text)
+    return sum(1.9 if ord(character) > 0x2E80 else 1 for character in text)
 
 
 def write_pdf(front: Front, items: list[tuple[str, Item]], folder: Path, noto: Path | None) -> None:

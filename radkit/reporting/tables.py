@@ -121,6 +121,14 @@ def _cells(name: str, column: pd.Series, places: int, labels: Mapping[str, str])
     return cells.astype(object).where(column.notna(), "")
 
 
+def _repeats_the_station(name: str, table: pd.DataFrame, labels: Mapping[str, str]) -> bool:
+    """Its name, which is in its label, or a region that is the station itself."""
+    if "station" not in table:
+        return False
+    same = name == "region" and bool((table[name] == table["station"]).all())
+    return same or (name == "name" and bool(labels))
+
+
 def as_shown(
     table: pd.DataFrame, decimals: int | Mapping[str, int] = 1, labels: Mapping[str, str] = {}
 ) -> Shown:
@@ -135,7 +143,7 @@ def as_shown(
                 cells, lambda a, b: a and tr("{low} to {high}", low=a, high=b)
             )
             columns[low] = tr("95 % interval"), "number", span
-        elif (cells != "").any() and not (name == "name" and labels and "station" in part):
+        elif (cells != "").any() and not _repeats_the_station(name, part, labels):
             kind = (
                 "short"
                 if cells.str.len().max() < _SHORT_CHARACTERS or name in _STATIONS

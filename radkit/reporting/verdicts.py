@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.context import NETWORK, whole_months
+from radkit.diagnosis.context import MOST_FILLED, NETWORK, whole_months
 from radkit.diagnosis.kinds import KINDS
 from radkit.language import date_text, phrase, retold, tr, trn
 from radkit.localtime import Period
@@ -106,7 +106,10 @@ def _sunlight(context: pd.DataFrame, network: xr.Dataset, days: Period) -> list[
         return []
     months = whole_months(network, days)
     span = Period(months[0], months[-1] + pd.offsets.MonthEnd())
-    low, high = (stations.loc[at] for at in (stations["kwh"].idxmin(), stations["kwh"].idxmax()))
+    # The extremes are of the stations that measured most of their year, if two did.
+    measured = stations.loc[stations["filled_pct"] <= 100 * MOST_FILLED, "kwh"]
+    totals = measured if len(measured) > 1 else stations["kwh"]
+    low, high = (stations.loc[at] for at in (totals.idxmin(), totals.idxmax()))
     if len(stations) == 1:
         facts = {
             "low": low["kwh"],
@@ -138,10 +141,10 @@ def _sunlight(context: pd.DataFrame, network: xr.Dataset, days: Period) -> list[
         "high": whole["anomaly_high"],
     }
     comparison = trn(
-        "That is {anomaly:+.1f} % against earlier years (95 % interval {low:+.1f} to {high:+.1f}), but "
-        "the record typically holds only one.",
-        "That is {anomaly:+.1f} % against earlier years (95 % interval {low:+.1f} to {high:+.1f}); "
-        "the record typically holds {count}.",
+        "That is {anomaly:+.1f} % against a single earlier year "
+        "(95 % interval {low:+.1f} to {high:+.1f}).",
+        "That is {anomaly:+.1f} % against the mean of about {count} earlier years "
+        "(95 % interval {low:+.1f} to {high:+.1f}).",
         int(whole["earlier_years"]),
         **facts,
     )

@@ -143,6 +143,15 @@ def test_a_dead_sunshine_recorder_is_not_believed(south, sound):
     assert abs(own["error"].sum()) < 0.04 * own["truth"].sum()
 
 
+def test_the_dim_hours_between_deep_shade_are_doubted(south, sound):
+    hour = np.arange(south["ghi"].loc[TAINAN, SPRING].size) % 24
+    south["ghi"].loc[TAINAN, SPRING] *= np.where(np.isin(hour, (10, 11, 12)), 0.88, 0.25)
+    own = during(diagnosis.mend(south), sound, hours("2020-03-15", "2020-04-25"))
+    kept = own[(own["mending"] == 0) & (own["truth"] > 500)]
+    assert len(kept) > 30
+    assert (kept["error"].abs() < 1.96 * kept["uncertainty"]).mean() > 0.95
+
+
 @pytest.mark.parametrize(
     ("spoil", "done", "within"),
     [

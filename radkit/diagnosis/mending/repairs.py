@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
 from radkit.diagnosis.gain.tables import correction, daily, gain_doubt
@@ -27,6 +28,9 @@ _SHIFT_HOURS = 0.15  # the error of a shift by a part of an hour
 _NEAR_WHOLE_HOURS = 0.2  # nearer than this, a clock was set to the wrong zone
 _DRIFTING_HOURS = 0.5
 _USABLE_UNJUDGED = 0.1  # log gain within which unjudged days may teach the models
+# Obstacles that take this share of a month's sun also hide sky, and the edges of the hours between.
+_DEEP_SHADE, _MONTH_HOURS = 0.25, 31 * 24
+_OF_DEEP_SHADE = 0.25  # of that share: the doubt of the hours that are kept
 _OF_THE_LOGGER = ("stuck", "copied", "clock")  # which spoil its other sensors too
 
 
@@ -156,6 +160,16 @@ class _Station:
             else:
                 self.doubt[found] = _SUSPECT
 
+    def doubt_the_hours_between_shade(self, sun: np.ndarray) -> None:
+        """So they teach no model: they would pass their own dimness on to the filled hours."""
+        shaded, seen = (
+            ndimage.uniform_filter1d(sun * hours, _MONTH_HOURS, output=float)
+            for hours in (self.mending & Mending.SHADED > 0, np.isfinite(self.ghi))
+        )
+        share = shaded / np.maximum(shaded + seen, 1)
+        deep = (share > _DEEP_SHADE) & (self.marked != 0)
+        self.doubt[deep] = np.hypot(self.doubt[deep], _OF_DEEP_SHADE * share[deep])
+
     def wash(self) -> None:
         through = self.audit["soiling"]
         for _, hours, sure in self.of_kind("soiling"):
@@ -205,6 +219,7 @@ def repair(flagged: xr.Dataset, night: np.ndarray, highest: np.ndarray) -> list[
         own.set_the_clock()
         own.take_out_shade_and_plateaus()
         own.wash()
+        own.doubt_the_hours_between_shade(highest[row] * ~night[row])
         level, error, known = own.correct_the_gain()
         # A value that was out of bounds only by the fault is tested again.
         outside = (own.ghi > highest[row]) | (own.ghi < lowest)
