@@ -11,6 +11,7 @@ from bokeh.resources import INLINE
 
 from radkit.app.address import address, go_to, requested, say_when_lost
 from radkit.app.field_view import FieldView
+from radkit.app.font import font_for
 from radkit.app.marking import Marking
 from radkit.app.network_view import NetworkView
 from radkit.app.opening import OpeningView
@@ -199,9 +200,8 @@ def page(inputs: Inputs, *, in_browser: bool) -> pn.Column:
         if in_browser and not sessions:
             go_to(session, requested(), list(bench.views), SERIES)
         sessions[:] = [session]
-        whole.objects = bench.start() + (
-            [address(session, list(bench.views), SERIES)] if in_browser else []
-        )
+        in_the_url = [address(session, list(bench.views), SERIES)] if in_browser else []
+        whole.objects = [*font_for(session.flagged), *bench.start(), *in_the_url]
 
     def poll() -> None:
         try:

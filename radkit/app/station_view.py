@@ -53,6 +53,7 @@ class StationView(View):
             placeholder=tr("Overlay a neighbour, the satellite or the mended series"),
             option_limit=400, min_width=320, margin=(2, 8), styles={"flex": "1 1 320px"},
             css_classes=["overlays"], sizing_mode="stretch_width",
+            stylesheets=["input.choices__input { min-width: 16em !important }"],  # Chinese is wider
         )  # fmt: skip
         super().__init__(session, self.drag, self.panels, self.ratio, self.overlays)
         self._pane = pn.pane.Bokeh(self.timeline.layout, margin=(0, 4), **BOTH)

@@ -399,7 +399,7 @@ def clear_day_scatter(pairs: pd.DataFrame, network: xr.Dataset, stations: list[s
         own = pairs[(pairs["station"] == station) & pairs["day"].isin(clear.index[clear[station]])]
         density(axes, own["ground"], own["satellite"], top)
         axes.set_title(
-            f"{style.label(network, station)}\n{own['day'].nunique()} clear days", size=8.5
+            f"{style.label(network, station)}\nclear days: {own['day'].nunique()}", size=8.5
         )
     row[0].set_ylabel(f"Retrieved ({WATTS})")
     figure.supxlabel(f"Measured ({WATTS})", size=9)

@@ -284,6 +284,18 @@ def test_the_loopback_address_of_ipv6(tmp_path, page):
         page.goto("about:blank")
 
 
+def test_in_chinese_it_brings_its_own_font(tmp_path, page):
+    port, records = free_port(), plain_csv(clear_network(days=2), tmp_path / "a.csv")
+    options = ["--language", "zh-TW", "--port", port, "--no-browser"]
+    with serving(tmp_path, port, "app", records, *options) as url:
+        page.goto(url)
+        expect(page.locator(".verdicts").get_by_text("臺北")).to_be_visible()
+        page.wait_for_function(
+            "[...document.fonts].some(one => one.status == 'loaded' && one.unicodeRange.includes('2E80'))"
+        )
+        page.goto("about:blank")
+
+
 def test_exposing_it_is_explained_before_anything_listens(tmp_path, command):
     said = command("app", tmp_path / "absent.csv", "--address", "0.0.0.0", status=1).err
     assert "no login" in said
