@@ -143,7 +143,7 @@ def _knots_per_watt(maps: np.ndarray) -> np.ndarray:
 
 
 @_inlined
-def _mapped(maps: np.ndarray, scales: np.ndarray, group: int, value: float) -> float:
+def _mapped(maps: np.ndarray, scales: np.ndarray, group: int | np.uint32, value: float) -> float:
     """A value by one of the (group, term) maps. NaN stays NaN."""
     position, last = (value - maps[group, LOW]) * scales[group], maps.shape[1] - HEADER - 1
     if 0 < position < np.float32(last):

@@ -101,7 +101,7 @@ def _standardised(scene: xr.Dataset, scale: float, divided: bool) -> xr.Dataset:
             "its reflectance runs far beyond 1, although given as a fraction; it may be in percent"
         )
     values = {"reflectance": np.where(visible > _LEAST_REFLECTANCE, visible.clip(min=0), np.nan)}
-    for name in scene.keys() & {"t11", "t12"}:
+    for name in (one for one in ("t11", "t12") if one in scene):
         celsius = re.fullmatch(
             r"(deg(rees?)?[ _]?|°)?c(elsius)?", str(scene[name].attrs.get("units", "")).lower()
         )
