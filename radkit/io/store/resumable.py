@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dask.array
 import numpy as np
 import xarray as xr
 import zarr
@@ -112,6 +113,10 @@ def _create(work: Work, template: xr.Dataset, title: str) -> None:
         variable.attrs = {
             k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in variable.attrs.items()
         }
+        if variable.chunks:
+            # Dask would plan a task for each chunk, so that memory grew with the record's length.
+            variable.encoding = variable.encoding | {"chunks": variable.data.chunksize}
+            variable.data = dask.array.zeros(variable.shape, chunks=-1, dtype=variable.dtype)
     with warnings.catch_warnings(action="ignore"):
         stored.to_zarr(work.store, compute=False, consolidated=False, zarr_format=2)
     for name in ("done", "scratch"):
