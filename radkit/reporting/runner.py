@@ -31,8 +31,8 @@ _QUIET = ["--IPKernelApp.log_level=CRITICAL"]
 # Frozen, the libraries' many objects are not searched by the garbage collector after every figure.
 _WARM = [
     *_QUIET,
-    "--IPKernelApp.code_to_run=import gc, radkit.plots, radkit.reporting; gc.freeze(); "
-    "from radkit.io.store import netcdf; netcdf.keep_the_last_network()",
+    "--IPKernelApp.code_to_run=import gc; gc.disable(); import radkit.plots, radkit.reporting; "
+    "gc.freeze(); gc.enable(); from radkit.io.store import netcdf; netcdf.keep_the_last_network()",
 ]
 _MOST_AT_ONCE = 4  # each kernel holds the whole network
 
@@ -140,10 +140,10 @@ def running(
     each showed is in the dict after the block. The first failure stops the rest.
     """
     (folder / "notebooks").mkdir(exist_ok=True)
-    # First those that draw every station, which take longest; last those that must wait.
+    # Last those that must wait. Of each lot, first those that draw every station, which take longest.
     jobs = sorted(
         ((one, _parameters(one, common)) for one in sections),
-        key=lambda job: 2 if "mended" in job[1] else job[1].get("station") != "all",
+        key=lambda job: ("mended" in job[1], job[1].get("station") != "all"),
     )
     shown: dict[str, list[Item]] = {}
     stopped, waiting = threading.Event(), iter(jobs)
