@@ -9,7 +9,6 @@ dependencies:
   - distributed>=2025.1
   - filelock>=3.16
   - fonttools>=4.55
-  - fpdf2>=2.9
   - h5py>=3.12
   - holoviews>=1.21
   - hvplot>=0.12
@@ -45,5 +44,6 @@ dependencies:
   - pip
   - pip:
       - basemap-data>=2.0
+      - fpdf2>=2.9  # conda-forge may lag behind this version
       - noto-cjk-sans-otc>=0.0.1
       - -e .
