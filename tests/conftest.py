@@ -109,8 +109,8 @@ def page(browser):
 
     context.route("**/*", guard)
     tab.on("console", lambda m: m.type == "error" and tab.problems.append(f"{m.text} {m.location}"))
-    tab.on("pageerror", lambda error: tab.problems.append(str(error)))
+    tab.on("pageerror", lambda error: tab.problems.append(error.stack or str(error)))
     yield tab
     problems = list(tab.problems)
     context.close()
-    assert problems == []
+    assert not problems, "\n".join(problems)
