@@ -10,8 +10,9 @@ import xarray as xr
 
 from radkit.errors import RadkitError, warn
 from radkit.io.forms.records import Records
-from radkit.io.network import Reading, frame_reading, read_files, reading_problems, warn_about
+from radkit.io.network import frame_reading, read_files, reading_problems, warn_about
 from radkit.io.options import Paths, ReadOptions, as_paths
+from radkit.io.reading import Reading
 from radkit.model import COMPONENTS, make_network, station_table
 
 _KEPT = (*COMPONENTS, "temp_air", "relative_humidity")
