@@ -188,10 +188,10 @@ def test_from_the_overview_to_the_shade_at_goias_a037_and_then_the_server_stops(
         )
         expect(page.get_by_text("Saved: accepted")).to_be_visible()
         expect(page.locator(".pn-loading")).to_have_count(0)
+        for request in page.requests():  # the spinner's picture may still be on its way
+            request.response().finished()
         assert page.problems == []
     expect(page.get_by_text("The radkit server has stopped")).to_be_visible()
-    # A stopped server cannot send the spinner, if the browser was still asking for it.
-    page.problems[:] = [one for one in page.problems if "arc_spinner.svg" not in one]
     mark = io.read_overrides(tmp_path / "overrides.csv").iloc[0]
     assert (mark["station"], mark["flag"], mark["reason"][:5]) == ("A037", 1, "shade")
 
