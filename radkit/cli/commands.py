@@ -18,6 +18,7 @@ from radkit.cli.options import (
     PERIOD,
     READING,
     REFERENCE,
+    REPLACING,
     RETRIEVAL,
     SATELLITE,
     TERRAIN,
@@ -59,7 +60,7 @@ def demo(
 
 
 @commands.command()
-@with_options(READING)
+@with_options(READING, REPLACING)
 def ingest(paths: Inputs, output: File, **options: Any) -> None:
     """Read station files into one NetCDF network."""
     from radkit.cli.summaries import print_network
@@ -69,7 +70,7 @@ def ingest(paths: Inputs, output: File, **options: Any) -> None:
 
 
 @commands.command()
-@with_options(FLAGGING, PERIOD, READING)
+@with_options(FLAGGING, PERIOD, READING, REPLACING)
 def qc(paths: Inputs, output: Folder, **options: Any) -> None:
     """Give every hour a flag from 0 to 7."""
     from radkit.cli.summaries import print_availability
@@ -79,7 +80,7 @@ def qc(paths: Inputs, output: Folder, **options: Any) -> None:
 
 
 @commands.command()
-@with_options(SATELLITE, FLAGGING, PERIOD, READING)
+@with_options(SATELLITE, FLAGGING, PERIOD, READING, REPLACING)
 def report(
     paths: Inputs,
     output: Folder,
@@ -129,7 +130,7 @@ def compare(paths: Inputs, output: Folder, **options: Any) -> None:
 
 
 @commands.command()
-@with_options(SATELLITE, FLAGGING, PERIOD, READING)
+@with_options(SATELLITE, FLAGGING, PERIOD, READING, REPLACING)
 def audit(paths: Inputs, output: Folder, maintenance: Maintenance = None, **options: Any) -> None:
     """Say what is wrong with each station, since when, and what to do."""
     from radkit.cli.summaries import print_audit
@@ -139,7 +140,7 @@ def audit(paths: Inputs, output: Folder, maintenance: Maintenance = None, **opti
 
 
 @commands.command()
-@with_options(SATELLITE, FLAGGING, PERIOD, READING)
+@with_options(SATELLITE, FLAGGING, PERIOD, READING, REPLACING)
 def mend(paths: Inputs, output: File, maintenance: Maintenance = None, **options: Any) -> None:
     """Write a corrected and complete series with its uncertainty, and its totals."""
     from radkit.cli.summaries import print_mending
@@ -149,7 +150,7 @@ def mend(paths: Inputs, output: File, maintenance: Maintenance = None, **options
 
 
 @commands.command()
-@with_options(READING)
+@with_options(READING, REPLACING)
 def minutes(paths: Inputs, output: Folder, **options: Any) -> None:
     """Test 1- to 30-minute global, direct and diffuse records, and say what was wrong."""
     faults = radkit.run_minutes(paths, output, **options)["faults"]

@@ -55,6 +55,10 @@ FLAGGING: Group = (
         "set": (list[str], "Change a threshold, as in --set rare_offset=60. May be repeated."),
     },
 )
+REPLACING: Group = (
+    "Output",
+    {"replace": (bool, "Replace a stored record in the output even by one that holds less.")},
+)
 PERIOD: Group = (
     "Period reported (the tests see the whole record)",
     {

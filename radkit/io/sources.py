@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import IO
 
 from radkit.errors import RadkitError, naming
-from radkit.io.store.output import is_zarr, listed_outputs
+from radkit.io.store.header import is_zarr
+from radkit.io.store.manifest import listed_outputs
 from radkit.io.text.encoding import NotData, is_text, to_utf8
 
 MAX_FILE_BYTES = 1 << 30  # of a table, packed or unpacked
@@ -61,7 +62,7 @@ def list_files(path: Path) -> list[Path]:
             if not _is_clutter(name) and os.path.realpath(Path(folder, name)) not in visited
         )
         files += [Path(folder, name) for name in sorted(names + stores) if not _is_clutter(name)]
-        written |= listed_outputs(Path(folder))
+        written |= listed_outputs(Path(folder), names)
     own = [file for file in files if file not in written]
     return own or [file for file in files if file.suffix in (".nc", ".zarr")] or files
 

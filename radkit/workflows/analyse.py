@@ -17,7 +17,7 @@ from radkit.io.products.altitude import coarse_elevation
 from radkit.io.products.fields import gridded_files
 from radkit.io.store.export import with_iso_times
 from radkit.io.store.netcdf import write_netcdf
-from radkit.io.store.output import new_file, new_folder
+from radkit.io.store.output import new_folder, new_output
 from radkit.io.store.resumable import Work, resumable
 from radkit.io.store.spreadsheet import rounded
 from radkit.localtime import WHOLE_RECORD, Period
@@ -190,7 +190,7 @@ def _write_field(
 ) -> Path:
     sample = analysis.hours(analysis.time[:1])
     if "station" in sample.dims:
-        with new_file(folder / "analysis.nc") as target:
+        with new_output(folder / "analysis.nc", record, "analyse") as target:
             write_netcdf(
                 _in_units(analysis.hours(), units)
                 .transpose("station", "time")

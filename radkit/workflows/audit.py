@@ -28,6 +28,7 @@ def run_audit(
     satellite: Paths | None = None,
     satellite_options: ProductOptions | None = None,
     maintenance: PathLike | None = None,
+    replace: bool = False,
     **options: Unpack[PeriodOptions],
 ) -> dict[str, pd.DataFrame]:
     """Diagnose each station. Write ``homogenised.nc`` and the tables into the folder ``output``.
@@ -74,7 +75,7 @@ def run_audit(
     record = run_record(
         audited, {**options, "satellite_options": satellite_options}, satellite, maintenance
     )
-    with new_folder(output, record, "audit") as folder:
+    with new_folder(output, record, "audit", replace=replace) as folder:
         write_tables(tables | {"faults": with_written_times(tables["faults"])}, folder, audited)
         tables["faults"].attrs = tables["changes"].attrs
         write_netcdf(

@@ -1,6 +1,5 @@
 """``radkit correct``: reading and checking the inputs, and correcting point series."""
 
-import json
 import warnings
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,8 @@ from radkit.fields.skill import skill_sums, skill_table
 from radkit.io.options import PathLike, Paths, ProductOptions, paths_among
 from radkit.io.products.fields import is_field
 from radkit.io.store.netcdf import holds_flags, write_netcdf
-from radkit.io.store.output import check_target, new_file, provenance
+from radkit.io.store.output import new_output, provenance
+from radkit.io.store.replacing import check_target
 from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.localtime import Period
 from radkit.matching import at_stations, on_hours_of
@@ -149,13 +149,12 @@ def _correct_points(
         .to_dataset(name="ghi")
         .assign(rule=state["rule"])
     )
-    inputs = json.loads(plan.record["radkit_inputs"])
-    with new_file(plan.output, inputs) as target:
+    with new_output(plan.output, plan.record, "correct") as target:
         write_netcdf(
             result.assign_attrs(plan.record, radkit_step=state.attrs["radkit_step"]), target, TITLE
         )
         if plan.save_fit:
-            with new_file(plan.save_fit, inputs) as fit:
+            with new_output(plan.save_fit, plan.record, "correct") as fit:
                 write_netcdf(state.assign_attrs(plan.record), fit, FIT_TITLE)
     sums = None if reference is None else skill_sums(model, corrected, reference, plan.utc_offset)
     return state["rule"].values, sums
@@ -219,8 +218,8 @@ def run_correct(
     }
     settings |= {"model_options": model_options, "reference_options": reference_options}
     inputs = paths_among(model, reference, fit, stations)
-    for target in paths_among(output, save_fit):
-        check_target(target, inputs)
+    for target, title in zip(paths_among(output, save_fit), (TITLE, FIT_TITLE), strict=False):
+        check_target(target, inputs, title)
     log.info("Opening the model and the reference")
     values, truth, state = (
         open_series(model, stations, model_options),
@@ -274,12 +273,12 @@ def run_correct(
             f"{untouched:,} places have too little of the reference, and keep the model's values; "
             f"see the variable 'rule'"
         )
-    if sums is None:
-        return None
-    table = skill_table(sums)
-    table.attrs["synthetic"] = synthetic
-    with new_file(plan.output.with_name(f"{plan.output.stem}_summary.csv"), inputs) as target:
-        write_csv(rounded(table, 2), target)
+    table = None if sums is None else skill_table(sums)
+    # Without a new summary, this removes the last run's, which is no longer true.
+    with new_output(plan.output, record, "correct") as target:
+        if table is not None:
+            table.attrs["synthetic"] = synthetic
+            write_csv(rounded(table, 2), target.with_name(f"{target.stem}_summary.csv"))
     return table
 
 

@@ -118,7 +118,7 @@ def run_demo(output: PathLike, *, seed: int = 0, years: int = 9) -> Path:
     record = run_record(demo.network, {"seed": seed, "years": years, **settings})
     inputs = {name: f"../inputs/{name}.nc" for name in _GRIDS}
     inputs |= {"field": inputs["satellite"], "maintenance": "../inputs/maintenance.csv"}
-    with new_folder(Path(output).expanduser().absolute(), record, "demo") as folder:
+    with new_folder(Path(output).expanduser().absolute(), record, "demo", replace=True) as folder:
         _write_inputs(demo, folder / "inputs")
         with _commands_running(folder):
             audited = qc.audit(demo.network, overrides=demo.overrides, maintenance=demo.maintenance)

@@ -11,7 +11,8 @@ from radkit.diagnosis.mending.totals import all_totals
 from radkit.errors import RadkitError, warn
 from radkit.io.options import PathLike, Paths, ProductOptions, as_paths, paths_among
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
-from radkit.io.store.output import check_target, new_file
+from radkit.io.store.output import new_output
+from radkit.io.store.replacing import check_target
 from radkit.localtime import Period
 from radkit.progress import log
 from radkit.threads import side_by_side
@@ -40,6 +41,7 @@ def run_mend(
     satellite: Paths | None = None,
     satellite_options: ProductOptions | None = None,
     maintenance: PathLike | None = None,
+    replace: bool = False,
     **options: Unpack[PeriodOptions],
 ) -> xr.Dataset:
     """Write the whole record, as :func:`radkit.diagnosis.mend` gives it, to the NetCDF file ``output``.
@@ -73,18 +75,18 @@ def run_mend(
     inputs = paths_among(
         paths, satellite, maintenance, *map(options.get, ("stations", "overrides"))
     )
-    for name in TABLES.values():
-        check_target(path.with_name(f"{path.stem}_{name}.csv"), inputs)
-    with new_file(path, inputs) as target:
-        heard = Witnesses(satellite, satellite_options, maintenance)
-        flagged = flag_input(paths, flagging, satellite, maintenance, auditor=heard.auditor)
-        period.within(flagged)
-        for problem in [] if heard.series is None else compare.misalignments(flagged, heard.series):
-            warn(problem)
-        mended = diagnosis.mend(flagged, heard.series)
-        chosen = {**options, "satellite_options": satellite_options}
-        mended = mended.assign_attrs(run_record(mended, chosen, satellite, maintenance))
-        log.info("Writing the record and its totals")
-        writers = partial(_write_totals, period=period), partial(write_netcdf, title=NETWORK_TITLE)
+    check_target(path, inputs, NETWORK_TITLE)
+    heard = Witnesses(satellite, satellite_options, maintenance)
+    flagged = flag_input(paths, flagging, satellite, maintenance, auditor=heard.auditor)
+    period.within(flagged)
+    for problem in [] if heard.series is None else compare.misalignments(flagged, heard.series):
+        warn(problem)
+    mended = diagnosis.mend(flagged, heard.series)
+    chosen = {**options, "satellite_options": satellite_options}
+    record = run_record(mended, chosen, satellite, maintenance)
+    mended = mended.assign_attrs(record)
+    log.info("Writing the record and its totals")
+    writers = partial(_write_totals, period=period), partial(write_netcdf, title=NETWORK_TITLE)
+    with new_output(path, record, "mend", replace=replace) as target:
         list(side_by_side(lambda write: write(mended, target), writers))
     return mended

@@ -8,6 +8,7 @@ import pandas as pd
 from radkit import io, qc
 from radkit.diagnosis.minutes.pipeline import change_table, examine, fault_table
 from radkit.io.options import PathLike, Paths, ReadOptions
+from radkit.io.store.header import MINUTES_TITLE
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
 from radkit.progress import log, track
@@ -19,12 +20,14 @@ def run_minutes(
     output: PathLike,
     *,
     metadata: Mapping[str, Any] | None = None,
+    replace: bool = False,
     **options: Unpack[ReadOptions],
 ) -> dict[str, pd.DataFrame]:
     """Test records of 1 to 30 minutes, find their faults, and make hours of the minutes that pass.
 
     It writes ``minutes.nc`` and ``hourly.nc`` in W/m2, ``index.html``, and the tables. The
-    arguments are those of :func:`radkit.io.read_minutes`.
+    arguments are those of :func:`radkit.io.read_minutes`. With ``replace``, a record in ``output``
+    may be replaced by a shorter one.
 
     Returns
     -------
@@ -41,7 +44,7 @@ def run_minutes(
     checked = qc.check_minutes(io.read_minutes(paths, metadata, **given(options)))
     record = run_record(checked, options)
     checked, count = checked.assign_attrs(record), checked.sizes["station"]
-    with new_folder(output, record, "minutes") as folder:
+    with new_folder(output, record, "minutes", replace=replace) as folder:
         faults, changes = [], []
         for row in track(range(count), "Examining stations", count):
             examined = examine(checked, row)
@@ -59,7 +62,5 @@ def run_minutes(
         write_netcdf(
             qc.passing_hours(checked, tables["faults"]), folder / "hourly.nc", NETWORK_TITLE
         )
-        write_netcdf(
-            checked, folder / "minutes.nc", "Solar radiation by the minute, with its tests"
-        )
+        write_netcdf(checked, folder / "minutes.nc", MINUTES_TITLE)
     return tables

@@ -10,10 +10,11 @@ from radkit.diagnosis.mending.stored import without_mending
 from radkit.errors import warn
 from radkit.io.logs import with_written_times
 from radkit.io.network import read_quietly, reading_problems
-from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
+from radkit.io.options import PathLike, Paths, ReadOptions, paths_among
 from radkit.io.store.export import writer_for
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
-from radkit.io.store.output import new_file, new_folder
+from radkit.io.store.output import new_folder, new_output
+from radkit.io.store.replacing import check_target
 from radkit.io.store.spreadsheet import write_csv
 from radkit.localtime import Period
 from radkit.progress import track
@@ -30,8 +31,12 @@ from radkit.workflows.inputs import (
 )
 
 
-def run_ingest(paths: Paths, output: PathLike, **options: Unpack[ReadOptions]) -> xr.Dataset:
+def run_ingest(
+    paths: Paths, output: PathLike, *, replace: bool = False, **options: Unpack[ReadOptions]
+) -> xr.Dataset:
     """Read station files as :func:`radkit.read_network` does, and store the network.
+
+    With ``replace``, a record at ``output`` may be replaced by a shorter one.
 
     Returns
     -------
@@ -42,10 +47,12 @@ def run_ingest(paths: Paths, output: PathLike, **options: Unpack[ReadOptions]) -
     ----------
     :doc:`/data`, :doc:`/formats`.
     """
-    with new_file(output, [*as_paths(paths), options.get("stations")]) as target:
-        network = read_quietly(paths, given(options))
-        for problem in reading_problems(network):
-            warn(problem)
+    inputs = paths_among(paths, options.get("stations"))
+    check_target(Path(output).expanduser(), inputs, NETWORK_TITLE)
+    network = read_quietly(paths, given(options))
+    for problem in reading_problems(network):
+        warn(problem)
+    with new_output(output, run_record(network, options), "ingest", replace=replace) as target:
         write_netcdf(network, target, NETWORK_TITLE)
     return network
 
@@ -59,11 +66,14 @@ def write_flags(flagged: xr.Dataset, period: Period, folder: Path, tables: Path)
     write_csv(with_written_times(qc.flagged_periods(flagged, period)), tables / "periods.csv")
 
 
-def run_qc(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> xr.Dataset:
+def run_qc(
+    paths: Paths, output: PathLike, *, replace: bool = False, **options: Unpack[PeriodOptions]
+) -> xr.Dataset:
     """Flag station files, and write ``qc.nc`` and three tables into the folder ``output``.
 
     ``year``, or ``start`` and ``end``, choose the period of the tables; the tests see the whole
-    record. The other options are those of :func:`radkit.load_flagged`.
+    record. With ``replace``, a record in ``output`` may be replaced by a shorter one. The other
+    options are those of :func:`radkit.load_flagged`.
 
     Returns
     -------
@@ -88,7 +98,7 @@ def run_qc(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions]) -> 
     if short := too_short_text(flagged):
         warn(short)
     record = run_record(flagged, options)
-    with new_folder(output, record, "qc") as folder:
+    with new_folder(output, record, "qc", replace=replace) as folder:
         write_flags(flagged.assign_attrs(record), period, folder, folder)
     return flagged
 
@@ -112,14 +122,11 @@ def run_export(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions])
     write = writer_for(Path(output))
     period, flagging = split_period(options)
     mended = flagging.pop("mended", False)
-    with new_file(
-        output, [*as_paths(paths), options.get("stations"), options.get("overrides")]
-    ) as target:
-        flagged = flag_input(paths, flagging)
-        flagged = period.select(diagnosis.mend(flagged) if mended else flagged)
-        stations = track(flagged["station"].values, "Exporting stations", flagged.sizes["station"])
-        write(
-            (explained_hours(flagged, one) for one in stations),
-            target,
-            run_record(flagged, options),
-        )
+    path = Path(output).expanduser()
+    check_target(path, paths_among(paths, options.get("stations"), options.get("overrides")))
+    flagged = flag_input(paths, flagging, path)
+    flagged = period.select(diagnosis.mend(flagged) if mended else flagged)
+    record = run_record(flagged, options)
+    stations = track(flagged["station"].values, "Exporting stations", flagged.sizes["station"])
+    with new_output(path, record, "export") as target:
+        write((explained_hours(flagged, station) for station in stations), target, record)

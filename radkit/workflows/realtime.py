@@ -1,6 +1,5 @@
 """``radkit limits`` and ``radkit check``."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Unpack
@@ -15,11 +14,14 @@ from radkit.hourly import from_running_totals
 from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
 from radkit.io.store.export import write_rows_csv
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
-from radkit.io.store.output import explaining, new_file
+from radkit.io.store.output import explaining, new_output
+from radkit.io.store.replacing import check_target
 from radkit.io.text.handwritten import read_names
 from radkit.localtime import Period
 from radkit.model import HOUR, Missing, make_network, station_table
 from radkit.workflows.inputs import read_input, run_record
+
+_LIMITS_TITLE = "Upper limits of hourly solar radiation"
 
 
 def run_limits(
@@ -45,11 +47,12 @@ def run_limits(
     Hung et al., tables 1-3; :doc:`/analysis`.
     """
     names = None if lowland is None else [name for part in lowland for name in part.split(",")]
-    with new_file(output, as_paths(paths)) as target:
-        network = Period.of(end=end).select(read_input(paths, options))
-        record = run_record(network, {**options, "end": end, "lowland": names, "ozone": ozone})
-        limits = qc.build_limits(network, lowland=names, ozone=ozone).assign_attrs(record)
-        write_netcdf(limits, target, "Upper limits of hourly solar radiation")
+    check_target(Path(output).expanduser(), as_paths(paths), _LIMITS_TITLE)
+    network = Period.of(end=end).select(read_input(paths, options))
+    record = run_record(network, {**options, "end": end, "lowland": names, "ozone": ozone})
+    limits = qc.build_limits(network, lowland=names, ozone=ozone).assign_attrs(record)
+    with new_output(output, record, "limits") as target:
+        write_netcdf(limits, target, _LIMITS_TITLE)
     return limits
 
 
@@ -138,11 +141,6 @@ def run_check(
             network = _with_earlier(network, io.open_network(kept))
         codes = qc.check_hours(network, table, listed)
         record = run_record(network, {**options, "blacklist": listed}, limits)
-        named = [
-            path
-            for path in json.loads(record["radkit_inputs"])
-            if not (kept.exists() and Path(path).is_dir())
-        ]
         rows = (
             pd.DataFrame(
                 {
@@ -155,7 +153,7 @@ def run_check(
             )
             for row, (station, own) in enumerate(zip(codes["station"].values, codes, strict=True))
         )
-        with new_file(target, named) as scratch:
+        with new_output(target, record, "check", replace=True) as scratch:
             write_rows_csv(rows, scratch, record)
             write_netcdf(network, scratch.with_name(kept.name), NETWORK_TITLE)
     return codes

@@ -94,6 +94,7 @@ def run_report(
     maintenance: PathLike | None = None,
     definition: PathLike = "annual",
     language: str = ENGLISH,
+    replace: bool = False,
     **options: Unpack[PeriodOptions],
 ) -> Path:
     """Render a report into the folder ``output``.
@@ -108,7 +109,7 @@ def run_report(
         A YAML file that lists the notebooks, or the name of one that comes with radkit.
     language
         "en", or "zh-TW" for Traditional Chinese. The names of files and columns stay in English.
-    **options
+    replace, **options
         As for :func:`radkit.run_qc`.
 
     Returns
@@ -155,7 +156,7 @@ def run_report(
     record = run_record(flagged, chosen, maintenance, satellite)
     places = [Path(output).expanduser(), *(path.parent for path in as_paths(paths))]
     earlier = [place / MENDED_FILE for place in dict.fromkeys(places)]
-    with new_folder(output, record, "report") as folder, speaking(language):
+    with new_folder(output, record, "report", replace=replace) as folder, speaking(language):
         if series is not None:
             write_netcdf(
                 series.assign_attrs(record),

@@ -22,11 +22,12 @@ from radkit.io.products.imagery import (
 from radkit.io.products.rasters import read_albedo_table
 from radkit.io.store.netcdf import holds_flags
 from radkit.io.store.output import provenance
+from radkit.io.store.replacing import check_target
 from radkit.io.store.tuning import read_tuning, write_tuning
 from radkit.model import is_synthetic
 from radkit.workflows.inputs import flag_input, given
 from radkit.workflows.retrieving.grid import over_grid
-from radkit.workflows.retrieving.job import Ancillary, Job
+from radkit.workflows.retrieving.job import TITLE, Ancillary, Job
 from radkit.workflows.retrieving.points import hours_at, scenes_at, write_points
 
 Quantity = float | PathLike | None
@@ -169,6 +170,7 @@ def run_retrieve(
         if isinstance(one, str | Path) and Path(one).exists()
     ]
     inputs = paths_among(paths, terrain, land_cover, albedo_table, tune, *maps)
+    check_target(Path(output).expanduser(), inputs, TITLE)
     hours = hours_at(job, places) if points else None
     if tune:
         telling = {name: str(chosen.get(name, "")) for name in _TELLING}
@@ -185,9 +187,7 @@ def run_retrieve(
                 "settings": telling,
                 "synthetic": is_synthetic(flagged, places),
             }
-            write_tuning(
-                fit, Path(output).expanduser().with_name(f"{Path(output).stem}_tuning.json")
-            )
+            write_tuning(fit, Path(output).expanduser(), provenance(inputs, chosen))
         _report(fit, telling)
         job.tuning = chosen["tuning"] = fit
     record = provenance(inputs, chosen) | (

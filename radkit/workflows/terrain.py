@@ -1,13 +1,16 @@
 """``radkit terrain``."""
 
+from pathlib import Path
+
 import numpy as np
 
 from radkit import io, retrieval
 from radkit.cells import Area, regular_grid
 from radkit.errors import RadkitError
 from radkit.io.options import PathLike
-from radkit.io.products.rasters import write_terrain
-from radkit.io.store.output import new_file, provenance
+from radkit.io.products.rasters import TERRAIN_TITLE, write_terrain
+from radkit.io.store.output import new_output, provenance
+from radkit.io.store.replacing import check_target
 from radkit.progress import dask_progress
 
 
@@ -35,21 +38,20 @@ def run_terrain(
     >>> radkit.io.open_terrain("hills.nc").sizes["azimuth"]
     16
     """
-    with new_file(output, [dem]) as target:
-        height = io.read_raster(dem)
-        if area or resolution:
-            if "lat" not in height.coords:
-                raise RadkitError(
-                    f"{dem}: it has no coordinate system, so it cannot be averaged to degrees"
-                )
-            step = resolution or 0.01
-            ends = [end(height[axis].values) for axis in ("lon", "lat") for end in (np.min, np.max)]
-            height = retrieval.averaged(
-                height, regular_grid(area or tuple(np.round(np.divide(ends, step)) * step), step)
+    check_target(Path(output).expanduser(), [dem], TERRAIN_TITLE)
+    height = io.read_raster(dem)
+    if area or resolution:
+        if "lat" not in height.coords:
+            raise RadkitError(
+                f"{dem}: it has no coordinate system, so it cannot be averaged to degrees"
             )
-        terrain = retrieval.terrain(height, azimuths)
-        terrain.attrs |= provenance(
-            [dem], {"azimuths": azimuths, "resolution": resolution, "area": area}
+        step = resolution or 0.01
+        ends = [end(height[axis].values) for axis in ("lon", "lat") for end in (np.min, np.max)]
+        height = retrieval.averaged(
+            height, regular_grid(area or tuple(np.round(np.divide(ends, step)) * step), step)
         )
-        with dask_progress("Horizons"):
-            write_terrain(terrain, target)
+    terrain = retrieval.terrain(height, azimuths)
+    record = provenance([dem], {"azimuths": azimuths, "resolution": resolution, "area": area})
+    terrain.attrs |= record
+    with new_output(output, record, "terrain") as target, dask_progress("Horizons"):
+        write_terrain(terrain, target)

@@ -33,6 +33,7 @@ _NAMES = (
 )
 _NO_DATA_BELOW = -900  # fill values that a file does not declare, such as -9999
 _METRES_PER_UNIT = {"ft": 0.3048, "feet": 0.3048, "foot": 0.3048, "km": 1000.0}
+TERRAIN_TITLE = "Terrain"
 
 
 def _located(values: xr.DataArray, crs: Any) -> xr.DataArray:
@@ -178,7 +179,7 @@ def write_terrain(terrain: xr.Dataset, path: Path) -> None:
         "_FillValue": -1,
         "chunksizes": (1, *terrain["horizon"].shape[1:]),
     }
-    write_netcdf(terrain, path, "Terrain", {"horizon": packing})
+    write_netcdf(terrain, path, TERRAIN_TITLE, {"horizon": packing})
 
 
 def open_terrain(path: PathLike) -> xr.Dataset:

@@ -12,7 +12,6 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from radkit.errors import RadkitError
-from radkit.io.store.output import provenance_json
 from radkit.io.store.spreadsheet import csv_text
 
 EXCEL_ROWS = 1_048_575
@@ -35,11 +34,10 @@ def with_iso_times(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_rows_csv(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str, Any]) -> None:
-    """The plain layout, with the provenance in a JSON file beside it."""
+    """The plain layout. It has no place for the ``record``, which is in its manifest."""
     with path.open("w", encoding="utf-8", newline="") as stream:
         for count, part in enumerate(parts):
             stream.write(csv_text(with_iso_times(part), header=not count))
-    path.with_name(f"{path.name}.json").write_text(provenance_json(record, [path.name]), "utf-8")
 
 
 def _write_parquet(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str, Any]) -> None:

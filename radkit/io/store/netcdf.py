@@ -10,6 +10,7 @@ import xarray as xr
 
 from radkit.errors import RadkitError, naming
 from radkit.io.options import PathLike
+from radkit.io.store.header import NETWORK_TITLE
 from radkit.io.store.output import FORMAT_VERSION, new_file, provenance
 from radkit.model import HOUR, with_attributes
 from radkit.notebook import located
@@ -20,7 +21,6 @@ TIME_ENCODING = {
     "dtype": "float64",
     "_FillValue": None,
 }
-NETWORK_TITLE = "Hourly solar radiation at a network of stations"
 _FILE_ONLY = ("Conventions", "featureType", "history", "title")
 
 _last: dict[object, xr.Dataset] | None = None
@@ -33,7 +33,7 @@ def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
     stored.attrs |= {
         "Conventions": "CF-1.8",
         "title": f"SYNTHETIC {title}" if stored.attrs.get("synthetic") else title,
-        "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%SZ} written by radkit",
+        "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%S.%fZ} written by radkit",
     }
     if "time" in stored.dims and "ghi" in stored and "seconds" not in stored:
         time, daily = stored["time"].values, stored.attrs.get("radkit_step") == "day"

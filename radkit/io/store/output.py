@@ -13,9 +13,19 @@ from filelock import FileLock, Timeout
 
 from radkit import __version__
 from radkit.errors import RadkitError
+from radkit.io.store.header import is_stored_record, is_zarr, read_header
+from radkit.io.store.manifest import (
+    FOLDER_MANIFEST,
+    Manifest,
+    Owner,
+    checksum,
+    manifest_beside,
+    read_manifest,
+)
+from radkit.io.store.replacing import check_replacement, check_target, refuse_inputs
 
 FORMAT_VERSION = 1
-MANIFEST = "provenance.json"
+_LOCK = ".radkit-lock"
 _SCRATCH_PREFIX = ".radkit-partial-"
 
 
@@ -27,28 +37,6 @@ def provenance(inputs: Iterable[object], parameters: Mapping[str, Any]) -> dict[
         "radkit_inputs": json.dumps([str(path) for path in inputs], ensure_ascii=False),
         "radkit_parameters": json.dumps(parameters, ensure_ascii=False, default=str),
     }
-
-
-def provenance_json(attributes: Mapping[str, Any], files: Iterable[str]) -> str:
-    """:func:`provenance` for files such as CSV, which have no place for it."""
-    record: dict[str, Any] = dict(attributes, files=sorted(files))
-    for key in ("radkit_inputs", "radkit_parameters"):
-        record[key] = json.loads(record[key])
-    return json.dumps(record, ensure_ascii=False, indent=1) + "\n"
-
-
-def is_zarr(path: Path) -> bool:
-    return any((path / marker).is_file() for marker in ("zarr.json", ".zgroup"))
-
-
-def listed_outputs(folder: Path) -> set[Path]:
-    """The files that radkit last wrote into a folder."""
-    try:
-        names = json.loads((folder / MANIFEST).read_text("utf-8"))["files"]
-        inside = [n for n in names if not Path(n).is_absolute() and ".." not in Path(n).parts]
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-    return {folder / name for name in [*inside, MANIFEST]}
 
 
 def _sweep(folder: Path) -> None:
@@ -94,15 +82,6 @@ def _scratch(folder: Path) -> Iterator[Path]:
                 path.rmdir()  # only while empty, which is after a failure
 
 
-def _refuse_inputs(targets: Iterable[Path], inputs: Iterable[object]) -> None:
-    read = {Path(path).resolve() for path in inputs if isinstance(path, str | os.PathLike)}
-    for target in targets:
-        place = target.resolve()
-        inside = place.exists() and not read.isdisjoint(place.parents)
-        if place in read or (inside and not any(place in listed_outputs(p) for p in place.parents)):
-            raise RadkitError(f"{target} is an input and would be overwritten; choose another -o")
-
-
 def _move(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     if source.is_dir():
@@ -114,24 +93,35 @@ def _move(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def check_target(target: Path, inputs: Iterable[object]) -> None:
-    """Refuse to replace an input, or any folder that is not a Zarr store."""
-    _refuse_inputs([target], inputs)
-    if target.is_dir() and not (
-        target.suffix == ".zarr" and (is_zarr(target) or not any(target.iterdir()))
-    ):
-        raise RadkitError(f"{target} is a folder; give -o the name of a file")
+@contextmanager
+def new_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A place to write, which replaces whatever is at ``path`` if the block succeeds.
+
+    Commands use :func:`new_output` or :func:`new_folder`, which replace only their own files.
+    """
+    target = Path(path).expanduser()
+    check_target(target, [])
+    with explaining(target), _scratch(target.parent) as scratch:
+        yield scratch / target.name
+        _move(scratch / target.name, target)
 
 
 @contextmanager
-def new_file(path: str | os.PathLike[str], inputs: Iterable[object] = ()) -> Iterator[Path]:
-    """A place to write, which becomes ``path`` if the block succeeds. So do files beside it."""
+def new_output(
+    path: str | os.PathLike[str],
+    attributes: Mapping[str, Any],
+    command: str,
+    *,
+    replace: bool = False,
+) -> Iterator[Path]:
+    """A place to write a command's file, which becomes ``path`` if the block succeeds.
+
+    So do the files that are written beside it. The arguments are those of :func:`new_folder`.
+    """
     target = Path(path).expanduser()
-    check_target(target, inputs)
     with explaining(target), _scratch(target.parent) as scratch:
         yield scratch / target.name
-        for written in list(scratch.iterdir()):
-            _move(written, target.parent / written.name)
+        _publish(scratch, manifest_beside(target), attributes, command, replace=replace)
 
 
 @contextmanager
@@ -139,46 +129,118 @@ def new_folder(
     path: str | os.PathLike[str],
     attributes: Mapping[str, Any],
     command: str,
+    *,
     also: Iterable[Path] = (),
+    replace: bool = False,
 ) -> Iterator[Path]:
     """A folder to write in, whose files move into ``path`` if the block succeeds.
 
-    What the same command wrote there before is replaced. Anything else is left as it is.
-    ``also`` are results of this run that are in place already.
+    What the same command wrote there before is replaced or removed. Any other file stays, and it
+    is an error if one is in the way.
+
+    Parameters
+    ----------
+    attributes
+        The run's :func:`provenance`.
+    also
+        Results of this run that are in place already.
+    replace
+        Let a stored record be replaced by one that holds less.
     """
     target = Path(path).expanduser()
     if target.is_file():
         raise RadkitError(f"{target} is a file; give -o the name of a folder")
     with explaining(target), _scratch(target) as scratch:
         yield scratch
-        names = [
-            file.relative_to(scratch)
-            for file in scratch.rglob("*")
-            if (file.is_file() or file.suffix == ".zarr")
-            and not any(part.endswith(".zarr") for part in file.relative_to(scratch).parts[:-1])
-        ]
-        inputs = json.loads(attributes["radkit_inputs"])
-        _refuse_inputs([target / name for name in names], inputs)
-        placed = [Path(file.name) for file in also]
-        earlier = listed_outputs(target) - {
-            target / name for name in [*names, *placed, Path(MANIFEST)]
-        }
-        stale = {file for file in earlier if _written_by(target) == command}
-        stale -= {
-            file for file in stale for read in inputs if file.resolve() == Path(read).resolve()
-        }
-        listed = [*names, *placed, *(file.relative_to(target) for file in earlier - stale)]
-        record = provenance_json({**attributes, "command": command}, (n.as_posix() for n in listed))
-        (scratch / MANIFEST).write_text(record, encoding="utf-8")
-        # The index goes last, so that it never points at a figure that is not there yet.
-        for name in sorted([*names, Path(MANIFEST)], key=lambda name: name.name == "index.html"):
-            _move(scratch / name, target / name)
-        for file in stale:
-            if is_zarr(file):
-                shutil.rmtree(file)
-            elif file.is_file():
-                file.unlink()
+        placed = [file.name for file in also]
+        _publish(scratch, target / FOLDER_MANIFEST, attributes, command, placed, replace=replace)
 
 
-def _written_by(folder: Path) -> str | None:
-    return json.loads((folder / MANIFEST).read_text("utf-8")).get("command")
+def _written_names(scratch: Path) -> list[str]:
+    """The files and Zarr stores. The index is last, so that it never points at what is not there."""
+    paths = [
+        path.relative_to(scratch)
+        for path in scratch.rglob("*")
+        if path.is_file() or path.suffix == ".zarr"
+    ]
+    outer = [path for path in paths if not any(up.suffix == ".zarr" for up in path.parents)]
+    return [path.as_posix() for path in sorted(outer, key=lambda path: path.name == "index.html")]
+
+
+def _publish(
+    scratch: Path,
+    manifest_path: Path,
+    attributes: Mapping[str, Any],
+    command: str,
+    placed: Iterable[str] = (),
+    *,
+    replace: bool,
+) -> None:
+    """Check every written file against what is there, and only then move them all into place."""
+    folder = manifest_path.parent
+    names = _written_names(scratch)
+    inputs = json.loads(attributes["radkit_inputs"])
+    owners = {name: Owner(command) for name in placed}
+    for name in names:
+        if not (name.endswith((".nc", ".zarr")) or read_header(scratch / name)):
+            owners[name] = Owner(command, [checksum(scratch / name)])
+        elif manifest_path.name == FOLDER_MANIFEST:
+            owners[name] = Owner(command)
+
+    def save(manifest: Manifest) -> None:
+        if manifest.owners:
+            draft = scratch.with_name("manifest")
+            draft.write_text(manifest.text(), encoding="utf-8")
+            _move(draft, manifest_path)
+
+    with _locked(folder):
+        manifest = read_manifest(manifest_path)
+        refuse_inputs([folder / name for name in names], inputs)
+        for name in names:
+            check_replacement(
+                scratch / name, folder / name, manifest, name, command, replace=replace
+            )
+        manifest.add_run(command, attributes)
+        # Until all are moved, either version of a file is this command's, so a kill blocks no rerun.
+        save(Manifest(manifest.owners | _either_version(owners, folder), manifest.runs))
+        for name in names:
+            _move(scratch / name, folder / name)
+        for name in manifest.owners.keys() - owners.keys() - set(names):
+            if _remove_stale(folder / name, manifest.owners[name], command, inputs):
+                del manifest.owners[name]
+        manifest.owners |= owners
+        save(manifest)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep two runs from both checking a file before either has replaced it."""
+    with FileLock(folder / _LOCK):
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                (folder / _LOCK).unlink()
+
+
+def _either_version(owners: Mapping[str, Owner], folder: Path) -> dict[str, Owner]:
+    both = {}
+    for name, owner in owners.items():
+        old = [checksum(folder / name)] if owner.checksums and (folder / name).is_file() else []
+        both[name] = Owner(owner.command, owner.checksums + old)
+    return both
+
+
+def _remove_stale(path: Path, owner: Owner, command: str, inputs: Iterable[str]) -> bool:
+    """Remove a file that the command no longer writes. True if it is to be taken off the list."""
+    if not path.exists():
+        return True
+    is_input = any(path.resolve() == Path(read).resolve() for read in inputs)
+    if owner.command != command or is_input or is_stored_record(path):
+        return False
+    is_ours = owner.finds_unchanged(path) if owner.checksums else read_header(path) is not None
+    if is_ours and is_zarr(path):
+        shutil.rmtree(path)
+    elif is_ours:
+        path.unlink()
+    return True

@@ -20,7 +20,8 @@ from radkit.errors import RadkitError
 from radkit.io.options import PathLike
 from radkit.io.sources import list_files
 from radkit.io.store.netcdf import open_dataset, with_cf_metadata, write_netcdf
-from radkit.io.store.output import check_target, explaining, new_file
+from radkit.io.store.output import explaining, new_file
+from radkit.io.store.replacing import check_target
 from radkit.progress import log
 
 _PACKED_AT_ONCE = 2_000_000  # values
@@ -136,7 +137,7 @@ def resumable(
         Path(output).expanduser().absolute(),
         json.loads(template.attrs["radkit_inputs"]),
     )
-    check_target(target, inputs)
+    check_target(target, inputs, title)
     work, identity = Work(target.with_name(f".{target.name}.unfinished")), _identity(template)
     with explaining(target):
         work.folder.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,7 @@
 """A retrieval's tuning, as JSON."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +9,17 @@ import numpy as np
 
 from radkit.errors import RadkitError, naming
 from radkit.io.options import Paths, as_paths
-from radkit.io.store.output import FORMAT_VERSION, new_file
+from radkit.io.store.output import FORMAT_VERSION, new_output
 
 _KIND = "radkit tuning"
 
 
-def write_tuning(fit: dict[str, Any], path: Path) -> None:
-    with new_file(path) as scratch:
-        content = {"kind": _KIND, "radkit_format_version": FORMAT_VERSION} | fit
-        scratch.write_text(json.dumps(content, indent=1, default=str) + "\n", encoding="utf-8")
+def write_tuning(fit: dict[str, Any], output: Path, attributes: Mapping[str, Any]) -> None:
+    """Write ``NAME_tuning.json`` beside the retrieval ``NAME.nc``."""
+    content = {"kind": _KIND, "radkit_format_version": FORMAT_VERSION} | fit
+    with new_output(output, attributes, "retrieve") as scratch:
+        path = scratch.with_name(f"{output.stem}_tuning.json")
+        path.write_text(json.dumps(content, indent=1, default=str) + "\n", encoding="utf-8")
 
 
 def read_tuning(paths: Paths) -> dict[str, Any] | None:

@@ -1,7 +1,6 @@
 """A retrieval at stations, from point series or from the cells of a grid."""
 
 import dataclasses
-import json
 from collections import defaultdict
 from typing import Any
 
@@ -22,7 +21,7 @@ from radkit.io.products.imagery import (
     Scene,
 )
 from radkit.io.store.netcdf import write_netcdf
-from radkit.io.store.output import new_file
+from radkit.io.store.output import new_output
 from radkit.localtime import DAY
 from radkit.model import make_network, station_table
 from radkit.progress import track
@@ -77,7 +76,7 @@ def hours_at(job: Job, scenes: xr.Dataset) -> xr.Dataset:
 def write_points(hours: xr.Dataset, output: PathLike, record: dict[str, Any]) -> None:
     hours = hours.assign(ghi_daily=daily_totals(hours["ghi"]).transpose("station", "day"))
     hours["ghi_monthly"] = monthly_totals(hours["ghi_daily"])
-    with new_file(output, json.loads(record["radkit_inputs"])) as target:
+    with new_output(output, record, "retrieve") as target:
         write_netcdf(hours.assign_attrs(record), target, TITLE)
 
 
