@@ -13,7 +13,7 @@ from radkit.errors import warn
 from radkit.io.forms.frames import frame_records, label_of, place_of
 from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
 from radkit.io.reading import Reading, not_in_table
-from radkit.io.sources import list_files, open_file
+from radkit.io.sources import list_files, list_station_files, open_file
 from radkit.io.stations import Directory, read_stations
 from radkit.model import (
     some,
@@ -68,16 +68,15 @@ def read_files(
 ) -> Reading:
     """Each file's records, not yet merged. ``leave_out`` are inputs of another kind."""
     options, given = checked(options), as_paths(paths)
-    files = {file: file == path for path in given for file in list_files(path)}
+    files = {file: file == path for path in given for file in list_station_files(path)}
     reading = Reading(_directory(given, options), options, fine)
     others = paths_among(*leave_out, options.get("stations"))
     other_inputs = {file.resolve() for path in others if path.exists() for file in list_files(path)}
-    wanted = [
-        (file, named)
-        for file, named in files.items()
-        if named
-        or not (file.name == STATION_TABLE or (other_inputs and file.resolve() in other_inputs))
-    ]
+    if other_inputs:
+        # A shell's * names them too. If nothing else is named, they are meant as records.
+        kept = {file: named for file, named in files.items() if file.resolve() not in other_inputs}
+        files = kept or {file: named for file, named in files.items() if named}
+    wanted = [(file, named) for file, named in files.items() if named or file.name != STATION_TABLE]
     reading.read(
         (source, named)
         for file, named in track(wanted, "Reading files", len(wanted))

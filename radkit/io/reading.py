@@ -20,13 +20,21 @@ from radkit.hourly import from_running_totals
 from radkit.io.forms.file import File
 from radkit.io.forms.frames import frame_records
 from radkit.io.forms.records import Records
+from radkit.io.inherit import inherit
 from radkit.io.known import INDEPENDENT, form_of, read_as
 from radkit.io.merge import merge
 from radkit.io.options import ReadOptions
 from radkit.io.plausibility import implausible
 from radkit.io.sources import NETCDF_MARKS, Source
 from radkit.io.stations import Directory
-from radkit.io.store.netcdf import is_minutes, is_network, load_stored, open_dataset
+from radkit.io.store.header import NETWORK_TITLE
+from radkit.io.store.netcdf import (
+    UnreadableRecord,
+    is_minutes,
+    is_network,
+    load_stored,
+    open_dataset,
+)
 from radkit.io.store.output import provenance
 from radkit.io.text.encoding import NotData
 from radkit.io.text.tables import WORKBOOK_MARKS
@@ -60,6 +68,9 @@ class Reading:
     attributes: dict[str, Any] = field(default_factory=dict)
     with_column: list[str] = field(default_factory=list)  # files that have the one the user named
     without_column: list[str] = field(default_factory=list)
+    stored: dict[str, xr.Dataset] = field(default_factory=dict)  # radkit's records, by file
+    products: dict[str, xr.Dataset] = field(default_factory=dict)  # its other point series
+    named: set[str] = field(default_factory=set)  # files that the user named one by one
 
     def read(self, sources: Iterable[tuple[Source, bool]]) -> None:
         """Read sources in order, each with whether the user named it.
@@ -89,10 +100,13 @@ class Reading:
         try:
             found = records_of()
         except RadkitError as error:
-            if named and not source.packed and not isinstance(error, NotData):
+            is_needed = named and not source.packed and not isinstance(error, NotData)
+            if is_needed or isinstance(error, UnreadableRecord):
                 raise RadkitError(f"{source.name}: {error}") from None
             self.skipped.append({"file": source.name, "reason": str(error)})
             return
+        if named:
+            self.named.add(source.name)
         for records in found:
             records.source, records.rows = source.name, records.rows if self.fine else None
         self.found += [records for records in found if len(records.time)]
@@ -103,7 +117,7 @@ class Reading:
         if isinstance(content, RadkitError):
             return partial(_refuse, content), False
         if isinstance(content, Path) or content.startswith(NETCDF_MARKS):
-            return partial(self._stored, content), False
+            return partial(self._stored, source, content), False
         if self.options.get("mended"):
             return partial(_refuse, RadkitError(_NOT_MENDED)), False
         file = File(source.name, content, self.directory, self.options, fine=self.fine)
@@ -125,7 +139,7 @@ class Reading:
             self.attributes["synthetic"] = 1
         return found
 
-    def _stored(self, content: Path | bytes) -> list[Records]:
+    def _stored(self, source: Source, content: Path | bytes) -> list[Records]:
         with open_dataset(content) as dataset:
             if is_minutes(dataset):
                 if not self.fine:
@@ -135,37 +149,12 @@ class Reading:
                 return self._stored_minutes(load_stored(dataset))
             if not is_network(dataset):
                 raise NotData("it is NetCDF or Zarr, but not a network that radkit stored")
+            is_record = dataset.attrs.get("title", NETWORK_TITLE).endswith(NETWORK_TITLE)
             stored = load_stored(dataset).transpose("station", "time", ...)
-        notes = []
-        if self.options.get("mended"):
-            if "ghi_mended" not in stored:
-                raise RadkitError(_NOT_MENDED)
-            filled = (stored["fill_method"] > 0).sum() / (stored["ghi_mended"] > 0).sum()
-            notes = [
-                f"{float(filled):.1%} of its sunlit hours are filled, and count as measured here"
-            ]
-            stored = stored.assign(ghi=stored["ghi_mended"]).drop_vars(
-                "missing_reason", errors="ignore"
-            )
-            stored.attrs.pop("radkit_overrides", None)  # the mending has acted on them
-        if notes or "radkit_series" in stored.attrs:
-            self.attributes["radkit_series"] = "mended"
+        stored, notes = self._chosen_series(stored, source.name)
         self.directory.add(station_table(stored), override=True)
-        if is_synthetic(stored):
-            self.attributes["synthetic"] = 1
-        if (key := "radkit_overrides") in stored.attrs:
-            earlier, more = (
-                json.loads(self.attributes.get(key, "[]")),
-                json.loads(stored.attrs[key]),
-            )
-            # Later overrides win, and so must the first file's.
-            self.attributes[key] = json.dumps([row for row in more if row not in earlier] + earlier)
+        (self.stored if is_record else self.products)[source.name] = stored
         time = stored["time"].values.astype("datetime64[s]")
-        if (column := self.options.get("column")) in ("ghi_mended", "ghi_homogenised"):
-            if column not in stored:
-                raise RadkitError(f"it has no series {column!r}")
-            stored = stored.assign(ghi=stored[column]).drop_vars("missing_reason", errors="ignore")
-            self.with_column.append(str(content))
         variables = {
             name: stored[name].values for name in (*COMPONENTS, *WEATHER) if name in stored
         }
@@ -177,6 +166,29 @@ class Reading:
             )
             for row, station in enumerate(stored["station"].values)
         ]
+
+    def _chosen_series(self, stored: xr.Dataset, name: str) -> tuple[xr.Dataset, list[str]]:
+        """A stored network whose ``ghi`` is the series that the options ask for, and notes on it."""
+        column, notes = self.options.get("column"), []
+        if self.options.get("running_totals") and "running_total" in stored:
+            series = stored["running_total"] * WATTS_PER_MJ
+        elif self.options.get("mended"):
+            if "ghi_mended" not in stored:
+                raise RadkitError(_NOT_MENDED)
+            series = stored["ghi_mended"]
+            filled = float((stored["fill_method"] > 0).sum() / (series > 0).sum())
+            notes.append(f"{filled:.1%} of its sunlit hours are filled, and count as measured here")
+            stored.attrs["radkit_series"] = "mended"
+            stored.attrs.pop("radkit_overrides", None)  # the mending has acted on them
+        elif column in ("ghi_mended", "ghi_homogenised"):
+            if column not in stored:
+                raise RadkitError(f"it has no series {column!r}")
+            series = stored[column]
+            stored.attrs["radkit_series"] = column
+            self.with_column.append(name)
+        else:
+            return stored, notes
+        return stored.assign(ghi=series).drop_vars("missing_reason", errors="ignore"), notes
 
     def _stored_minutes(self, stored: xr.Dataset) -> list[Records]:
         self.directory.add(station_table(stored), override=True)
@@ -192,6 +204,7 @@ class Reading:
 
     def network(self, inputs: Iterable[object]) -> xr.Dataset:
         """Merge what was read, and attach the account of it."""
+        self._drop_products()
         placed = self.directory.table.dropna(subset=["lat", "lon"])
         known = set(placed.index)
         unknown = sorted({records.station for records in self.found} - known)
@@ -225,6 +238,12 @@ class Reading:
                 )
         network, conflicts = merge(found, table, assumed)
         if self.options.get("running_totals"):
+            hourly = [name for name, data in self.stored.items() if "running_total" not in data]
+            if hourly and len({records.source for records in found}) > len(hourly):
+                raise RadkitError(
+                    f"{hourly[0]} holds no running totals; ingest the other files by themselves "
+                    "with --running-totals, and add that file without the option"
+                )
             if finer := [records.source for records in found if records.averaged]:
                 raise RadkitError(
                     f"{finer[0]}: running totals must be hourly; keep only the rows on the hour"
@@ -232,6 +251,7 @@ class Reading:
             network = from_running_totals(
                 network.assign(running_total=(network["ghi"] / WATTS_PER_MJ).round(9).drop_attrs())
             )
+        network = inherit(network, self.stored | self.products, assumed)
         account = {
             "files": len({records.source for records in found}),
             "skipped": self.skipped,
@@ -244,9 +264,18 @@ class Reading:
             for name, value in self.options.items()
             if value is not None
         }
-        network.attrs = provenance(inputs, parameters) | self.attributes
+        network.attrs = provenance(inputs, parameters) | network.attrs | self.attributes
         network.attrs["radkit_reading"] = json.dumps(account, ensure_ascii=False)
         return network
+
+    def _drop_products(self) -> None:
+        """A retrieval or a satellite series that lies among the records must not fill their gaps."""
+        sources = {records.source for records in self.found}
+        unasked = self.products.keys() - self.named if sources - self.products.keys() else set()
+        for name in sorted(unasked):
+            del self.products[name]
+            self.skipped.append({"file": name, "reason": "it holds a product, not measurements"})
+        self.found = [records for records in self.found if records.source not in unasked]
 
     def _why_nothing(self, unknown: list[str], inputs: Iterable[object]) -> str:
         if unknown:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from radkit.errors import RadkitError, naming
-from radkit.io.store.header import is_zarr
+from radkit.io.store.header import is_zarr, read_header
 from radkit.io.store.manifest import listed_outputs
 from radkit.io.text.encoding import NotData, is_text, to_utf8
 
@@ -46,10 +46,41 @@ def list_files(path: Path) -> list[Path]:
 
     What radkit wrote there is left out, unless the folder holds nothing else.
     """
+    files, written = _walk(path)
+    return [file for file in files if file not in written] or _outputs_to_read(files)
+
+
+def list_station_files(path: Path) -> list[Path]:
+    """:func:`list_files`, with every record that radkit stored under the folder.
+
+    Those come last, the newest first, so that a corrected file wins over radkit's copy of it.
+    """
+    files, written = _walk(path)
+    if files == [path]:
+        return files
+    headers = {file: read_header(file) for file in files if file.suffix.lower() == ".nc"}
+    dates = {
+        file: header.written for file, header in headers.items() if header and header.is_record
+    }
+    # A listed record that cannot be opened must be reported, not passed over.
+    damaged = [file for file, header in headers.items() if header is None and file in written]
+    if damaged:
+        raise RadkitError(f"{damaged[0]}: it is damaged; restore it, or move it away")
+    others = [file for file in files if file not in written and file not in dates]
+    records = sorted(dates, key=dates.__getitem__, reverse=True)
+    return others + records or _outputs_to_read(files)
+
+
+def _outputs_to_read(files: list[Path]) -> list[Path]:
+    return [file for file in files if file.suffix in (".nc", ".zarr")] or files
+
+
+def _walk(path: Path) -> tuple[list[Path], set[Path]]:
+    """All files at or under a path, and those of them that radkit's manifests list."""
     if not path.exists():
         raise RadkitError(f"{path}: there is no such file or folder")
     if not path.is_dir() or is_zarr(path):
-        return [path]
+        return [path], set()
     files: list[Path] = []
     written: set[Path] = set()
     visited: set[str] = set()
@@ -63,8 +94,7 @@ def list_files(path: Path) -> list[Path]:
         )
         files += [Path(folder, name) for name in sorted(names + stores) if not _is_clutter(name)]
         written |= listed_outputs(Path(folder), names)
-    own = [file for file in files if file not in written]
-    return own or [file for file in files if file.suffix in (".nc", ".zarr")] or files
+    return files, written
 
 
 def _too_large(limit: int) -> RadkitError:

@@ -8,6 +8,7 @@ import pytest
 import radkit
 from radkit import RadkitError, io
 from radkit.io.store import output
+from radkit.io.store.netcdf import write_netcdf
 from radkit.io.store.output import new_folder, provenance
 from tests.builders import clear_network, plain_csv, write
 
@@ -158,3 +159,63 @@ def test_a_record_is_not_replaced_by_another_kind_of_file(tmp_path, command):
     radkit.run_qc("june.csv", "out")
     assert "measured values" in command("qc", "a.nc", "--mended", "-o", "out", status=1).err
     assert (tmp_path / "a.nc").read_bytes() == (tmp_path / "copy.nc").read_bytes()
+
+
+def test_a_stored_record_is_read_whatever_else_its_folder_holds(tmp_path, command):
+    command("qc", "june.csv", "--profile", "wang2022", "-o", "out")
+    write(tmp_path, "out/notes.txt", "mine")
+    network = radkit.read_network(["out", "later.csv"])
+    assert network["ghi"].count() == 360
+    assert network.attrs["radkit_profile"] == "wang2022"
+
+
+@pytest.mark.parametrize("arguments", ["mend a.nc", "ingest a.nc", "export a.csv", "limits a.nc"])
+def test_an_output_in_the_input_folder_follows_a_corrected_file(tmp_path, command, arguments):
+    name, file = arguments.split()
+    (tmp_path / "data").mkdir()
+    for gain in (1, 0.9):
+        network = clear_network("2020-06-01", 10)
+        plain_csv(network.assign(ghi=gain * network["ghi"]), tmp_path / "data/june.csv")
+        command(name, "data", "-o", f"data/{file}")
+    if name != "limits":
+        total = radkit.read_network(f"data/{file}")["ghi"].sum()
+        assert total == pytest.approx(0.9 * network["ghi"].sum())
+
+
+def test_a_product_among_the_records_fills_no_gap(tmp_path):
+    (tmp_path / "data").mkdir()
+    shutil.move("june.csv", "data")
+    write_netcdf(clear_network("2020-06-01", 20), tmp_path / "data/retrieved.nc", "A retrieval")
+    with pytest.warns(radkit.RadkitWarning, match="retrieved.nc: it holds a product"):
+        assert radkit.read_network("data")["ghi"].count() == 240
+    assert radkit.read_network("data/retrieved.nc")["ghi"].count() == 480
+
+
+def test_an_older_copy_of_the_record_revives_no_mark(tmp_path, command):
+    marks = write(tmp_path, "marks.csv", "station,start,end,flag\n466920,2020-06-02,2020-06-02,7\n")
+    command("audit", "june.csv", "--overrides", marks, "-o", "out")
+    marks.write_text("station,start,end,flag\n466920,2020-06-04,2020-06-05,7\n")
+    command("qc", "june.csv", "--overrides", marks, "-o", "out")
+    assert (radkit.load_flagged(["out", "later.csv"])["flag"] == 7).sum() == 48
+
+
+def test_running_totals_are_not_differenced_twice(tmp_path, command):
+    running_totals = ["--running-totals", "--units", "Wh/m2"]
+    truth = clear_network("2020-06-01", 4)
+    totals = truth["ghi"].values.reshape(4, 24).cumsum(axis=1).reshape(1, -1)
+    running = truth.assign(ghi=truth["ghi"].copy(data=totals))
+    plain_csv(running.isel(time=slice(60)), tmp_path / "first.csv")
+    plain_csv(running.isel(time=slice(60, None)), tmp_path / "second.csv")
+    command("ingest", "first.csv", *running_totals, "-o", "a.nc")
+    command("ingest", "a.nc", "second.csv", *running_totals, "-o", "a.nc")
+    assert abs(io.open_network("a.nc")["ghi"] - truth["ghi"]).max(skipna=False) < 0.01
+    command("ingest", "later.csv", "-o", "b.nc")
+    said = command("ingest", "b.nc", "first.csv", *running_totals, "-o", "b.nc", status=1).err
+    assert "b.nc holds no running totals" in said
+
+
+def test_a_damaged_record_is_never_passed_over(tmp_path, command):
+    command("qc", "june.csv", "-o", "out")
+    whole = (tmp_path / "out/qc.nc").read_bytes()
+    (tmp_path / "out/qc.nc").write_bytes(whole[: len(whole) // 2])
+    assert "qc.nc: it is damaged" in command("qc", "out", "later.csv", "-o", "new", status=1).err

@@ -26,6 +26,10 @@ _FILE_ONLY = ("Conventions", "featureType", "history", "title")
 _last: dict[object, xr.Dataset] | None = None
 
 
+class UnreadableRecord(RadkitError):
+    """A file of radkit's that cannot be read. To go on without it would lose its hours."""
+
+
 def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
     """A shallow copy with the global attributes and the time bounds that CF asks for."""
     stored = with_attributes(dataset.drop_encoding().copy())
@@ -106,7 +110,9 @@ def open_dataset(content: Path | bytes, **options: Any) -> xr.Dataset:
         raise RadkitError(f"it cannot be opened as NetCDF or Zarr ({cause})") from None
     if (version := dataset.attrs.get("radkit_format_version", 0)) > FORMAT_VERSION:
         dataset.close()
-        raise RadkitError(f"it has format version {version}, from a later radkit; upgrade radkit")
+        raise UnreadableRecord(
+            f"it has format version {version}, from a later radkit; upgrade radkit"
+        )
     return dataset
 
 
@@ -115,7 +121,7 @@ def load_stored(dataset: xr.Dataset) -> xr.Dataset:
     try:
         loaded = dataset.drop_vars("time_bounds", errors="ignore").load().drop_encoding()
     except (OSError, RuntimeError) as error:
-        raise RadkitError(f"it is damaged ({error})") from None
+        raise UnreadableRecord(f"it is damaged ({error})") from None
     loaded.attrs = {key: value for key, value in loaded.attrs.items() if key not in _FILE_ONLY}
     for name in list(loaded.coords):
         loaded[name].attrs.pop("bounds", None)
