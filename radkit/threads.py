@@ -16,3 +16,13 @@ def side_by_side(work: Callable[..., Result], *arguments: Iterable[Any]) -> Iter
         yield from pool.map(work, *arguments)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def uninterrupted(work: Callable[[], Result]) -> Result:
+    """Run ``work`` to its end; an interrupt that comes meanwhile is raised afterwards.
+
+    Interrupted while it holds its NetCDF lock, xarray never releases it, and then waits for it.
+    Python interrupts only the main thread, so the work goes to another.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(work).result()

@@ -3,13 +3,13 @@
 import io
 import logging
 import os
-import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from radkit.cli.commands import commands
+from radkit.cli.signals import stop_promptly_on_signals
 from radkit.errors import RadkitError, RadkitWarning
 from radkit.progress import log
 
@@ -56,5 +56,5 @@ def main() -> None:
     """The ``radkit`` program."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows console may lack Chinese
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that partial output is removed
+    stop_promptly_on_signals()
     sys.exit(run(sys.argv[1:]))

@@ -4,14 +4,16 @@ import ctypes
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
-from radkit import cli
+from radkit import cli, io, make_network
 from radkit.cells import regular_grid
 from tests.builders import clear_network, plain_csv
 from tests.fields.test_correct import field
@@ -107,3 +109,39 @@ def test_the_earlier_output_survives(name, tmp_path, monkeypatch, command):
     command(*arguments)
     assert visible(out).keys() == before.keys()
     assert not list(out.glob(".radkit-partial-*"))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("caller", ["command", "function"])
+def test_a_signal_in_the_middle_of_a_write_ends_the_process(tmp_path, caller, number):
+    noise = np.random.default_rng(0).uniform(0, 900, (30, 24 * 2000))
+    network = make_network(
+        io.read_stations(), pd.date_range("2015", periods=noise.shape[1], freq="h"), ghi=noise
+    )
+    io.write_network(network, tmp_path / "a.nc")
+    arguments = {
+        "command": ["-m", "radkit", "ingest", "a.nc", "-o", "out/b.nc"],
+        "function": ["-c", _INGEST],
+    }[caller]
+    with subprocess.Popen(
+        [sys.executable, *arguments],
+        cwd=tmp_path,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            while not any(f.stat().st_size > 1e6 for f in tmp_path.glob("out/.*/content/b.nc")):
+                assert process.poll() is None
+                time.sleep(0.002)
+            process.send_signal(number)
+            assert process.wait(timeout=60) in (128 + number, -number)
+        finally:
+            process.kill()
+    assert list(tmp_path.glob("out/*")) == []
+
+
+_INGEST = """
+import signal, sys, radkit
+signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+radkit.run_ingest("a.nc", "out/b.nc")
+"""

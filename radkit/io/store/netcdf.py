@@ -14,6 +14,7 @@ from radkit.io.store.header import NETWORK_TITLE
 from radkit.io.store.output import FORMAT_VERSION, new_file, provenance
 from radkit.model import HOUR, with_attributes
 from radkit.notebook import located
+from radkit.threads import uninterrupted
 
 TIME_ENCODING = {
     "units": "minutes since 1970-01-01",
@@ -80,7 +81,11 @@ def write_netcdf(
         variable.encoding |= (encodings or {}).get(str(name), {})
         if name == "flag":
             variable.encoding |= {"dtype": "int8", "_FillValue": np.int8(-1)}
-    stored.to_netcdf(path, engine="netcdf4")
+    if any(variable.chunks for variable in stored.variables.values()):
+        # Dask writes the chunks in its own threads, and can be stopped between them.
+        stored.to_netcdf(path, engine="netcdf4")
+    else:
+        uninterrupted(lambda: stored.to_netcdf(path, engine="netcdf4"))
 
 
 def write_network(network: xr.Dataset, path: PathLike) -> None:
@@ -119,7 +124,9 @@ def open_dataset(content: Path | bytes, **options: Any) -> xr.Dataset:
 def load_stored(dataset: xr.Dataset) -> xr.Dataset:
     """Load an open file of radkit's, as it was before it was written."""
     try:
-        loaded = dataset.drop_vars("time_bounds", errors="ignore").load().drop_encoding()
+        loaded = uninterrupted(
+            dataset.drop_vars("time_bounds", errors="ignore").load
+        ).drop_encoding()
     except (OSError, RuntimeError) as error:
         raise UnreadableRecord(f"it is damaged ({error})") from None
     loaded.attrs = {key: value for key, value in loaded.attrs.items() if key not in _FILE_ONLY}

@@ -27,6 +27,7 @@ from radkit.io.store.replacing import check_replacement, check_target, refuse_in
 FORMAT_VERSION = 1
 _LOCK = ".radkit-lock"
 _SCRATCH_PREFIX = ".radkit-partial-"
+_open_scratches: set[Path] = set()
 
 
 def provenance(inputs: Iterable[object], parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -71,15 +72,23 @@ def _scratch(folder: Path) -> Iterator[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     _sweep(folder)
     scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH_PREFIX, dir=folder))
+    _open_scratches.add(scratch)
     try:
         with FileLock(scratch / "lock"):
             (scratch / "content").mkdir()
             yield scratch / "content"
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+        _open_scratches.discard(scratch)
         with suppress(OSError):
             for path in made:
                 path.rmdir()  # only while empty, which is after a failure
+
+
+def discard_unfinished() -> None:
+    """Remove what this process is still writing, before it is ended by force."""
+    for scratch in list(_open_scratches):
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _move(source: Path, target: Path) -> None:
