@@ -43,3 +43,14 @@ def naming(source: object) -> Iterator[None]:
         raise type(error)(f"{source}: {error}") from None
     except OSError as error:
         raise RadkitError(f"{source}: {error.strerror or error}") from None
+    except Exception as error:
+        if not is_damage(error):
+            raise
+        raise RadkitError(f"{source}: it is damaged ({error})") from None
+
+
+def is_damage(error: BaseException) -> bool:
+    """Whether the NetCDF library, or the decoding of a file's times, met a damaged file."""
+    if isinstance(error, OverflowError):
+        return "time values" in str(error)
+    return isinstance(error, RuntimeError | AttributeError) and str(error).startswith("NetCDF")

@@ -10,12 +10,23 @@ from typing import Any
 
 from radkit.cli.commands import commands
 from radkit.cli.signals import stop_promptly_on_signals
-from radkit.errors import RadkitError, RadkitWarning
+from radkit.errors import RadkitError, RadkitWarning, is_damage
 from radkit.progress import log
 
 
 def _one_line(kind: str, message: object) -> None:
     print(f"{kind}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+
+
+def _explanation(error: Exception) -> str | None:
+    """What to tell the user; None for a fault of radkit's own."""
+    if isinstance(error, RadkitError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; try fewer stations or years"
+    if is_damage(error):  # in a grid, which is read only as it is needed
+        return f"a NetCDF input is damaged ({error})"
+    return None
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -37,15 +48,11 @@ def run(arguments: Sequence[str]) -> int:
             commands(list(arguments), prog_name="radkit")
     except SystemExit as stop:
         return int(stop.code or 0)
-    except (RadkitError, MemoryError) as error:
-        if os.environ.get("RADKIT_TRACEBACK"):
+    except Exception as error:
+        message = _explanation(error)
+        if message is None or os.environ.get("RADKIT_TRACEBACK"):
             raise
-        _one_line(
-            "error",
-            error
-            if isinstance(error, RadkitError)
-            else "out of memory; try fewer stations or years",
-        )
+        _one_line("error", message)
         return 1
     finally:
         log.removeHandler(handler)

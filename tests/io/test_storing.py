@@ -16,6 +16,7 @@ from radkit import RadkitError, io, qc
 from radkit.io.store import export
 from radkit.io.store.output import new_folder, provenance
 from tests.builders import TAIPEI, clear_network, hours, plain_csv, put, write
+from tests.conftest import ROOT
 
 MARKS = "station,start,end,flag,reason,author\n466920,2020-06-02,2020-06-03,7,=1+1 <b>,Lin\n"
 
@@ -148,3 +149,17 @@ def test_too_many_rows_for_excel(tmp_path, records, monkeypatch):
     with pytest.raises(RadkitError, match="--year"):
         radkit.run_export(records, tmp_path / "a.xlsx")
     assert list(tmp_path.iterdir()) == [records]
+
+
+def test_a_damaged_file_gives_its_values_or_an_error_that_names_it(tmp_path):
+    whole, refused = (ROOT / "tests/stored/format-1/qc.nc").read_bytes(), 0
+    for at in range(0, len(whole), len(whole) // 60):
+        path = tmp_path / f"{at}.nc"
+        path.write_bytes(whole[:at] + b"\xff" * 64 + whole[at + 64 :])
+        for read in (io.open_network, radkit.read_network):
+            try:
+                read(path)
+            except RadkitError as error:
+                refused += 1
+                assert path.name in str(error)
+    assert refused > 20

@@ -45,10 +45,7 @@ def _parts(
         try:
             with naming(path), open_dataset(path) as dataset:
                 part = _part(path, dataset, options)
-                try:
-                    part.values = read(part.values)
-                except RuntimeError as error:
-                    raise RadkitError(f"it is damaged ({error})") from None
+                part.values = read(part.values)
         except RadkitError as error:
             problems.append(error)
         else:

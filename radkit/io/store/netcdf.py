@@ -110,7 +110,7 @@ def open_dataset(content: Path | bytes, **options: Any) -> xr.Dataset:
         dataset = xr.open_dataset(content, engine=engine, decode_timedelta=False, **options)
     except FileNotFoundError:
         raise
-    except (OSError, ValueError, RuntimeError, OverflowError, KeyError) as error:
+    except (OSError, ValueError, RuntimeError, OverflowError, KeyError, AttributeError) as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise RadkitError(f"it cannot be opened as NetCDF or Zarr ({cause})") from None
     if (version := dataset.attrs.get("radkit_format_version", 0)) > FORMAT_VERSION:
