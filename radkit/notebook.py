@@ -29,12 +29,19 @@ def workspace() -> Path | None:
 
 
 def located(path: str | os.PathLike[str], *, new: bool = False) -> Path:
-    """A user's path. In a notebook, one that is not beside it is taken from the workspace.
+    """A user's path, to read or to write. In a notebook, one that is not beside it is the workspace's.
 
-    A ``new`` file or folder goes to the workspace even though it is not there yet.
+    A ``new`` file or folder goes to the workspace even though no part of it is there yet.
     """
     given = Path(path).expanduser()
-    if given.is_absolute() or not given.parts or os.path.lexists(given.parts[0]):
+    if given.is_absolute() or not given.parts or os.path.lexists(given):
         return given
     home = workspace()
-    return home / given if home and (new or (home / given.parts[0]).exists()) else given
+    if home is None:
+        return given
+    if (home / given).exists():
+        return home / given
+    top = given.parts[0]
+    if os.path.lexists(top):
+        return given
+    return home / given if new or (home / top).exists() else given

@@ -23,6 +23,7 @@ from radkit.io.store.spreadsheet import rounded
 from radkit.localtime import WHOLE_RECORD, Period
 from radkit.matching import on_hours_of
 from radkit.model import WATTS_PER_MJ, is_synthetic
+from radkit.notebook import located
 from radkit.progress import log
 from radkit.qc.overrides import (
     known_rows,
@@ -287,7 +288,7 @@ def run_analyse(
     }
     field, scores = None, None
     if format != "none":
-        field = _write_field(analysis, Path(output).expanduser(), output_units, format, record)
+        field = _write_field(analysis, located(output), output_units, format, record)
     with new_folder(output, record, "analyse", also=[field] if field else []) as folder:
         if cross_validate:
             log.info("Cross-validating")

@@ -24,6 +24,7 @@ from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.localtime import Period
 from radkit.matching import at_stations, on_hours_of
 from radkit.model import is_synthetic, make_network
+from radkit.notebook import located
 from radkit.progress import log
 from radkit.qc import usable
 from radkit.workflows.correct_grid import FIT_TITLE, TITLE, Plan, correct_grid
@@ -238,7 +239,7 @@ def run_correct(
     synthetic = is_synthetic(values, *(one for one in (truth, state) if one is not None))
     record = provenance(inputs, given(settings)) | {"synthetic": int(synthetic)}
     plan = Plan(
-        Path(output).expanduser(),
+        located(output),
         save_fit,
         record,
         cross_validate,

@@ -21,6 +21,7 @@ from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
 from radkit.io.store.spreadsheet import write_csv
 from radkit.localtime import Period
+from radkit.notebook import located
 from radkit.progress import log
 from radkit.reporting.definition import read_definition
 from radkit.workflows.inputs import run_record
@@ -118,10 +119,10 @@ def run_demo(output: PathLike, *, seed: int = 0, years: int = 9) -> Path:
     record = run_record(demo.network, {"seed": seed, "years": years, **settings})
     inputs = {name: f"../inputs/{name}.nc" for name in _GRIDS}
     inputs |= {"field": inputs["satellite"], "maintenance": "../inputs/maintenance.csv"}
-    with new_folder(Path(output).expanduser().absolute(), record, "demo", replace=True) as folder:
+    with new_folder(located(output).absolute(), record, "demo", replace=True) as folder:
         _write_inputs(demo, folder / "inputs")
         with _commands_running(folder):
             audited = qc.audit(demo.network, overrides=demo.overrides, maintenance=demo.maintenance)
             flagged = qc.quality_control(audited, overrides=demo.overrides)
             render(flagged, Period.of(_YEAR), folder, read_definition("demo"), inputs)
-    return Path(output) / INDEX
+    return located(output) / INDEX

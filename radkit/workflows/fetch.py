@@ -5,7 +5,6 @@ import re
 import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pandas as pd
 
@@ -13,6 +12,7 @@ from radkit.errors import RadkitError, warn
 from radkit.io import archive, read_stations
 from radkit.io.options import PathLike
 from radkit.io.stations import Directory, read_successors
+from radkit.notebook import located
 from radkit.progress import track
 
 _CONNECTIONS = 3
@@ -86,7 +86,7 @@ def run_fetch(
 
     def fetch(job: tuple[str, int]) -> str:
         nonlocal streak
-        target = Path(output).expanduser() / "{}_{}.csv".format(*job)
+        target = located(output) / "{}_{}.csv".format(*job)
         if archive.is_finished(target, job[1]):
             return "kept"
         if streak >= _FAILURES_IN_A_ROW:

@@ -20,6 +20,7 @@ from radkit.io.store.output import provenance
 from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.localtime import Period
 from radkit.model import is_synthetic
+from radkit.notebook import located
 from radkit.progress import log
 from radkit.qc.overrides import stored_overrides
 from radkit.qc.pipeline import reflagged
@@ -168,7 +169,7 @@ def flag_for_folder(
     """Flag the input of a command that writes ``output``, keeping the overrides that live there."""
     if not as_paths(paths):
         raise RadkitError("no path was given; name at least one file or folder")
-    folder, options = Path(output).expanduser(), cast(FlagOptions, dict(options))
+    folder, options = located(output), cast(FlagOptions, dict(options))
     earlier = next(
         (path for name in (FLAGS_FILE, "homogenised.nc") if holds_flags(path := folder / name)),
         None,

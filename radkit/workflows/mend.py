@@ -14,6 +14,7 @@ from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_output
 from radkit.io.store.replacing import check_target
 from radkit.localtime import Period
+from radkit.notebook import located
 from radkit.progress import log
 from radkit.threads import side_by_side
 from radkit.workflows.compare import Witnesses
@@ -67,7 +68,7 @@ def run_mend(
     'W m-2'
     """
     period, flagging = split_period(options)
-    path = Path(output).expanduser()
+    path = located(output)
     if not as_paths(paths):
         raise RadkitError("no path was given; name at least one file or folder")
     if path.suffix.lower() != ".nc":

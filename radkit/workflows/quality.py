@@ -17,6 +17,7 @@ from radkit.io.store.output import new_folder, new_output
 from radkit.io.store.replacing import check_target
 from radkit.io.store.spreadsheet import write_csv
 from radkit.localtime import Period
+from radkit.notebook import located
 from radkit.progress import track
 from radkit.qc.explain import explained_hours
 from radkit.reporting.findings import too_short_text
@@ -48,7 +49,7 @@ def run_ingest(
     :doc:`/data`, :doc:`/formats`.
     """
     inputs = paths_among(paths, options.get("stations"))
-    check_target(Path(output).expanduser(), inputs, NETWORK_TITLE)
+    check_target(located(output), inputs, NETWORK_TITLE)
     network = read_quietly(paths, given(options))
     for problem in reading_problems(network):
         warn(problem)
@@ -122,7 +123,7 @@ def run_export(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions])
     write = writer_for(Path(output))
     period, flagging = split_period(options)
     mended = flagging.pop("mended", False)
-    path = Path(output).expanduser()
+    path = located(output)
     check_target(path, paths_among(paths, options.get("stations"), options.get("overrides")))
     flagged = flag_input(paths, flagging, path)
     flagged = period.select(diagnosis.mend(flagged) if mended else flagged)

@@ -19,6 +19,7 @@ from radkit.io.store.replacing import check_target
 from radkit.io.text.handwritten import read_names
 from radkit.localtime import Period
 from radkit.model import HOUR, Missing, make_network, station_table
+from radkit.notebook import located
 from radkit.workflows.inputs import read_input, run_record
 
 _LIMITS_TITLE = "Upper limits of hourly solar radiation"
@@ -47,7 +48,7 @@ def run_limits(
     Hung et al., tables 1-3; :doc:`/analysis`.
     """
     names = None if lowland is None else [name for part in lowland for name in part.split(",")]
-    check_target(Path(output).expanduser(), as_paths(paths), _LIMITS_TITLE)
+    check_target(located(output), as_paths(paths), _LIMITS_TITLE)
     network = Period.of(end=end).select(read_input(paths, options))
     record = run_record(network, {**options, "end": end, "lowland": names, "ozone": ozone})
     limits = qc.build_limits(network, lowland=names, ozone=ozone).assign_attrs(record)
@@ -126,7 +127,7 @@ def run_check(
     True
     """
     table, listed = io.open_limits(limits), blacklisted(blacklist)
-    target = Path(output).expanduser()
+    target = located(output)
     kept = target.with_name(f".{target.name}.records.nc")
     network = read_input(
         paths,

@@ -154,7 +154,7 @@ def run_report(
         "satellite_options": satellite_options,
     }
     record = run_record(flagged, chosen, maintenance, satellite)
-    places = [Path(output).expanduser(), *(path.parent for path in as_paths(paths))]
+    places = [located(output), *(path.parent for path in as_paths(paths))]
     earlier = [place / MENDED_FILE for place in dict.fromkeys(places)]
     with new_folder(output, record, "report", replace=replace) as folder, speaking(language):
         if series is not None:
@@ -170,4 +170,4 @@ def run_report(
                 "field_options": satellite_options,
             }
         render(flagged.assign_attrs(record), period, folder, plan, inputs, series, earlier)
-    return Path(output) / INDEX
+    return located(output) / INDEX

@@ -25,6 +25,7 @@ from radkit.io.store.output import provenance
 from radkit.io.store.replacing import check_target
 from radkit.io.store.tuning import read_tuning, write_tuning
 from radkit.model import is_synthetic
+from radkit.notebook import located
 from radkit.workflows.inputs import flag_input, given
 from radkit.workflows.retrieving.grid import over_grid
 from radkit.workflows.retrieving.job import TITLE, Ancillary, Job
@@ -170,7 +171,7 @@ def run_retrieve(
         if isinstance(one, str | Path) and Path(one).exists()
     ]
     inputs = paths_among(paths, terrain, land_cover, albedo_table, tune, *maps)
-    check_target(Path(output).expanduser(), inputs, TITLE)
+    check_target(located(output), inputs, TITLE)
     hours = hours_at(job, places) if points else None
     if tune:
         telling = {name: str(chosen.get(name, "")) for name in _TELLING}
@@ -187,7 +188,7 @@ def run_retrieve(
                 "settings": telling,
                 "synthetic": is_synthetic(flagged, places),
             }
-            write_tuning(fit, Path(output).expanduser(), provenance(inputs, chosen))
+            write_tuning(fit, located(output), provenance(inputs, chosen))
         _report(fit, telling)
         job.tuning = chosen["tuning"] = fit
     record = provenance(inputs, chosen) | (

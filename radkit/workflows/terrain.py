@@ -1,7 +1,5 @@
 """``radkit terrain``."""
 
-from pathlib import Path
-
 import numpy as np
 
 from radkit import io, retrieval
@@ -11,6 +9,7 @@ from radkit.io.options import PathLike
 from radkit.io.products.rasters import TERRAIN_TITLE, write_terrain
 from radkit.io.store.output import new_output, provenance
 from radkit.io.store.replacing import check_target
+from radkit.notebook import located
 from radkit.progress import dask_progress
 
 
@@ -38,7 +37,7 @@ def run_terrain(
     >>> radkit.io.open_terrain("hills.nc").sizes["azimuth"]
     16
     """
-    check_target(Path(output).expanduser(), [dem], TERRAIN_TITLE)
+    check_target(located(output), [dem], TERRAIN_TITLE)
     height = io.read_raster(dem)
     if area or resolution:
         if "lat" not in height.coords:

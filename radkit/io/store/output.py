@@ -23,6 +23,7 @@ from radkit.io.store.manifest import (
     read_manifest,
 )
 from radkit.io.store.replacing import check_replacement, check_target, refuse_inputs
+from radkit.notebook import located
 
 FORMAT_VERSION = 1
 _LOCK = ".radkit-lock"
@@ -108,7 +109,7 @@ def new_file(path: str | os.PathLike[str]) -> Iterator[Path]:
 
     Commands use :func:`new_output` or :func:`new_folder`, which replace only their own files.
     """
-    target = Path(path).expanduser()
+    target = located(path)
     check_target(target, [])
     with explaining(target), _scratch(target.parent) as scratch:
         yield scratch / target.name
@@ -127,7 +128,7 @@ def new_output(
 
     So do the files that are written beside it. The arguments are those of :func:`new_folder`.
     """
-    target = Path(path).expanduser()
+    target = located(path)
     with explaining(target), _scratch(target.parent) as scratch:
         yield scratch / target.name
         _publish(scratch, manifest_beside(target), attributes, command, replace=replace)
@@ -156,7 +157,7 @@ def new_folder(
     replace
         Let a stored record be replaced by one that holds less.
     """
-    target = Path(path).expanduser()
+    target = located(path)
     if target.is_file():
         raise RadkitError(f"{target} is a file; give -o the name of a folder")
     with explaining(target), _scratch(target) as scratch:

@@ -22,6 +22,7 @@ from radkit.io.sources import list_files
 from radkit.io.store.netcdf import open_dataset, with_cf_metadata, write_netcdf
 from radkit.io.store.output import explaining, new_file
 from radkit.io.store.replacing import check_target
+from radkit.notebook import located
 from radkit.progress import log
 
 _PACKED_AT_ONCE = 2_000_000  # values
@@ -134,7 +135,7 @@ def resumable(
     run's work is taken up if its settings and inputs were the same, unless ``restart``.
     """
     target, inputs = (
-        Path(output).expanduser().absolute(),
+        located(output).absolute(),
         json.loads(template.attrs["radkit_inputs"]),
     )
     check_target(target, inputs, title)
