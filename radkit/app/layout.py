@@ -26,7 +26,8 @@ from radkit.io.store.spreadsheet import csv_text
 from radkit.language import phrase, tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period
 from radkit.model import is_synthetic, station_label
-from radkit.reporting.page import SYNTHETIC_NOTICE, file_name
+from radkit.reporting.file_names import file_name
+from radkit.reporting.page import SYNTHETIC_NOTICE
 
 _POLL_MILLISECONDS = 1500
 _SIDE = {"flex": "1 0 372px", "min-width": "0", "overflow-y": "auto", "overflow-x": "hidden"}

@@ -15,7 +15,8 @@ from radkit.model import is_synthetic, station_label, station_names, station_tab
 from radkit.plots.annual import verdict_map
 from radkit.plots.style import KIND_COLOURS
 from radkit.qc.profiles import thresholds_of
-from radkit.reporting.page import SYNTHETIC_NOTICE, file_name, saved_figure
+from radkit.reporting.file_names import file_name
+from radkit.reporting.page import SYNTHETIC_NOTICE, saved_figure
 from radkit.reporting.verdicts import Job, verdict_text, work_list, year_text
 
 

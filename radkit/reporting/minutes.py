@@ -12,7 +12,8 @@ from radkit.diagnosis.minutes.pipeline import Examined, fault_table
 from radkit.model import COMPONENTS, is_synthetic, station_label
 from radkit.plots.minutes import figures_of
 from radkit.qc.minutes.checks import minute_counts
-from radkit.reporting.page import SYNTHETIC_NOTICE, file_name, saved_figure
+from radkit.reporting.file_names import file_name
+from radkit.reporting.page import SYNTHETIC_NOTICE, saved_figure
 from radkit.reporting.tables import as_shown, table_html
 
 _CAPTIONS = {
@@ -28,7 +29,8 @@ _CAPTIONS = {
 
 
 def page_name(checked: xr.Dataset, station: str) -> str:
-    return "index.html" if checked.sizes["station"] == 1 else f"station-{file_name(station)}.html"
+    stations = checked["station"].values
+    return "index.html" if len(stations) == 1 else f"station-{file_name(station, stations)}.html"
 
 
 def _write(path: Path, checked: xr.Dataset, **content: Any) -> None:
@@ -75,7 +77,8 @@ def write_station(examined: Examined, checked: xr.Dataset, folder: Path) -> None
             ("Tests", table_html(as_shown(counts, 2))),
         ],
         figures=[
-            saved_figure(figure, f"{name}_{rows.station}", folder)[0] | {"caption": _CAPTIONS[name]}
+            saved_figure(figure, name, folder, rows.station, checked["station"].values)[0]
+            | {"caption": _CAPTIONS[name]}
             for name, figure in figures_of(examined, checked).items()
         ],
     )

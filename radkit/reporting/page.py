@@ -3,7 +3,6 @@
 import base64
 import html
 import io
-import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +18,7 @@ from radkit.language import phrase, tr
 from radkit.model import find_station, is_synthetic, station_label
 from radkit.notebook import is_attended, located
 from radkit.reporting.exploring import load_scripts, under_pickers
+from radkit.reporting.file_names import file_name
 from radkit.reporting.findings import Finding
 from radkit.reporting.tables import as_shown, table_html
 
@@ -32,14 +32,19 @@ SYNTHETIC_NOTICE = phrase(
 _DOTS_PER_INCH = 150
 
 
-def file_name(text: str) -> str:
-    """A name that is safe on every file system and in a link, and distinct for distinct text."""
-    return re.sub(r"[^A-Za-z0-9_-]", lambda match: f"~{ord(match[0]):x}", text)
+def saved_figure(
+    figure: "Figure",
+    name: str,
+    folder: Path | None,
+    station: str | None = None,
+    stations: Iterable[str] = (),
+) -> tuple[dict[str, Any], bytes]:
+    """A figure's item for a report, and its PNG, which is also written if there is a folder.
 
-
-def saved_figure(figure: "Figure", name: str, folder: Path | None) -> tuple[dict[str, Any], bytes]:
-    """A figure's item for a report, and its PNG, which is also written if there is a folder."""
-    image, file = io.BytesIO(), f"figures/{file_name(name)}.png"
+    That of a ``station``, among the network's ``stations``, has its id in the file's name.
+    """
+    suffix = f"_{file_name(str(station), stations)}" if station else ""
+    image, file = io.BytesIO(), f"figures/{file_name(name)}{suffix}.png"
     figure.savefig(image, format="png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
     if folder:
         with new_file(folder / file) as path:
@@ -138,7 +143,8 @@ class Page:
 
         if self._synthetic:
             mark_synthetic(figure)
-        item, image = saved_figure(figure, f"{name}_{station}" if station else name, self._folder)
+        stations = [str(one) for data in self._data for one in data.indexes.get("station", ())]
+        item, image = saved_figure(figure, name, self._folder, station, stations)
         caption = tr(caption)
         self._show(
             {"image/png": base64.b64encode(image).decode(), "text/plain": caption},

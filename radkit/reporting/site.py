@@ -12,8 +12,8 @@ from radkit.io.network import reading_problems
 from radkit.language import language, tr
 from radkit.plots.fonts import write_subset
 from radkit.reporting.definition import Section
+from radkit.reporting.file_names import file_name
 from radkit.reporting.front import Front
-from radkit.reporting.page import file_name
 from radkit.reporting.pdf import write_pdf
 from radkit.reporting.runner import Item
 from radkit.reporting.tables import Shown, table_html
@@ -41,7 +41,7 @@ def _pages(
     front: Front, sections: list[Section], shown: dict[str, list[Item]], flagged: xr.Dataset
 ) -> dict[str, str]:
     places = _sorted_out(sections, shown)
-    pages = {one: f"stations/{file_name(one)}.html" for one in front.labels}
+    pages = {one: f"stations/{file_name(one, front.labels)}.html" for one in front.labels}
     chapters = [
         {
             "title": tr(one.title),

@@ -189,3 +189,18 @@ def test_bad_definitions(tmp_path, text, message):
     records = plain_csv(clear_network(days=3), tmp_path / "a.csv")
     with pytest.raises(radkit.RadkitError, match=message):
         radkit.run_report(records, tmp_path / "out", definition=write(tmp_path, "a.yml", text))
+
+
+def test_any_ids_give_distinct_files_on_any_system(tmp_path):
+    ids = ["CON", "roof", "Roof", "臺" * 90, "臺" * 91]
+    network = clear_network(days=3, stations=io.read_stations().index[:5])
+    io.write_network(network.assign_coords(station=np.array(ids, object)), tmp_path / "a.nc")
+    definition = write(
+        tmp_path, "a.yml", "sections: [{notebook: long_term, parameters: {station: all}}]"
+    )
+    out = radkit.run_report(tmp_path / "a.nc", tmp_path / "out", definition=definition).parent
+    for pattern in ("stations/*.html", "figures/long_term_*.png"):
+        stems = {path.stem.lower() for path in out.glob(pattern)}
+        assert len(stems) == len(ids)
+        assert "con" not in stems
+        assert max(map(len, stems)) < 120
