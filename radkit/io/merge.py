@@ -11,24 +11,67 @@ from radkit.errors import RadkitError
 from radkit.io.forms.records import SAME_READING, Records
 from radkit.model import HOUR, WEATHER, Missing, make_network, some
 from radkit.solar.resampling import on_other_hours, resampling_note
+from radkit.strays import proper_span
 
 _BESIDE_GHI = ("dni", "dhi", *WEATHER)
+_FARTHEST_SHORT_FILE = np.timedelta64(20 * 365, "D")  # nearer, it may be a true short record
 MAX_YEARS = 100
 MAX_STATION_HOURS = 400_000_000
 
 
-def _time_axis(found: list[Records], stations: int) -> np.ndarray:
+def _refuse_too_long(found: list[Records], most_hours: float) -> None:
     earliest = min(found, key=lambda records: records.time[0])
     latest = max(found, key=lambda records: records.time[-1])
     first, last = earliest.time[0], latest.time[-1]
-    hours = int((last - first) / HOUR) + 1
-    if hours > MAX_YEARS * 8766 or hours * stations > MAX_STATION_HOURS:
+    if (last - first) / HOUR + 1 > most_hours:
         raise RadkitError(
             f"the records run from {str(first)[:10]} (in {earliest.source}) to {str(last)[:10]} "
             f"(in {latest.source}), beyond radkit's limit of {MAX_YEARS} years and "
             f"{MAX_STATION_HOURS:,} station-hours; look for a mistyped year, or read fewer stations"
         )
-    return first + np.arange(hours) * HOUR
+
+
+def _time_axis(found: list[Records], stations: int) -> np.ndarray:
+    _refuse_too_long(found, MAX_STATION_HOURS / stations)
+    first = min(records.time[0] for records in found)
+    last = max(records.time[-1] for records in found)
+    return np.arange(first, last + HOUR, HOUR)
+
+
+def without_strays(found: list[Records], notes: list[str]) -> list[Records]:
+    """Leave out the rows that lie years from the rest of their station's, or of the network's.
+
+    They would stretch the record, and its totals, over the years between. A note names them.
+    """
+    _refuse_too_long(found, MAX_YEARS * 8766)
+    by_station = defaultdict(list)
+    for records in found:
+        by_station[records.station].append(records)
+    for group in by_station.values():
+        _cut_strays(group, notes)
+    found = [records for records in found if len(records.time)]
+    _cut_strays(found, notes)
+    return [records for records in found if len(records.time)]
+
+
+def _cut_strays(group: list[Records], notes: list[str]) -> None:
+    first, last = proper_span(np.sort(np.concatenate([records.time for records in group])))
+    for records in group:
+        kept = (records.time >= first) & (records.time <= last)
+        if kept.all() or records.is_stored:
+            continue
+        distance = max(first - records.time[-1], records.time[0] - last)
+        if not kept.any() and distance < _FARTHEST_SHORT_FILE:
+            continue
+        strays = [f"{time} UTC" for time in np.datetime_as_string(records.time[~kept], "m")]
+        notes.append(
+            f"{records.source}: left out the hours of {records.station} that end at {some(strays)}, "
+            f"years from the record ({str(first)[:10]} to {str(last)[:10]}); correct their dates"
+        )
+        records.time, records.reason = records.time[kept], records.reason[kept]
+        records.values = {name: values[kept] for name, values in records.values.items()}
+        if records.rows is not None:
+            records.rows = records.rows.between(first - HOUR, last)
 
 
 def _on_one_clock(found: list[Records], table: pd.DataFrame, notes: list[str]) -> list[Records]:

@@ -22,7 +22,7 @@ from radkit.io.forms.frames import frame_records
 from radkit.io.forms.records import Records
 from radkit.io.inherit import inherit
 from radkit.io.known import INDEPENDENT, form_of, read_as
-from radkit.io.merge import merge
+from radkit.io.merge import merge, without_strays
 from radkit.io.options import ReadOptions
 from radkit.io.plausibility import implausible
 from radkit.io.sources import NETCDF_MARKS, Source
@@ -162,7 +162,12 @@ class Reading:
         reason = stored["missing_reason"].values if "missing_reason" in stored else unexplained
         return [
             Records(
-                station, time, {n: v[row] for n, v in variables.items()}, reason[row], notes=notes
+                station,
+                time,
+                {n: v[row] for n, v in variables.items()},
+                reason[row],
+                notes=notes,
+                is_stored=True,
             )
             for row, station in enumerate(stored["station"].values)
         ]
@@ -216,12 +221,14 @@ class Reading:
             raise RadkitError(
                 f"{self.without_column[0]}: it has no column {column!r}; check --column"
             )
+        assumed: list[str] = []
+        found = without_strays(found, assumed)
         table = placed.loc[sorted({records.station for records in found})].copy()
         notes: dict[str, list[str]] = defaultdict(list)
         for records in found:
             for note in records.notes:
                 notes[note].append(records.source)
-        assumed = [f"{some(list(dict.fromkeys(files)))}: {note}" for note, files in notes.items()]
+        assumed += [f"{some(list(dict.fromkeys(files)))}: {note}" for note, files in notes.items()]
         if column and self.without_column:
             assumed.append(
                 f"{some(self.without_column)}: it has no column {column!r}, so its usual one was read"

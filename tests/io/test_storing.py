@@ -1,6 +1,7 @@
 """What the commands write, and that it appears whole or not at all."""
 
 import json
+import re
 import shutil
 import subprocess
 import sysconfig
@@ -153,7 +154,8 @@ def test_too_many_rows_for_excel(tmp_path, records, monkeypatch):
 
 def test_a_damaged_file_gives_its_values_or_an_error_that_names_it(tmp_path):
     whole, refused = (ROOT / "tests/stored/format-1/qc.nc").read_bytes(), 0
-    for at in range(0, len(whole), len(whole) // 60):
+    # The marks of HDF5's object headers, attribute blocks and chunk indices.
+    for at in [match.end() for match in re.finditer(b"OHDR|FHDB|TREE", whole)][::2]:
         path = tmp_path / f"{at}.nc"
         path.write_bytes(whole[:at] + b"\xff" * 64 + whole[at + 64 :])
         for read in (io.open_network, radkit.read_network):

@@ -17,6 +17,7 @@ from radkit.localtime import DAY, day_of, local_time
 from radkit.qc.flags import LIMITS, Check
 from radkit.qc.overrides import UNMARKED, known_rows, override_rows, stored_overrides
 from radkit.qc.profiles import thresholds_of
+from radkit.strays import proper_span
 
 SURE = 0.9  # the confidence from which a clock, soiling, an offset or a plateau needs no person
 # Standard uncertainties as shares of the value, unless a unit is given.
@@ -196,6 +197,15 @@ class _Station:
         return gain * factor, error, judged | (np.abs(np.log(gain)) < _USABLE_UNJUDGED)
 
 
+def _inside_the_record(time: np.ndarray, ghi: np.ndarray) -> np.ndarray:
+    """From a station's first value to its last. A stray one opens no record."""
+    measured = time[np.isfinite(ghi)]
+    if not len(measured):
+        return np.zeros(len(time), bool)
+    first, last = proper_span(measured)
+    return (time >= first) & (time <= last)
+
+
 def repair(flagged: xr.Dataset, night: np.ndarray, highest: np.ndarray) -> list[Repaired]:
     """Correct what is sure or accepted, and set aside what cannot be kept, at each station.
 
@@ -237,8 +247,7 @@ def repair(flagged: xr.Dataset, night: np.ndarray, highest: np.ndarray) -> list[
             own.random**2 + (_READING * own.ghi) ** 2 + _ZERO_WATTS**2,
             error**2 + np.log(level) ** 2 + own.doubt**2,
         )
-        present = np.isfinite(flagged["ghi"].values[row])
-        inside = np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1]
+        inside = _inside_the_record(flagged["time"].values, flagged["ghi"].values[row])
         own.ghi[~inside], own.mending[~inside] = np.nan, Mending.OUTSIDE_THE_RECORD
         shaded = own.mending & Mending.SHADED > 0
         repaired.append(

@@ -37,6 +37,12 @@ class Fine(NamedTuple):
     seconds: np.ndarray
     values: dict[str, np.ndarray]
 
+    def between(self, start: np.datetime64, stop: np.datetime64) -> "Fine":
+        ends = self.end.astype("datetime64[s]")
+        kept = (ends > start) & (ends <= stop)
+        values = {name: column[kept] for name, column in self.values.items()}
+        return Fine(self.end[kept], self.seconds[kept], values)
+
 
 @dataclass
 class Records:
@@ -52,6 +58,7 @@ class Records:
     conflicts: int = 0  # repeated rows that differ
     notes: list[str] = field(default_factory=list)
     rows: Fine | None = None
+    is_stored: bool = False  # from a record of radkit's, of which nothing is ever left out
 
 
 def _first_of_each(time: np.ndarray, ghi: np.ndarray) -> tuple[np.ndarray, int]:
