@@ -41,7 +41,7 @@ _HOMES = {
     "run_qc": "workflows.quality",
     "run_report": "workflows.report",
     "summary": "diagnosis.overview",
-    "to_table": "qc.explain",
+    "to_table": "hour_table",
 }
 _SUBPACKAGES = (
     "app",

@@ -8,7 +8,18 @@ import yaml
 
 from tests.conftest import ROOT
 
-SCIENCE = {"solar", "qc", "diagnosis", "compare", "retrieval", "fields", "demo", "matching"}
+SCIENCE = {
+    "solar",
+    "qc",
+    "diagnosis",
+    "mending",
+    "hour_table",
+    "compare",
+    "retrieval",
+    "fields",
+    "demo",
+    "matching",
+}
 LAYERS = [{"io"} | SCIENCE, {"plots"}, {"reporting", "lessons"}, {"workflows"}, {"app"}, {"cli"}]
 
 

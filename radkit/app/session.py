@@ -17,8 +17,8 @@ from radkit.io.store.ledger import Ledger
 from radkit.language import phrase
 from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of
 from radkit.plots.live.record import Record, Window
+from radkit.qc.flagging import give_flags
 from radkit.qc.overrides import normalised, stored_overrides
-from radkit.qc.pipeline import give_flags
 from radkit.workflows.analyse import make_analysis
 
 NETWORK, STATION = phrase("Network"), phrase("Station")

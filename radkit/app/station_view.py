@@ -14,11 +14,11 @@ from radkit.app.parts import BOTH, choice, say, working
 from radkit.app.session import Session
 from radkit.app.view import View
 from radkit.compare.nearby import best_neighbour
+from radkit.hour_table import to_table
 from radkit.language import phrase, tr
 from radkit.localtime import day_of
 from radkit.model import is_synthetic, station_distances, station_label
 from radkit.plots.live.timeline import NOON, PANELS, Timeline
-from radkit.qc.explain import to_table
 from radkit.reporting.findings import too_short_text
 
 BEST, SATELLITE, MENDED = SERIES = [phrase("Best neighbour"), phrase("Satellite"), phrase("Mended")]

@@ -12,8 +12,8 @@ from rich.table import Table
 from rich.text import Text
 
 from radkit import diagnosis, qc
-from radkit.diagnosis.mending.codes import Mending, words
 from radkit.localtime import Period
+from radkit.mending.codes import Mending, words
 from radkit.model import Missing, is_synthetic
 from radkit.qc.tables import hours_present
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows, witnesses
 from radkit.diagnosis.kinds import KINDS, MOST_CONFIDENCE, confidence
-from radkit.diagnosis.pipeline import audit, current
+from radkit.diagnosis.search import audit, current
 from radkit.diagnosis.series import stretches
 from radkit.language import phrase, stored_text
 from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, day_table, local_time, runs

@@ -8,7 +8,7 @@ import xarray as xr
 
 from radkit.diagnosis.gain.tables import Z95, daily, gain_changes, gain_doubt
 from radkit.diagnosis.kinds import KINDS, MOST_CONFIDENCE
-from radkit.diagnosis.pipeline import current
+from radkit.diagnosis.search import current
 from radkit.diagnosis.tables import all_faults
 from radkit.language import phrase
 from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of

@@ -6,8 +6,8 @@ import xarray as xr
 
 from radkit import compare
 from radkit.cells import grid_dims
-from radkit.diagnosis.trends import linear_trend
 from radkit.fields.kddm import calendar_of, is_daily
+from radkit.mending.trends import linear_trend
 from radkit.solar.totals import daily_means
 
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from radkit import diagnosis
 from radkit.cells import unbroken
 from radkit.diagnosis.gain.tables import Z95, daily
-from radkit.diagnosis.mending.codes import Mending
 from radkit.language import tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day
+from radkit.mending.codes import Mending
 from radkit.model import WATTS_PER_MJ, find_station, station_names
 from radkit.plots import style
 from radkit.plots.maps import base_map, extent_of, place_names

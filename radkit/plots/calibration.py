@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from radkit import qc
 from radkit.diagnosis.gain.tables import Z95, daily, stored_rows
-from radkit.diagnosis.pipeline import current
+from radkit.diagnosis.search import current
 from radkit.language import tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period
 from radkit.model import find_station

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from radkit.compare import nearest
 from radkit.diagnosis.gain.tables import daily
 from radkit.diagnosis.kinds import KINDS
-from radkit.diagnosis.pipeline import current
+from radkit.diagnosis.search import current
 from radkit.errors import RadkitError
 from radkit.language import tr
 from radkit.localtime import DAY, Period, by_day, day_of, local_time

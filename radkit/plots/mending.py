@@ -11,10 +11,10 @@ from matplotlib.patches import Patch
 
 from radkit import diagnosis
 from radkit.diagnosis.gain.tables import Z95
-from radkit.diagnosis.mending.codes import Mending
-from radkit.diagnosis.mending.stored import require
 from radkit.language import phrase, tr
 from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, local_time
+from radkit.mending.codes import Mending
+from radkit.mending.stored import require
 from radkit.model import find_station
 from radkit.plots import style
 from radkit.plots.style import figure_function, new_figure

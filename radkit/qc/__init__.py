@@ -1,15 +1,6 @@
 """Quality control: flags 0-7, overrides, the calibration audit and the real-time check."""
 
-from radkit.diagnosis.gain.tables import (
-    check_gain,
-    gain_changes,
-    homogenise,
-    log_effects,
-    unjudged_periods,
-)
-from radkit.diagnosis.pipeline import audit
-from radkit.diagnosis.trends import annual_means, trends
-from radkit.diagnosis.verdict import instruments
+from radkit.exports import lazy_names
 from radkit.qc.barriers import check_barriers
 from radkit.qc.climate_maximum import check_climate_maximum, noon_deficit
 from radkit.qc.completeness import check_day_count, check_month_count
@@ -17,12 +8,25 @@ from radkit.qc.flags import FLAG_MEANINGS, Check, usable
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
 from radkit.qc.minutes.checks import check_minutes, minute_counts
 from radkit.qc.minutes.hours import passing_hours
-from radkit.qc.pipeline import quality_control
 from radkit.qc.profiles import Thresholds, profile_thresholds, stored_thresholds
 from radkit.qc.realtime.codes import Code, check_hours, code_counts
 from radkit.qc.realtime.upper import build_limits, clear_hours
 from radkit.qc.tables import availability, flag_counts, flagged_periods, monthly_means
 from radkit.solar.totals import daily_means
+
+_ELSEWHERE = {
+    "annual_means": "mending.trends",
+    "audit": "diagnosis.search",
+    "check_gain": "diagnosis.gain.tables",
+    "gain_changes": "diagnosis.gain.tables",
+    "homogenise": "diagnosis.gain.tables",
+    "instruments": "diagnosis.verdict",
+    "log_effects": "diagnosis.gain.tables",
+    "quality_control": "qc.flagging",
+    "trends": "mending.trends",
+    "unjudged_periods": "diagnosis.gain.tables",
+}
+__getattr__ = lazy_names(__name__, _ELSEWHERE)
 
 __all__ = [
     "FLAG_MEANINGS",
@@ -63,3 +67,7 @@ __all__ = [
     "unjudged_periods",
     "usable",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -9,7 +9,7 @@ import xarray as xr
 
 from radkit import compare, diagnosis, qc
 from radkit.diagnosis.kinds import KINDS
-from radkit.diagnosis.pipeline import current
+from radkit.diagnosis.search import current
 from radkit.language import date_text, retold, tr, trn
 from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of, local_time, runs
 from radkit.model import some

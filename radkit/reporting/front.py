@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from radkit import __version__, qc
-from radkit.diagnosis.context import year_in_context
 from radkit.language import ENGLISH, language, tr, trn
 from radkit.localtime import Period
+from radkit.mending.year_in_context import year_in_context
 from radkit.model import is_synthetic, station_label, station_names, station_table
 from radkit.plots.annual import verdict_map
 from radkit.plots.style import KIND_COLOURS

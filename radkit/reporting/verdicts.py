@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.context import MOST_FILLED, NETWORK, whole_months
 from radkit.diagnosis.kinds import KINDS
 from radkit.language import date_text, phrase, retold, tr, trn
 from radkit.localtime import Period
+from radkit.mending.year_in_context import MOST_FILLED, NETWORK, whole_months
 from radkit.model import some, station_label
 from radkit.reporting.findings import span_text, usable_text
 

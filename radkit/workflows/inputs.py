@@ -11,7 +11,7 @@ import xarray as xr
 
 from radkit import io, qc
 from radkit.demo import Demo, make_demo
-from radkit.diagnosis.pipeline import is_outdated, rests_on_the_records_alone, with_audit
+from radkit.diagnosis.search import is_outdated, rests_on_the_records_alone, with_audit
 from radkit.errors import RadkitError, warn
 from radkit.io.network import read_quietly, reading_problems, warn_about
 from radkit.io.options import PathLike, Paths, ReadOptions, as_paths, paths_among
@@ -22,8 +22,8 @@ from radkit.localtime import Period
 from radkit.model import is_synthetic
 from radkit.notebook import located
 from radkit.progress import log
+from radkit.qc.flagging import reflagged
 from radkit.qc.overrides import stored_overrides
-from radkit.qc.pipeline import reflagged
 
 OVERRIDES_FILE = "overrides.csv"
 FLAGS_FILE = "qc.nc"

@@ -7,13 +7,13 @@ from typing import Unpack
 import xarray as xr
 
 from radkit import compare, diagnosis
-from radkit.diagnosis.mending.totals import all_totals
 from radkit.errors import RadkitError, warn
 from radkit.io.options import PathLike, Paths, ProductOptions, as_paths, paths_among
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_output
 from radkit.io.store.replacing import check_target
 from radkit.localtime import Period
+from radkit.mending.totals import all_totals
 from radkit.notebook import located
 from radkit.progress import log
 from radkit.threads import side_by_side

@@ -6,8 +6,8 @@ from typing import Unpack
 import xarray as xr
 
 from radkit import diagnosis, qc
-from radkit.diagnosis.mending.stored import without_mending
 from radkit.errors import warn
+from radkit.hour_table import explained_hours
 from radkit.io.logs import with_written_times
 from radkit.io.network import read_quietly, reading_problems
 from radkit.io.options import PathLike, Paths, ReadOptions, paths_among
@@ -17,9 +17,9 @@ from radkit.io.store.output import new_folder, new_output
 from radkit.io.store.replacing import check_target
 from radkit.io.store.spreadsheet import write_csv
 from radkit.localtime import Period
+from radkit.mending.stored import without_mending
 from radkit.notebook import located
 from radkit.progress import track
-from radkit.qc.explain import explained_hours
 from radkit.reporting.findings import too_short_text
 from radkit.workflows.inputs import (
     FLAGS_FILE,

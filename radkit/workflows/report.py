@@ -8,7 +8,6 @@ from typing import Any, Unpack
 import xarray as xr
 
 from radkit import compare, diagnosis, io, qc
-from radkit.diagnosis.mending.stored import without_mending
 from radkit.errors import RadkitError
 from radkit.io.options import PathLike, Paths, ProductOptions, as_paths
 from radkit.io.products.fields import is_field
@@ -16,6 +15,7 @@ from radkit.io.store.netcdf import NETWORK_TITLE, holds_flags, write_netcdf
 from radkit.io.store.output import new_folder
 from radkit.language import ENGLISH, speaking
 from radkit.localtime import Period
+from radkit.mending.stored import without_mending
 from radkit.notebook import located
 from radkit.reporting.definition import Section, read_definition
 from radkit.workflows.compare import Witnesses

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from radkit.diagnosis.pipeline import current
+from radkit.diagnosis.search import current
 from radkit.diagnosis.stored import WITNESS_BITS
 from radkit.localtime import DAY, WHOLE_RECORD, Period, local_days, runs, to_hours
 from radkit.model import ATTRIBUTES

@@ -10,9 +10,9 @@ import xarray as xr
 
 from radkit import qc
 from radkit.diagnosis.gain.tables import Z95, daily
+from radkit.hour_table import reasons
 from radkit.localtime import DAY, by_day, day_of, local_time
 from radkit.plots.live.thinning import telling_points
-from radkit.qc.explain import reasons
 from radkit.qc.limits import upper_limits
 from radkit.solar import clear_sky, solar_zenith
 

@@ -11,20 +11,20 @@ from threadpoolctl import threadpool_limits
 
 from radkit import model
 from radkit.diagnosis.gain.tables import Z95, witnesses
-from radkit.diagnosis.mending import stored
-from radkit.diagnosis.mending.codes import Mending, Method
-from radkit.diagnosis.mending.filling import Filler, Sunlit
-from radkit.diagnosis.mending.hiding import CHECKED, TAUGHT, hidden
-from radkit.diagnosis.mending.predictors import Record, gather
-from radkit.diagnosis.mending.repairs import Repaired, repair
-from radkit.diagnosis.pipeline import audit, is_outdated
+from radkit.diagnosis.search import audit, is_outdated
 from radkit.diagnosis.station import is_plausible, separations
 from radkit.errors import RadkitError, warn
 from radkit.matching import at_stations
+from radkit.mending import stored
+from radkit.mending.codes import Mending, Method
+from radkit.mending.filling import Filler, Sunlit
+from radkit.mending.hiding import CHECKED, TAUGHT, hidden
+from radkit.mending.predictors import Record, gather
+from radkit.mending.repairs import Repaired, repair
 from radkit.model import HOUR, WATTS_PER_MJ, WEATHER, some
 from radkit.progress import log, track
+from radkit.qc.flagging import quality_control, reflagged
 from radkit.qc.limits import upper_limits
-from radkit.qc.pipeline import quality_control, reflagged
 from radkit.qc.profiles import thresholds_of
 from radkit.solar.cleansky import clean_sky, precipitable_water
 from radkit.solar.position import extraterrestrial

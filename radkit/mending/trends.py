@@ -8,8 +8,8 @@ import xarray as xr
 from scipy import stats
 
 from radkit.diagnosis.gain.tables import Z95, correction, gain_changes
-from radkit.diagnosis.mending.codes import Method
-from radkit.diagnosis.pipeline import current
+from radkit.diagnosis.search import current
+from radkit.mending.codes import Method
 from radkit.qc.flags import usable
 from radkit.solar.totals import daily_means
 

@@ -10,10 +10,10 @@ from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
 from radkit.diagnosis.gain.tables import correction, daily, gain_doubt
-from radkit.diagnosis.mending.codes import Mending
 from radkit.diagnosis.station import CODES
 from radkit.diagnosis.tables import LISTED, searched_faults
 from radkit.localtime import DAY, day_of, local_time
+from radkit.mending.codes import Mending
 from radkit.qc.flags import LIMITS, Check
 from radkit.qc.overrides import UNMARKED, known_rows, override_rows, stored_overrides
 from radkit.qc.profiles import thresholds_of

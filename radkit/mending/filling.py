@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from radkit.diagnosis.gain.tables import Z95
-from radkit.diagnosis.mending.codes import Method
-from radkit.diagnosis.mending.hiding import TAUGHT
-from radkit.diagnosis.mending.predictors import ADJACENT_HOURS, Columns, Predictors
+from radkit.mending.codes import Method
+from radkit.mending.hiding import TAUGHT
+from radkit.mending.predictors import ADJACENT_HOURS, Columns, Predictors
 
 # Hours to learn from, and trees. More gain under 1 W/m2.
 _EFFORT = {

@@ -5,9 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from radkit.diagnosis.gain.tables import Z95, correction, daily, gain_changes
-from radkit.diagnosis.mending.totals import totals
 from radkit.language import phrase
 from radkit.localtime import WHOLE_RECORD, Period
+from radkit.mending.totals import totals
 
 NETWORK = phrase("All")
 MOST_FILLED = 0.5  # of a year's light; with more, it is mostly its neighbours' year

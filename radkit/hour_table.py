@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.mending.codes import Mending, Method, words
 from radkit.errors import RadkitError
 from radkit.language import phrase
 from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time
+from radkit.mending.codes import Mending, Method, words
 from radkit.model import WEATHER, Missing, find_station, is_synthetic
 from radkit.qc.flags import CONSEQUENCES, Check
 from radkit.qc.overrides import UNMARKED, known_rows, marked_by, override_rows, stored_overrides

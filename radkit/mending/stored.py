@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from radkit import model
-from radkit.diagnosis.mending.codes import ATTRIBUTES, Method, words
 from radkit.errors import RadkitError
+from radkit.mending.codes import ATTRIBUTES, Method, words
 
 CHECK = {
     "hours": "sunlit hours in the hidden weeks",

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from radkit.diagnosis.mending.codes import Method
-from radkit.diagnosis.mending.neighbours import Neighbours
-from radkit.diagnosis.mending.usual import Calendar, moving_mean
+from radkit.mending.codes import Method
+from radkit.mending.neighbours import Neighbours
+from radkit.mending.usual import Calendar, moving_mean
 from radkit.threads import side_by_side
 
 ADJACENT_HOURS = 6  # the furthest that a station's own hours are heard

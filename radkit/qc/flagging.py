@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from radkit.diagnosis.gain.tables import check_gain
-from radkit.diagnosis.mending.stored import without_mending
-from radkit.diagnosis.pipeline import audit
+from radkit.diagnosis.search import audit
+from radkit.mending.stored import without_mending
 from radkit.qc.barriers import check_barriers
 from radkit.qc.climate_maximum import check_climate_maximum
 from radkit.qc.completeness import check_day_count, check_month_count

@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from radkit.diagnosis.gain.tables import Z95
-from radkit.diagnosis.mending.codes import Method
-from radkit.diagnosis.mending.stored import require
 from radkit.errors import RadkitError
 from radkit.localtime import WHOLE_RECORD, Period, by_day, day_table, local_days, with_whole_days
+from radkit.mending.codes import Method
+from radkit.mending.stored import require
 from radkit.solar.position import extraterrestrial
 
 _SPANS = {"day": "D", "month": "MS", "year": "YS"}
