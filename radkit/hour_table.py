@@ -1,7 +1,6 @@
 """Each hour with the reason for its flag, as rows."""
 
 from collections.abc import Hashable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.errors import RadkitError
-from radkit.language import phrase
+from radkit.language import in_english, tr
 from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time
 from radkit.mending.codes import Mending, Method, words
 from radkit.model import WEATHER, Missing, find_station, is_synthetic
@@ -18,11 +17,9 @@ from radkit.qc.overrides import UNMARKED, known_rows, marked_by, override_rows, 
 from radkit.solar import clear_sky
 
 
-@cache
 def _failed_text(mask: int) -> str:
-    return "; ".join(
-        reason for check, (_, reason) in reversed(CONSEQUENCES.items()) if mask & check
-    )
+    failed = [reason for check, (_, reason) in reversed(CONSEQUENCES.items()) if mask & check]
+    return tr("; ").join(map(tr, failed))
 
 
 def _values(own: xr.Dataset) -> dict[Hashable, np.ndarray]:
@@ -30,7 +27,10 @@ def _values(own: xr.Dataset) -> dict[Hashable, np.ndarray]:
 
 
 def reasons(own: xr.Dataset) -> np.ndarray:
-    """Why each hour of a network of one station has its flag, or is missing. Empty if it passed."""
+    """Why each hour of a network of one station has its flag, or is missing.
+
+    It is in the chosen language, and empty for an hour that passed.
+    """
     values = _values(own)
     # An hour that is itself rejected is a cause of a thin day, not its victim.
     beside_the_point = np.where(values["flag"] > 2, Check.DAY_COUNT | Check.MONTH_COUNT, 0)
@@ -40,8 +40,8 @@ def reasons(own: xr.Dataset) -> np.ndarray:
     marked = override_rows(own, overrides)[0]
     for row in np.unique(marked[marked != UNMARKED]):
         mark, hours = overrides.iloc[row], marked == row
-        text = marked_by(mark["reason"] or phrase("no reason given"), mark["author"])
-        reason[hours] = [f"{text}; {other}" if other else text for other in reason[hours]]
+        text = marked_by(mark["reason"] or tr("no reason given"), mark["author"])
+        reason[hours] = [text + tr("; ") + other if other else text for other in reason[hours]]
     absent = np.isnan(values["ghi"])
     cause = values.get("missing_reason", absent * Missing.NO_RECORD)
     causes = np.array([f"missing: {why.name.lower().replace('_', ' ')}" for why in Missing], object)
@@ -56,6 +56,8 @@ def explained_hours(flagged: xr.Dataset, station: str, *, every: bool = False) -
     """
     own = flagged.sel(station=[station])
     values = _values(own)
+    with in_english():
+        reason = reasons(own)
     table = pd.DataFrame(
         {
             "station": station,
@@ -63,7 +65,7 @@ def explained_hours(flagged: xr.Dataset, station: str, *, every: bool = False) -
             "utc_offset": own["utc_offset"].item(),
             "ghi": values["ghi"].round(4),
             "flag": pd.array(values["flag"], "Int8"),
-            "reason": pd.array(reasons(own), "str"),
+            "reason": pd.array(reason, "str"),
             "name": own["name"].item(),
             **{name: values[name].astype(float).round(3) for name in WEATHER if name in values},
             **({"synthetic": True} if is_synthetic(flagged) else {}),

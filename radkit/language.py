@@ -1,9 +1,9 @@
 """The language of reports, figures and the workbench, from gettext catalogues in ``locale``."""
 
 import contextlib
+import contextvars
 import functools
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,24 @@ from radkit.errors import RadkitError
 
 ENGLISH = "en"
 LANGUAGES = (ENGLISH, "zh-TW")
-STORED = "stored"  # the catalogue's context for :func:`stored_text`
 VARIABLE = "RADKIT_LANGUAGE"  # tells a report's kernels
 
 _chosen = [os.environ.get(VARIABLE) or ENGLISH]
+_for_a_file = contextvars.ContextVar("for_a_file", default=False)
 
 
 def language() -> str:
-    return _chosen[0]
+    return ENGLISH if _for_a_file.get() else _chosen[0]
+
+
+@contextlib.contextmanager
+def in_english() -> Iterator[None]:
+    """Make this thread's sentences in English, as the tables that are written to files have them."""
+    token = _for_a_file.set(True)
+    try:
+        yield
+    finally:
+        _for_a_file.reset(token)
 
 
 def set_language(name: str) -> None:
@@ -45,14 +55,14 @@ def catalogue_path(name: str) -> Path:
 
 
 @functools.cache
-def catalogue(name: str, context: str | None = None) -> dict[str, str]:
+def catalogue(name: str) -> dict[str, str]:
     """Each English message with its translation. Chinese has one form for any count."""
     if name == ENGLISH:
         return {}
     from babel.messages.pofile import read_po
 
     with catalogue_path(name).open("rb") as file:
-        entries: list[Any] = [one for one in read_po(file) if one.id and one.context == context]
+        entries: list[Any] = [one for one in read_po(file) if one.id]
     return {
         form: one.string[0] if one.pluralizable else one.string
         for one in entries
@@ -74,36 +84,6 @@ def trn(one: str, many: str, count: int, /, **values: Any) -> str:
 def phrase(message: str) -> str:
     """Mark a message that is kept in English, and translated where it is shown."""
     return message
-
-
-def stored_text(template: str, /, **values: Any) -> str:
-    """English for a file, such as a fault's evidence. :func:`retold` can translate it later."""
-    return template.format(**values)
-
-
-@functools.cache
-def _patterns(name: str) -> list[tuple[re.Pattern[str], str]]:
-    """Each stored template as a pattern, with its translation; the most telling first."""
-    field = re.compile(r"\{(\w+)[^}]*\}")
-    patterns = []
-    for template, translation in catalogue(name, STORED).items():
-        parts = field.split(template)
-        groups = (f"(?P<{one}>.+?)" if at % 2 else re.escape(one) for at, one in enumerate(parts))
-        size = len("".join(parts[::2]))
-        patterns.append((size, re.compile("".join(groups)), field.sub(r"{\1}", translation)))
-    return [found[1:] for found in sorted(patterns, key=lambda found: -found[0])]
-
-
-def retold(text: str) -> str:
-    """Finished :func:`stored_text`, or a :func:`phrase`, in the chosen language. Other text stays as it is."""
-    if known := catalogue(language()).get(text):
-        return known
-    for pattern, translation in _patterns(language()):
-        if match := pattern.fullmatch(text):
-            return translation.format(
-                **{key: retold(part) for key, part in match.groupdict().items()}
-            )
-    return text
 
 
 def month_names() -> list[str]:

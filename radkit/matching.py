@@ -1,11 +1,15 @@
 """A product's values at a network's stations, and on its hours."""
 
+import json
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from radkit.cells import OUTSIDE, cell_values, grid_dims, nearest_cells
 from radkit.errors import RadkitError, warn
-from radkit.language import phrase, stored_text
+from radkit.language import tr
 from radkit.model import distance_km, make_network, some, station_table
 from radkit.solar.resampling import on_other_hours, resampling_note
 
@@ -37,27 +41,41 @@ def as_point_series(
         raise RadkitError(
             "the product covers none of the stations; check its area and its station ids"
         )
-    problems = [
-        stored_text(
-            "{names}: {why}, so left out of the comparison",
-            names=some(list(ids[chosen]), 10),
-            why=why,
-        )
-        for chosen, why in (
-            (outside, phrase("outside the product")),
-            (empty & ~outside, phrase("on a cell or series without values")),
-        )
-        if chosen.any()
-    ]
-    for problem in problems:
-        warn(problem)
+    unmatched: dict[str, Any] = {
+        "outside": list(ids[outside]),
+        "empty": list(ids[empty & ~outside]),
+    }
+    for note in _left_out(unmatched):
+        warn(note)
     series = make_network(station_table(network), time, ghi=values)
     if (ghi := on_hours_of(network, series["ghi"], "the product")).indexes["time"][0] != time[0]:
         series = ghi.to_dataset()
-        problems.append(resampling_note("the product", ghi.indexes["time"][0].minute))
+        unmatched["moved_to_minute"] = ghi.indexes["time"][0].minute
     return series.assign_attrs(
-        synthetic=source.attrs.get("synthetic", 0), radkit_unmatched="\n".join(problems)
+        synthetic=source.attrs.get("synthetic", 0),
+        radkit_matching=json.dumps(unmatched, ensure_ascii=False),
     )
+
+
+def _left_out(unmatched: Mapping[str, Any]) -> list[str]:
+    causes = {
+        "outside": tr("outside the product"),
+        "empty": tr("on a cell or series without values"),
+    }
+    return [
+        tr("{names}: {why}, so left out of the comparison", names=some(ids, 10), why=why)
+        for key, why in causes.items()
+        if (ids := unmatched.get(key))
+    ]
+
+
+def matching_notes(series: xr.Dataset) -> list[str]:
+    """Sentences on what :func:`at_stations` left out or moved, in the chosen language."""
+    unmatched = json.loads(series.attrs.get("radkit_matching", "{}"))
+    notes = _left_out(unmatched)
+    if "moved_to_minute" in unmatched:
+        notes.append(resampling_note("the product", unmatched["moved_to_minute"]))
+    return notes
 
 
 def at_stations(product: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
@@ -76,7 +94,7 @@ def at_stations(product: xr.Dataset, network: xr.Dataset) -> xr.Dataset:
     """
     lat, lon = network["lat"].values, network["lon"].values
     if "station" in product.dims:
-        if "radkit_unmatched" in product.attrs and product.indexes["station"].equals(
+        if "radkit_matching" in product.attrs and product.indexes["station"].equals(
             network.indexes["station"]
         ):
             return product

@@ -10,12 +10,12 @@ from babel.messages import Catalog
 from babel.messages.pofile import read_po, write_po
 
 from radkit.fields import Method as Blend
-from radkit.language import LANGUAGES, STORED, catalogue_path
+from radkit.language import LANGUAGES, catalogue_path
 from radkit.mending.codes import Method, words
 from tests.conftest import ROOT
 
 # The argument that is the message, for each function that takes one.
-IN_CODE = {"tr": 0, "phrase": 0, "stored_text": 0, "trn": 0}
+IN_CODE = {"tr": 0, "phrase": 0, "trn": 0}
 IN_NOTEBOOKS = {"figure": 2, "table": 2, "text": 0, "words": 0}
 # Values of columns, which files keep in English.
 VALUES = (
@@ -36,10 +36,7 @@ def _calls(source, functions):
             )
             if isinstance(texts[0], ast.Constant):
                 forms = tuple(text.value for text in texts)
-                yield (
-                    forms if name == "trn" else forms[0],
-                    STORED if name == "stored_text" else None,
-                )
+                yield forms if name == "trn" else forms[0]
 
 
 def used():
@@ -48,7 +45,7 @@ def used():
     for path in sorted((ROOT / "radkit").rglob("*.py")):
         found += _calls(path.read_text("utf-8"), IN_CODE)
     for path in sorted((ROOT / "radkit/reporting/templates").glob("*.html")):
-        found += [(text, None) for text in re.findall(r'\btr\("([^"]+)"', path.read_text("utf-8"))]
+        found += re.findall(r'\btr\("([^"]+)"', path.read_text("utf-8"))
     report = yaml.safe_load((ROOT / "reports/annual.yml").read_text("utf-8"))
     plain = [report["title"], *(section["title"] for section in report["sections"])]
     for section in report["sections"]:
@@ -61,8 +58,8 @@ def used():
     ]
     plain += list(pd.read_csv(ROOT / "data/stations.csv")["region"].dropna().unique())
     catalog = Catalog()
-    for message, context in [*found, *((text, None) for text in plain)]:
-        catalog.add(message, context=context)
+    for message in [*found, *plain]:
+        catalog.add(message)
     return catalog
 
 

@@ -6,7 +6,8 @@ import pytest
 
 import radkit
 from radkit import diagnosis, plots
-from radkit.language import LANGUAGES, retold, speaking
+from radkit.diagnosis.kinds import KINDS, evidence_text, stored_evidence
+from radkit.language import LANGUAGES, speaking
 from tests import messages
 from tests.builders import TAIPEI, clear_network
 
@@ -29,15 +30,21 @@ def test_no_catalogue_lacks_an_entry_or_a_field(language):
         assert fields(translation) == fields(english), english
 
 
-def test_every_kind_of_evidence_is_retold(demo_flagged):
+def test_every_kind_of_evidence_is_told_in_either_language(demo_flagged):
+    values = {
+        "gain": 1.09,
+        "margin": 0.05,
+        "references": ["clear sky", "sunshine"],
+        "flagged": True,
+    }
+    gain = stored_evidence(KINDS["gain"], values)
     with speaking("zh_tw"):
-        assert (
-            retold("it reads 9 ± 5 % high, by clear sky, sunshine")
-            == "讀值偏高 9 ± 5 %（依據晴空模式、日照時數）"
-        )
-        told = " ".join(map(retold, diagnosis.faults(demo_flagged)["evidence"]))
+        assert evidence_text(gain) == "讀值偏高 9 ± 5 %（依據晴空模式、日照時數）"
+        faults = diagnosis.faults(demo_flagged)
+        told = " ".join(map(evidence_text, faults["evidence_values"]))
     assert re.findall(".{,30}[A-Za-z]{2,}.{,30}", told) == []
-    assert retold("clear sky") == "clear sky"
+    assert evidence_text(gain) == "it reads 9 ± 5 % high, by clear sky, sunshine"
+    assert faults["evidence"].tolist() == list(map(evidence_text, faults["evidence_values"]))
 
 
 def test_a_chinese_name_is_drawn_in_english_too(recwarn):

@@ -10,8 +10,8 @@ import panel as pn
 from radkit import plots
 from radkit.app.parts import WIDE, button, choice, say, table, text
 from radkit.app.session import STATION, Session
-from radkit.diagnosis.kinds import KINDS
-from radkit.language import retold, tr
+from radkit.diagnosis.kinds import KINDS, evidence_text
+from radkit.language import tr
 from radkit.localtime import DAY, day_of
 from radkit.plots.style import narrow_legend
 
@@ -111,10 +111,14 @@ class Faults:
         kind, is_open = KINDS[fault.kind], fault.status == "candidate"
         words = tr(
             "{reason}: {evidence}. Confidence {confidence:.2f}.",
-            reason=tr(kind.reason).capitalize(), evidence=retold(fault.evidence), confidence=fault.confidence,
-        )  # fmt: skip
-        offer = tr("Accepting gives these hours flag {flag}.", flag=kind.flag) if is_open else ""
-        say(self.evidence, f"{words} {offer}")
+            reason=tr(kind.reason).capitalize(),
+            evidence=evidence_text(fault.evidence_values),
+            confidence=fault.confidence,
+        )
+        offer = tr(
+            "Accepting gives flag {flag} to {hours:,} hours.", flag=kind.flag, hours=fault.hours
+        )
+        say(self.evidence, f"{words} {offer}" if is_open else words)
         self._chosen, self.decisions.visible = fault, is_open
 
     def _decide(self, action: str) -> str:
@@ -122,7 +126,7 @@ class Faults:
         if fault is None:  # another tab has just decided it
             return tr("Choose a fault to see its evidence.")
         kind = KINDS[fault.kind]
-        row = fault[["station", "start", "end"]].to_dict()
+        row = fault[["station", "start", "end", "kind"]].to_dict()
         return self._record(
             action, row | {"flag": kind.flag, "reason": f"{kind.reason}: {fault.evidence}"}
         )

@@ -14,7 +14,7 @@ from radkit.app.session import Session
 from radkit.errors import RadkitError
 from radkit.io.logs import hour_span, with_written_times
 from radkit.language import tr
-from radkit.qc.overrides import known_rows, stored_overrides
+from radkit.qc.overrides import OVERRIDE_COLUMNS, known_rows, stored_overrides
 from radkit.reporting.tables import heading
 
 _FAULTS, _MARKS, _HISTORY = range(3)
@@ -89,14 +89,18 @@ class Marking:
         if self.tabs.active == _FAULTS:
             self.faults.draw()
         elif self.tabs.active == _HISTORY:
-            history = self.ledger.history()[::-1].drop(columns="author")
+            history = self.ledger.history()[::-1].drop(columns=["author", "kind"])
             history = history.assign(
                 when=history["when"].str[:16], action=history["action"].map(tr)
             )
             self.history.value = history.reset_index(drop=True).rename(columns=heading)
         elif not (rows := stored_overrides(self.session.flagged)[::-1]).equals(self._rows):
             self._rows, self._chosen, self.remove.visible = rows, None, False
-            shown = with_written_times(rows).reset_index(drop=True).rename(columns=heading)
+            shown = (
+                with_written_times(rows[OVERRIDE_COLUMNS])
+                .reset_index(drop=True)
+                .rename(columns=heading)
+            )
             self.marks.param.update(value=shown, selection=[])
             say(self.about, "")
 

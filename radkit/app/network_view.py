@@ -19,6 +19,11 @@ _LEAST_ROW_PIXELS = 15
 _AROUND_ROWS_PIXELS = 120
 
 
+def _open_faults(row: Any) -> str:
+    kinds = [row.verdict, *filter(None, row.also.split(", "))]
+    return tr(", ").join(map(tr, kinds))
+
+
 class NetworkView(View):
     of_a_station = False
 
@@ -46,7 +51,7 @@ class NetworkView(View):
         summary = self.session.judgement.summary(self.session.asked)
         columns = {
             tr("Station"): [station_label(self.session.flagged, one) for one in summary.index],
-            tr("Verdict"): summary["verdict"].map(tr),
+            tr("Verdict"): [_open_faults(row) for row in summary.itertuples()],
             tr("Advice"): summary["advice"].map(tr),
             tr("Since"): summary["since"].dt.strftime("%Y-%m-%d").fillna(""),
             tr("Confidence"): summary["confidence"],
@@ -61,7 +66,8 @@ class NetworkView(View):
         session, period = self.session, self.session.period
         summary = session.judgement.summary(session.asked)
         note = tr(
-            "The verdicts hold on {day:%Y-%m-%d}. Click a row to open its station.",
+            "The verdicts are on faults that began by {day:%Y-%m-%d}, and are open at the record's "
+            "end. Click a row to open its station.",
             day=period.last,
         )
         if self.shape.value == "map":

@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from radkit import diagnosis, qc
+from radkit.diagnosis.verdict import NOT_JUDGED, needs_work
 from radkit.localtime import Period
 from radkit.mending.codes import Mending, words
 from radkit.model import Missing, is_synthetic
@@ -78,20 +79,25 @@ def print_comparison(tables: Mapping[str, pd.DataFrame]) -> None:
 
 def print_audit(tables: Mapping[str, pd.DataFrame]) -> None:
     changes, state, faults = tables["changes"], tables["instruments"], tables["faults"]
+    verdicts = tables["verdicts"].query("state == 'open'")
     shown = state.loc[
         state["advice"] != "none",
-        ["station", "name", "verdict", "since", "until", "confidence", "gain", "also"],
+        ["station", "name", "verdict", "since", "confidence", "gain", "also"],
     ]
     if len(shown):
-        dates = {name: shown[name].dt.strftime("%Y-%m-%d") for name in ("since", "until")}
-        print_table(shown.assign(**dates), changes, decimals=2)
+        print_table(shown.assign(since=shown["since"].dt.strftime("%Y-%m-%d")), changes, decimals=2)
     print(
         f"{count_text(len(faults), 'finding')} at {count_text(faults['station'].nunique(), 'station')}, and "
         f"{count_text(len(changes), 'change')} of gain at {changes['station'].nunique()}."
     )
-    for advice, rows in state[state["advice"] != "none"].groupby("advice", sort=False):
-        print(f"{advice.capitalize()}: {', '.join(rows['station'])}")
+    work = verdicts[needs_work(verdicts)]
+    for advice, rows in work[~work["later"]].groupby("advice", sort=False):
+        print(f"{advice.capitalize()}: {', '.join(rows['station'].unique())}")
+    if len(unjudged := state.loc[state["advice"] == NOT_JUDGED, "station"]):
+        print(f"Not judged: {', '.join(unjudged)}")
     print(f"Nothing to do at {count_text(len(state) - len(shown), 'station')}.")
+    if len(later := work.loc[work["later"], "station"].unique()):
+        print(f"A fault that began after the period is open at {', '.join(later)}.")
 
 
 def print_mending(mended: xr.Dataset) -> None:

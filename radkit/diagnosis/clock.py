@@ -4,11 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.fault import (
+    SET_THE_CLOCK,
+    Evidence,
+    Fault,
+    Kind,
+    confidence,
+)
 from radkit.diagnosis.series import running, stretches
-from radkit.diagnosis.station import CODES, Station
-from radkit.language import stored_text
+from radkit.diagnosis.station import Station
+from radkit.language import phrase, tr
 from radkit.solar.position import sun_vector
+from radkit.threads import side_by_side
 
 SMALLEST_ERROR = 20 / 60  # hours; morning fog and a tilted sensor mimic less
 LEAST_EVIDENCE = 5.0  # about as many days that are plainly off
@@ -167,13 +174,7 @@ def _lights_the_dark(own: Station, days: slice, sign: int) -> bool:
     return bool(ghi[beyond].sum() > _SURPLUS * max(index, _DULLEST_INDEX) * clean[beyond].sum())
 
 
-def _amount(hours: float) -> str:
-    if abs(hours) >= _TOLD_IN_HOURS:
-        return stored_text("{hours:.1f} hours", hours=abs(hours))
-    return stored_text("{minutes} minutes", minutes=5 * round(12 * abs(hours)))
-
-
-def find_clock_errors(own: Station) -> None:
+def _search(own: Station) -> None:
     """Add the station's clock errors to its faults, and bring its hours and the sun's together.
 
     Whole hours move the values. What is left, however small, moves the clean sky instead.
@@ -201,24 +202,47 @@ def find_clock_errors(own: Station) -> None:
                     continue
                 if not _lights_the_dark(own, days, sign):
                     continue
-                amount = stored_text("{time} later", time=_amount(size))
-                if sign < 0:
-                    amount = stored_text("{time} earlier", time=_amount(size))
-                evidence = stored_text(
-                    "dawn and dusk both come {amount} than the sun's, on {count} of {days} days "
-                    "that show them",
-                    amount=amount,
-                    count=count,
-                    days=np.isfinite(late[days]).sum(),
-                )
+                evidence = {"late": size, "count": count, "days": np.isfinite(late[days]).sum()}
                 sure = confidence(np.nansum(score[days]), LEAST_EVIDENCE)
-                own.faults.append(Fault.of_days("clock", days, size, sure, evidence))
+                own.faults.append(Fault.of_days(CLOCK, days, size, sure, evidence))
                 drifting = running(late[days], _SMOOTHING_DAYS, 10)
                 own.late[days] = applied[days] = np.where(np.isnan(drifting), size, drifting)
-                own.spoilt[days][np.isfinite(own.ghi[days])] = CODES["clock"]
+                own.spoilt[days][np.isfinite(own.ghi[days])] = CLOCK.code
     whole = applied.round()
     own.ghi = _moved_back(own.ghi, whole)
     steps = ((applied - whole) * _PER_HOUR).round().astype(int)
     moved = steps != 0
     true, shifted = course.hours(0)[moved], course.hours(steps)[moved]
     own.clean[moved] *= np.clip((shifted + 1e-3) / (true + 1e-3), 0, 5)
+    # What a person has rejected is searched up to here, so that it keeps its kind.
+    own.ghi[own.rejected] = np.nan
+
+
+def find_clock_errors(stations: list[Station]) -> None:
+    list(side_by_side(_search, stations))
+
+
+def _describe(evidence: Evidence) -> str:
+    hours = abs(evidence["late"])
+    if hours >= _TOLD_IN_HOURS:
+        time = tr("{hours:.1f} hours", hours=hours)
+    else:
+        time = tr("{minutes} minutes", minutes=5 * round(12 * hours))
+    way = phrase("{time} later") if evidence["late"] > 0 else phrase("{time} earlier")
+    return tr(
+        "dawn and dusk both come {amount} than the sun's, on {count} of {days} days that show them",
+        amount=tr(way, time=time),
+        **evidence,
+    )
+
+
+CLOCK = Kind(
+    name=phrase("clock"),
+    code=4,
+    harm=70,
+    reason=phrase("the clock is off"),
+    advice=SET_THE_CLOCK,
+    describe=_describe,
+    find=find_clock_errors,
+    flag=7,
+)

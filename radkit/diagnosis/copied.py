@@ -1,12 +1,10 @@
 """Days that repeat an earlier day of the station, or the same day of another, to the last digit."""
 
-from collections import Counter
-
 import numpy as np
 
-from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.fault import INSPECT_THE_LOGGER, Evidence, Fault, Kind, confidence
 from radkit.diagnosis.station import Station
-from radkit.language import stored_text
+from radkit.language import phrase, tr
 
 LOWEST_VALUE = 20.0  # W/m2; twilight and offsets are left out of the comparison
 FEWEST_VALUES = 5  # distinct ones in a day
@@ -15,6 +13,8 @@ FEWEST_VALUES = 5  # distinct ones in a day
 LEAST_SURPRISE = 14.0
 _CLEAR_DAYS_DIFFER = 0.003  # of an hour's value, at the least
 _SAME_SPELL_DAYS = 7
+# By day: what it repeats, as ("day", date) or ("station", id), and its surprise.
+Copies = dict[int, tuple[tuple[str, str], float]]
 
 
 def _resolution(ghi: np.ndarray) -> float:
@@ -35,25 +35,16 @@ def _telling_days(own: Station) -> dict[int, tuple[bytes, float]]:
     return {int(day): (lit[day].tobytes(), surprise[day]) for day in telling}
 
 
-def _spells(own: Station, copies: dict[int, tuple[str, float]]) -> list[Fault]:
+def _spells(own: Station, copies: Copies) -> list[Fault]:
     days = np.array(sorted(copies))
     found = []
     for spell in np.split(days, np.flatnonzero(np.diff(days) > _SAME_SPELL_DAYS) + 1):
-        sources = Counter(copies[day][0] for day in spell)
-        source = next(iter(sources))
-        source = (
-            source
-            if len(sources) == 1
-            else stored_text("other days, from {source} on,", source=source)
-        )
+        sources = {copies[day][0] for day in spell}
+        what, source = copies[spell[0]][0]
+        evidence = {what: source, "several": len(sources) > 1, "days": len(spell)}
         sure = confidence(sum(copies[day][1] for day in spell), LEAST_SURPRISE)
         span = slice(spell[0], spell[-1] + 1)
-        evidence = stored_text("the day repeats {source} to the last digit", source=source)
-        if len(spell) > 1:
-            evidence = stored_text(
-                "{days} days repeat {source} to the last digit", days=len(spell), source=source
-            )
-        found.append(Fault.of_days("copied", span, len(spell), sure, evidence))
+        found.append(Fault.of_days(COPIED, span, len(spell), sure, evidence))
     return found
 
 
@@ -62,17 +53,40 @@ def find_copies(stations: list[Station]) -> None:
 
     Of two stations with the same day, the records cannot tell which measured it: both are named.
     """
-    copies: dict[Station, dict[int, tuple[str, float]]] = {own: {} for own in stations}
+    copies: dict[Station, Copies] = {own: {} for own in stations}
     owners: dict[tuple[int, int], Station] = {}
     for own in stations:
         first_seen: dict[bytes, int] = {}
         for day, (values, surprise) in _telling_days(own).items():
             if (earlier := first_seen.setdefault(values, day)) != day:
-                copies[own][day] = f"{own.days[earlier]:%Y-%m-%d}", surprise
+                copies[own][day] = ("day", f"{own.days[earlier]:%Y-%m-%d}"), surprise
             elif (other := owners.setdefault((day, hash(values)), own)) is not own:
-                copies[own][day] = stored_text("station {id}", id=other.id), surprise
-                copies[other][day] = stored_text("station {id}", id=own.id), surprise
+                copies[own][day] = ("station", other.id), surprise
+                copies[other][day] = ("station", own.id), surprise
     for own, found in copies.items():
         if found:
             own.faults += _spells(own, found)
-            own.take_out("copied", np.array(list(found)))
+            own.take_out(COPIED, np.array(list(found)))
+
+
+def _describe(evidence: Evidence) -> str:
+    source = evidence.get("day") or tr("station {id}", id=evidence["station"])
+    if evidence["several"]:
+        source = tr("other days, from {source} on,", source=source)
+    if evidence["days"] == 1:
+        return tr("the day repeats {source} to the last digit", source=source)
+    return tr("{days} days repeat {source} to the last digit", days=evidence["days"], source=source)
+
+
+COPIED = Kind(
+    name=phrase("copied"),
+    code=3,
+    harm=80,
+    reason=phrase("days that repeat other days"),
+    advice=INSPECT_THE_LOGGER,
+    describe=_describe,
+    find=find_copies,
+    flag=7,
+    every_hour=False,
+    always_replaced=True,
+)

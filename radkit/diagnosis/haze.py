@@ -5,12 +5,18 @@ import itertools
 import numpy as np
 from scipy import ndimage
 
+from radkit.diagnosis.fault import (
+    NO_WORK,
+    Evidence,
+    Fault,
+    Kind,
+    confidence,
+)
 from radkit.diagnosis.gain.hearing import Hearing
 from radkit.diagnosis.gain.history import History
-from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import smoothed, spread, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import stored_text
+from radkit.language import phrase, tr
 
 # The share of a dip that the neighbours must show, if it ends gradually or at once.
 SHARED_IF_GRADUAL, SHARED_IF_SUDDEN = 0.27, 0.5
@@ -92,16 +98,30 @@ def add_haze(own: Station, hearing: Hearing, log_gain: np.ndarray, spans: list[s
         if np.isnan(depth[days]).all():
             continue
         lowest = np.exp(-np.nanmax(depth[days]))
-        evidence = stored_text("clear days sink to {share:.0%} of their usual light", share=lowest)
+        low_sun_loses_most = np.nanmedian(hearing.murk[days]) > BY_THE_LOW_SUN * NOTABLE
+        evidence = {"share": lowest, "low_sun": low_sun_loses_most}
         if sky.support[days].any():
-            beside = np.exp(-regional[days].max())
-            evidence = stored_text(
-                "{here}, and next door to {share:.0%}", here=evidence, share=beside
-            )
-        if np.nanmedian(hearing.murk[days]) > BY_THE_LOW_SUN * NOTABLE:
-            evidence = stored_text("{dim}; the low sun loses most", dim=evidence)
-        evidence = stored_text(
-            "{dim}; this may be smoke or haze, and is left in the data", dim=evidence
-        )
+            evidence["reference_share"] = np.exp(-regional[days].max())
         sure = min(confidence(np.nansum(score[days]), LEAST_EVIDENCE), _MOST_CONFIDENT)
-        own.faults.append(Fault.of_days("haze", days, lowest, sure, evidence))
+        own.faults.append(Fault.of_days(HAZE, days, lowest, sure, evidence))
+
+
+def _describe(evidence: Evidence) -> str:
+    text = tr("clear days sink to {share:.0%} of their usual light", **evidence)
+    if "reference_share" in evidence:
+        text = tr(
+            "{here}, and next door to {share:.0%}", here=text, share=evidence["reference_share"]
+        )
+    if evidence["low_sun"]:
+        text = tr("{dim}; the low sun loses most", dim=text)
+    return tr("{dim}; this may be smoke or haze, and is left in the data", dim=text)
+
+
+HAZE = Kind(
+    name=phrase("haze"),
+    code=13,
+    harm=0,
+    reason=phrase("dimming that may be smoke or haze"),
+    advice=NO_WORK,
+    describe=_describe,
+)

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.fault import (
+    INSPECT_THE_LOGGER,
+    Fault,
+    Kind,
+    confidence,
+)
 from radkit.diagnosis.series import median_of_rows, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import stored_text
+from radkit.language import phrase, tr
 
 HIGHEST, LOWEST = 5.0, -10.0  # W/m2 that a night may read
 FEWEST_NIGHTS = 4
@@ -15,7 +20,7 @@ _DAYLIGHT_SHARE = 0.25  # of the day's peak; a night that reaches it holds the d
 _UNSEEN_NIGHT = -0.05  # its score: an offset is bridged over a short gap
 
 
-def find_night_offsets(own: Station) -> None:
+def _search(own: Station) -> None:
     """Add the station's offsets to its faults, and subtract them from its days."""
     dark = np.where(own.height < _DARK_HEIGHT, own.ghi, np.nan)
     night = median_of_rows(dark.T)
@@ -30,8 +35,23 @@ def find_night_offsets(own: Station) -> None:
         for start, stop in stretches(score, FEWEST_NIGHTS, blank=_UNSEEN_NIGHT):
             days, size = slice(start, stop), np.nanmedian(night[start:stop])
             sure = confidence(np.nansum(score[days]), FEWEST_NIGHTS)
-            evidence = stored_text(
-                "a median of {size:+.1f} W/m2 in {nights} nights", size=size, nights=stop - start
-            )
-            own.faults.append(Fault.of_days("night offset", days, size, sure, evidence))
+            evidence = {"size": size, "nights": stop - start}
+            own.faults.append(Fault.of_days(NIGHT_OFFSET, days, size, sure, evidence))
             own.ghi[days] -= np.where(np.isnan(night[days]), size, night[days])[:, None]
+
+
+def find_night_offsets(stations: list[Station]) -> None:
+    for station in stations:
+        _search(station)
+
+
+NIGHT_OFFSET = Kind(
+    name=phrase("night offset"),
+    code=8,
+    harm=30,
+    reason=phrase("an offset at night"),
+    advice=INSPECT_THE_LOGGER,
+    describe=lambda evidence: tr("a median of {size:+.1f} W/m2 in {nights} nights", **evidence),
+    find=find_night_offsets,
+    flag=1,
+)

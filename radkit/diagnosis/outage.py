@@ -5,10 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.fault import (
+    INSPECT_THE_LOGGER,
+    Evidence,
+    Fault,
+    Kind,
+    confidence,
+)
 from radkit.diagnosis.series import median_of_rows, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import stored_text
+from radkit.language import phrase, tr
 from radkit.localtime import runs
 
 # Indices are a day's total over the clean sky's.
@@ -34,10 +40,11 @@ def daily_index(own: Station, ghi: np.ndarray) -> np.ndarray:
     return np.where((seen > whole / 2) & (whole > LEAST_DAYLIGHT), total / seen, np.nan)
 
 
-def _next_door(own: Station, indices: dict[Station, np.ndarray]) -> tuple[np.ndarray, str]:
+def _next_door(own: Station, indices: dict[Station, np.ndarray]) -> tuple[np.ndarray, list[str]]:
     """The median index of the satellite and the stations whose weather is most alike.
 
-    Likeness, not distance: across a mountain range the weather is another.
+    Likeness, not distance: across a mountain range the weather is another. The ids of those
+    stations come second.
     """
 
     def lit(index: np.ndarray) -> pd.Series:
@@ -53,12 +60,12 @@ def _next_door(own: Station, indices: dict[Station, np.ndarray]) -> tuple[np.nda
     alike = sorted(
         (one for one in likeness if likeness[one] >= _WITNESS_R), key=lambda one: -likeness[one]
     )
-    series = {one.id: indices[one] for one in alike[:_WITNESSES]}
+    series = [indices[one] for one in alike[:_WITNESSES]]
     if "satellite" in own.others:
-        series["the satellite"] = daily_index(own, own.others["satellite"])
+        series.append(daily_index(own, own.others["satellite"]))
     if not series:
-        return np.full(len(own.days), np.nan), ""
-    return median_of_rows(np.array(list(series.values()))), ", ".join(series)
+        return np.full(len(own.days), np.nan), []
+    return median_of_rows(np.array(series)), [one.id for one in alike[:_WITNESSES]]
 
 
 def _outages(own: Station, indices: dict[Station, np.ndarray]) -> Iterator[Fault]:
@@ -90,17 +97,14 @@ def _outages(own: Station, indices: dict[Station, np.ndarray]) -> Iterator[Fault
             inside = slice(start + first, start + last)
             if (found := strength(inside)) >= 1:
                 share, beside = np.nanmean(index[inside]), np.nanmean(around[inside])
-                evidence = stored_text(
-                    "{share:.0%} of the clean sky for {days} days", share=share, days=last - first
-                )
+                evidence = {"share": share, "days": last - first}
                 if np.isfinite(beside):
-                    evidence = stored_text(
-                        "{here}, against {share:.0%} at {names}",
-                        here=evidence,
-                        share=beside,
-                        names=names,
-                    )
-                yield Fault.of_days("outage", inside, share, confidence(found, 1), evidence)
+                    evidence |= {
+                        "reference_share": beside,
+                        "stations": names,
+                        "satellite": "satellite" in own.others,
+                    }
+                yield Fault.of_days(OUTAGE, inside, share, confidence(found, 1), evidence)
 
 
 def find_outages(stations: list[Station]) -> None:
@@ -109,4 +113,32 @@ def find_outages(stations: list[Station]) -> None:
     for own in stations:
         for fault in _outages(own, indices):
             own.faults.append(fault)
-            own.take_out("outage", fault.days)
+            own.take_out(OUTAGE, fault.days)
+
+
+def _describe(evidence: Evidence) -> str:
+    text = tr("{share:.0%} of the clean sky for {days} days", **evidence)
+    if "reference_share" not in evidence:
+        return text
+    names = list(evidence["stations"])
+    if evidence["satellite"]:
+        names.append(tr("the satellite"))
+    return tr(
+        "{here}, against {share:.0%} at {names}",
+        here=text,
+        share=evidence["reference_share"],
+        names=tr(", ").join(names),
+    )
+
+
+OUTAGE = Kind(
+    name=phrase("outage"),
+    code=1,
+    harm=100,
+    reason=phrase("near-zero readings"),
+    advice=INSPECT_THE_LOGGER,
+    describe=_describe,
+    find=find_outages,
+    flag=7,
+    always_replaced=True,
+)

@@ -6,14 +6,13 @@ import xarray as xr
 
 from radkit import qc
 from radkit.diagnosis.gain.tables import daily
-from radkit.diagnosis.kinds import KINDS
+from radkit.diagnosis.kinds import by_harm
+from radkit.diagnosis.verdict import CANNOT_TELL, SOUND, instruments
 from radkit.errors import RadkitError
 from radkit.localtime import WHOLE_RECORD, Period, by_day, day_of, day_table
 from radkit.model import is_synthetic
-from radkit.qc.profiles import thresholds_of
 from radkit.qc.tables import hours_present
 
-SOUND, NOT_JUDGED = "sound", "cannot tell"
 _JUDGED_SHARE = 0.3  # of a month's days with values
 
 
@@ -26,7 +25,8 @@ def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
         Indexed by station id: ``name``; the ``first_day`` and ``last_day`` with a value in the
         period; the percent of the hours between them that are missing; and the percent of the rest
         that are usable (flag 0). An audited network also has the ``verdict``, ``advice``, ``since``,
-        ``confidence`` and ``gain`` of :func:`radkit.qc.instruments`, the most urgent first.
+        ``confidence``, ``gain``, ``also`` and ``later`` of :func:`radkit.qc.instruments`, in its
+        order.
 
     References
     ----------
@@ -53,12 +53,12 @@ def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
         }
     )
     if "audit_gain" in flagged:
-        state = qc.instruments(flagged, period, thresholds_of(flagged)).set_index("station")
+        state = instruments(flagged, period).set_index("station")
         verdicts = state[["verdict", "advice", "since"]].join(
             state[["confidence", "gain"]].round(2)
         )
         verdicts["since"] = verdicts["since"].where(verdicts["advice"] != "none")
-        table = table.join(verdicts, how="right")
+        table = table.join(verdicts.join(state[["also", "later"]]), how="right")
     return table.rename_axis(
         index="station", columns="SYNTHETIC" if is_synthetic(flagged) else None
     )
@@ -76,11 +76,11 @@ def station_months(flagged: xr.Dataset, faults: pd.DataFrame) -> pd.DataFrame:
     usable = day_table(by_day(flagged["flag"] == 0).sum("hour")).resample("MS").sum()
     months = days.index
     kinds = pd.DataFrame(
-        np.where(judged.reindex(months) >= _JUDGED_SHARE * days, SOUND, NOT_JUDGED).astype(object),
+        np.where(judged.reindex(months) >= _JUDGED_SHARE * days, SOUND, CANNOT_TELL).astype(object),
         months,
         days.columns,
     )
-    for kind in reversed(KINDS):
+    for kind in [kind.name for kind in reversed(by_harm())]:
         for fault in faults[
             (faults["kind"] == kind) & (faults["status"] != "dismissed")
         ].itertuples():

@@ -4,10 +4,17 @@ import itertools
 
 import numpy as np
 
-from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.fault import (
+    INSPECT_THE_LOGGER,
+    Evidence,
+    Fault,
+    Kind,
+    confidence,
+)
 from radkit.diagnosis.station import Station
-from radkit.language import stored_text
+from radkit.language import phrase, tr
 from radkit.localtime import runs
+from radkit.threads import side_by_side
 
 HALF_WIDTH = 15.0  # W/m2
 LOWEST_LEVEL = 500.0  # W/m2
@@ -43,7 +50,7 @@ def _level(ghi: np.ndarray, clean: np.ndarray) -> tuple[float, int]:
     return (level, int(on.sum())) if flat else (np.nan, 0)
 
 
-def find_plateaus(own: Station) -> None:
+def _search(own: Station) -> None:
     """Add the station's plateaus to its faults, and take out the hours that reach them.
 
     A pile-up at the logger's barriers is flag 7 already, and is not offered again.
@@ -60,13 +67,32 @@ def find_plateaus(own: Station) -> None:
         around[edges[start] : edges[stop]] = True
         reached = np.flatnonzero((around & (np.abs(own.ghi - level) <= HALF_WIDTH)).any(axis=1))
         if len(reached):
-            evidence = stored_text(
-                "{hours:.0f} hours lie within {width:.0f} of {level:.0f} W/m2, at noon and under a "
-                "lower sun alike",
-                hours=hours,
-                width=HALF_WIDTH,
-                level=level,
-            )
+            evidence = {"hours": hours, "width": HALF_WIDTH, "level": level}
             days, sure = slice(reached[0], reached[-1] + 1), confidence(hours, 2 * FEWEST_HOURS)
-            own.faults.append(Fault.of_days("plateau", days, level, sure, evidence))
-            own.take_out("plateau", around & (own.clean > level - HALF_WIDTH))
+            own.faults.append(Fault.of_days(PLATEAU, days, level, sure, evidence))
+            own.take_out(PLATEAU, around & (own.clean > level - HALF_WIDTH))
+
+
+def find_plateaus(stations: list[Station]) -> None:
+    list(side_by_side(_search, stations))
+
+
+def _describe(evidence: Evidence) -> str:
+    return tr(
+        "{hours:.0f} hours lie within {width:.0f} of {level:.0f} W/m2, at noon and under a "
+        "lower sun alike",
+        **evidence,
+    )
+
+
+PLATEAU = Kind(
+    name=phrase("plateau"),
+    code=9,
+    harm=20,
+    reason=phrase("bright hours level off"),
+    advice=INSPECT_THE_LOGGER,
+    describe=_describe,
+    find=find_plateaus,
+    flag=1,
+    every_hour=False,
+)

@@ -8,28 +8,22 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from radkit.diagnosis.clock import find_clock_errors
-from radkit.diagnosis.copied import find_copies
 from radkit.diagnosis.gain.solver import find_gains
-from radkit.diagnosis.night import find_night_offsets
-from radkit.diagnosis.outage import find_outages
-from radkit.diagnosis.plateau import find_plateaus
-from radkit.diagnosis.shade import find_shade
+from radkit.diagnosis.kinds import KINDS
+from radkit.diagnosis.marks import with_fault_references
 from radkit.diagnosis.station import WITNESSES, Station, stations_of
 from radkit.diagnosis.stored import as_dataset
-from radkit.diagnosis.stuck import find_stuck
 from radkit.errors import RadkitError
-from radkit.localtime import by_day
 from radkit.matching import at_stations
 from radkit.qc.barriers import check_barriers
-from radkit.qc.overrides import known_rows, normalised, override_flags, stored_overrides
-from radkit.threads import side_by_side
+from radkit.qc.overrides import known_rows, override_flags, stored_overrides
 
 METHOD_VERSION = 2  # raise it when results change, so that stored audits are made again
 
 
 def _rejected(network: xr.Dataset, overrides: pd.DataFrame | None) -> np.ndarray:
-    table = stored_overrides(network) if overrides is None else normalised(overrides)
+    table = stored_overrides(network) if overrides is None else overrides
+    table = with_fault_references(table).query("fault_code == 0")
     return override_flags(network, known_rows(table, network)) > 2
 
 
@@ -81,34 +75,16 @@ def _logged_days(own: Station, log: pd.DataFrame | None) -> np.ndarray:
     return days[days >= 0]
 
 
-def _on_the_true_clock(own: Station, rejected: np.ndarray) -> None:
-    find_clock_errors(own)
-    # What a person has rejected is searched so far, so that it keeps its kind.
-    own.ghi[rejected] = np.nan
-    find_plateaus(own)
-
-
 def _diagnosed(
     network: xr.Dataset,
     satellite: xr.DataArray | None,
     rejected: np.ndarray,
     log: pd.DataFrame | None,
 ) -> xr.Dataset:
-    stations = stations_of(network, satellite, check_barriers(network["ghi"])["failed"])
-    # Values that cannot be measurements.
-    for own in stations:
-        find_stuck(own)
-    find_copies(stations)
-    for own in stations:
-        find_night_offsets(own)
-    find_outages(stations)
-    # Geometry.
-    list(
-        side_by_side(
-            _on_the_true_clock, stations, by_day(network["ghi"].copy(data=rejected)).values
-        )
-    )
-    find_shade(stations)
+    stations = stations_of(network, satellite, check_barriers(network["ghi"])["failed"], rejected)
+    for kind in KINDS.values():
+        if kind.find:
+            kind.find(stations)
     gains = find_gains(stations, {own: _logged_days(own, log) for own in stations})
     return as_dataset(network, stations, gains)
 

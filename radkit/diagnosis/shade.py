@@ -9,10 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.fault import (
+    CLEAR_THE_HORIZON,
+    Evidence,
+    Fault,
+    Kind,
+    confidence,
+)
 from radkit.diagnosis.series import descending, envelope, median_of_rows, spread, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, stored_text
+from radkit.language import phrase, tr
 from radkit.threads import side_by_side
 
 DARK, LIT = 0.75, 0.86  # an hour's share of what it would have had
@@ -40,6 +46,16 @@ _DIMMEST_WITNESS = 0.1  # of the clear sky; a ratio to less is noise
 # Under cloud, an hour below this share of its witnesses speaks for shade, but only weakly.
 _CLOUDY_SHARE, _CLOUDY_WEIGHT, _CLOUDY_SCORES = 0.68, 5, (-1.2, 0.9)
 _UNSEEN_DAY = -0.02  # its score: shade is bridged over weeks without sun
+_COMPASS = (
+    phrase("north"),
+    phrase("north-east"),
+    phrase("east"),
+    phrase("south-east"),
+    phrase("south"),
+    phrase("south-west"),
+    phrase("west"),
+    phrase("north-west"),
+)
 
 
 @dataclass
@@ -166,22 +182,10 @@ def _cleared(own: Station, shaded: np.ndarray, lit: np.ndarray, after: int) -> i
     return int(days[2]) if len(days) >= 3 else len(own.days)
 
 
-def _direction(azimuth: np.ndarray) -> str:
-    points = [
-        phrase("north"),
-        phrase("north-east"),
-        phrase("east"),
-        phrase("south-east"),
-        phrase("south"),
-        phrase("south-west"),
-        phrase("west"),
-        phrase("north-west"),
-    ]
+def _directions(azimuth: np.ndarray) -> list[str]:
+    """Up to two points of the compass, each with over a quarter of the azimuths."""
     counts = np.bincount((azimuth / 45).round().astype(int) % 8, minlength=8)
-    sides = [points[at] for at in np.argsort(-counts)[:2] if counts[at] > counts.sum() / 4]
-    if len(sides) == 2:
-        return stored_text("{one} and {other}", one=sides[0], other=sides[1])
-    return sides[0] if sides else phrase("several directions")
+    return [_COMPASS[at] for at in np.argsort(-counts)[:2] if counts[at] > counts.sum() / 4]
 
 
 def _shade(own: Station, relative: np.ndarray, around: np.ndarray) -> None:
@@ -198,26 +202,20 @@ def _shade(own: Station, relative: np.ndarray, around: np.ndarray) -> None:
         loss = np.sort(losses[days])[-_MONTH:].mean()
         if loss >= SMALLEST_LOSS:
             size = float(np.average(share[shaded], weights=own.clean[shaded]))
-            hours = ", ".join(
-                f"{hour + 1:02}"
-                for hour in np.flatnonzero(shaded.sum(axis=0) > shaded.sum(axis=0).max() / 4)
-            )
-            top = np.quantile(own.height[shaded], 0.95)
-            evidence = stored_text(
-                "the hours to {hours} h get {size:.0%} of their light, with the sun in the {side} "
-                "at up to {top:.0f} degrees; a sunny day loses up to {loss:.0%}",
-                hours=hours,
-                size=size,
-                side=_direction(own.azimuth[shaded]),
-                top=top,
-                loss=loss,
-            )
+            shaded_days = shaded.sum(axis=0)
+            evidence = {
+                "hours": (1 + np.flatnonzero(shaded_days > shaded_days.max() / 4)).tolist(),
+                "size": size,
+                "sides": _directions(own.azimuth[shaded]),
+                "top": np.quantile(own.height[shaded], 0.95),
+                "loss": loss,
+            }
             sure = confidence(max(one.evidence for one in group), 0.8 * LEAST_EVIDENCE)
             standing = _cleared(own, shaded, sunny > LIT, days.stop)
             own.faults.append(
-                Fault.of_days("shade", days, size, sure, evidence)._replace(standing=24 * standing)
+                Fault.of_days(SHADE, days, size, sure, evidence)._replace(standing=24 * standing)
             )
-        own.take_out("shade", shaded)
+        own.take_out(SHADE, shaded)
 
 
 def find_shade(stations: list[Station]) -> None:
@@ -234,3 +232,30 @@ def find_shade(stations: list[Station]) -> None:
         _shade(own, relative[own], around)
 
     list(side_by_side(search, stations))
+
+
+def _describe(evidence: Evidence) -> str:
+    sides = [tr(side) for side in evidence["sides"]] or [tr("several directions")]
+    return tr(
+        "the hours to {hours} h get {size:.0%} of their light, with the sun in the {side} "
+        "at up to {top:.0f} degrees; a sunny day loses up to {loss:.0%}",
+        hours=", ".join(f"{hour:02}" for hour in evidence["hours"]),
+        size=evidence["size"],
+        side=sides[0] if len(sides) == 1 else tr("{one} and {other}", one=sides[0], other=sides[1]),
+        top=evidence["top"],
+        loss=evidence["loss"],
+    )
+
+
+SHADE = Kind(
+    name=phrase("shade"),
+    code=6,
+    harm=50,
+    reason=phrase("shade at some hours"),
+    advice=CLEAR_THE_HORIZON,
+    describe=_describe,
+    find=find_shade,
+    flag=1,
+    every_hour=False,
+    always_replaced=True,
+)

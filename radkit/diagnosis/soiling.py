@@ -5,13 +5,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from radkit.diagnosis.fault import (
+    CLEAN,
+    Evidence,
+    Fault,
+    Kind,
+    confidence,
+)
 from radkit.diagnosis.gain.hearing import Hearing
 from radkit.diagnosis.gain.history import Dip
 from radkit.diagnosis.haze import may_be_haze
-from radkit.diagnosis.kinds import Fault, confidence
 from radkit.diagnosis.series import smoothed
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, stored_text
+from radkit.language import phrase, tr
 
 WASHING_RAIN = 3.0  # mm in a day
 LEAST_STRENGTH = 1.55  # a weaker dip is kept from the gain, and not reported
@@ -26,6 +32,11 @@ _LONGEST_TAIL = 60  # days by which a spell may outlast the fitted shape
 _CLEAN_DAYS = 60  # on either side, which show the level without the dirt
 _CLEAN_QUANTILE = 0.85  # of the last year's levels: that of a clean dome
 _RECOVERY_REACH = 10  # days by which smoothing may have moved a sudden recovery
+_RECOVERIES = {
+    "none": phrase("and has not recovered"),
+    "rain": phrase("and recovers with rain"),
+    "other": phrase("and recovers"),
+}
 
 
 class Spell(NamedTuple):
@@ -94,14 +105,14 @@ def spell_of(dip: Dip, hearing: Hearing, used: np.ndarray) -> Spell:
     return Spell(dip, days, loss, hazy, bool(shown))
 
 
-def _ending(own: Station, spell: Spell) -> str:
+def _recovery(own: Station, spell: Spell) -> str:
     dip = spell.dip
     if dip.back == dip.deepest:
-        return phrase("and has not recovered")
+        return "none"
     rain = own.others.get("rain")
     days = slice(min(dip.deepest, spell.days.stop - 3), spell.days.stop + 3)
     washed = rain is not None and (np.nansum(rain[days], axis=1) >= WASHING_RAIN).any()
-    return phrase("and recovers with rain") if washed else phrase("and recovers")
+    return "rain" if washed else "other"
 
 
 def add_soiling(own: Station, spells: list[Spell], log_gain: np.ndarray) -> None:
@@ -124,12 +135,25 @@ def add_soiling(own: Station, spells: list[Spell], log_gain: np.ndarray) -> None
         last = max(group, key=lambda one: one.days.stop)
         days = slice(group[0].days.start, last.days.stop)
         lowest, falling = own.dirt[days].min(), int(own.dirt[days].argmin()) + 1
-        evidence = stored_text(
-            "it sinks over {days} days to {share:.0%} of its level, {ending}",
-            days=falling,
-            share=lowest,
-            ending=_ending(own, last),
-        )
+        evidence = {"days": falling, "share": lowest, "recovery": _recovery(own, last)}
         sure = confidence(max(one.dip.strength for one in group), LEAST_STRENGTH)
-        own.faults.append(Fault.of_days("soiling", days, lowest, sure, evidence))
-        own.take_out("soiling", days)
+        own.faults.append(Fault.of_days(SOILING, days, lowest, sure, evidence))
+        own.take_out(SOILING, days)
+
+
+def _describe(evidence: Evidence) -> str:
+    ending = tr(_RECOVERIES[evidence["recovery"]])
+    return tr(
+        "it sinks over {days} days to {share:.0%} of its level, {ending}", ending=ending, **evidence
+    )
+
+
+SOILING = Kind(
+    name=phrase("soiling"),
+    code=7,
+    harm=40,
+    reason=phrase("a dirty dome"),
+    advice=CLEAN,
+    describe=_describe,
+    flag=1,
+)

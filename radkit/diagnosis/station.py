@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.kinds import KINDS, Fault
+from radkit.diagnosis.fault import Fault, Kind
 from radkit.localtime import by_day, local_days
 from radkit.model import station_distances
 from radkit.solar.cleansky import clean_sky, precipitable_water
@@ -19,7 +19,6 @@ _REACH_KM = 500.0
 _KM_PER_METRE = 0.1  # a kilometre of height parts two stations' skies as 100 km of distance do
 _LIT = 20.0  # W/m2 of clean sky; below it, a ratio says more of the horizon than of the sky
 _PLAUSIBLE_PRODUCT = (0.15, 1.3)  # of the clean sky; beyond, its unit is wrong and it is not heard
-CODES = {kind: code for code, kind in enumerate(KINDS, start=1)}
 
 
 def is_plausible(product: np.ndarray, clean: np.ndarray) -> bool:
@@ -42,12 +41,13 @@ class Station:
     clean: np.ndarray  # the clean sky
     humid: bool  # whether that rests on measured humidity
     barrier: np.ndarray  # hours on a barrier, in months in which values pile up there
+    rejected: np.ndarray  # hours that a person flagged 3-7
     others: dict[str, np.ndarray]  # ``satellite`` and the WITNESSES, where there are any
     neighbours: list[tuple["Station", float]] = field(default_factory=list)  # nearest first, km
     faults: list[Fault] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.spoilt = np.zeros(self.ghi.shape, np.int8)  # CODES of what was found in each hour
+        self.spoilt = np.zeros(self.ghi.shape, np.int8)  # the code of what was found in each hour
         self.late = np.zeros(len(self.days), np.float32)  # hours by which the clock is late
         self.dirt = np.ones(len(self.days), np.float32)  # the share of light that dirt lets in
         if "satellite" in self.others and not is_plausible(self.others["satellite"], self.clean):
@@ -63,11 +63,11 @@ class Station:
         """Each lit hour's ratio to the clean sky."""
         return (self.ghi if ghi is None else ghi) / np.where(self.clean > _LIT, self.clean, np.nan)
 
-    def take_out(self, kind: str, hours: np.ndarray | slice) -> None:
+    def take_out(self, kind: Kind, hours: np.ndarray | slice) -> None:
         """Keep some hours, or whole days, from all later stages."""
         chosen = np.zeros(self.ghi.shape, bool)
         chosen[hours] = True
-        self.spoilt[chosen & np.isfinite(self.ghi)] = CODES[kind]
+        self.spoilt[chosen & np.isfinite(self.ghi)] = kind.code
         self.ghi[chosen] = np.nan
 
 
@@ -87,7 +87,7 @@ def _neighbours(network: xr.Dataset, stations: list[Station]) -> None:
 
 
 def stations_of(
-    network: xr.Dataset, satellite: xr.DataArray | None, barrier: xr.DataArray
+    network: xr.Dataset, satellite: xr.DataArray | None, barrier: xr.DataArray, rejected: np.ndarray
 ) -> list[Station]:
     """Fold a network's records, which are copied."""
     days, (water, measured) = local_days(network), precipitable_water(network)
@@ -103,6 +103,7 @@ def stations_of(
         np.nan_to_num(folded.pop("clean")),
         by_day(barrier).values,
     )
+    rejected = by_day(network["ghi"].copy(data=rejected)).values
     first_end = network["time"].values[0].astype("datetime64[m]").astype(np.int64)
 
     def station(row: int) -> Station:
@@ -118,6 +119,7 @@ def stations_of(
             clean[row],
             bool(measured[row, present].sum() > present.sum() / 2),
             piled[row],
+            rejected[row],
             {k: v[row] for k, v in folded.items() if np.isfinite(v[row]).any()},
         )
 

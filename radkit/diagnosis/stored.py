@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.diagnosis.fault import confidence
 from radkit.diagnosis.gain.history import Change
 from radkit.diagnosis.gain.solver import Gain
-from radkit.diagnosis.kinds import confidence
-from radkit.diagnosis.station import CODES, Station
+from radkit.diagnosis.kinds import KINDS, stored_evidence
+from radkit.diagnosis.station import Station
 from radkit.language import phrase
 from radkit.localtime import by_day, to_hours
 
@@ -55,7 +56,7 @@ _BY_FAULT = {
     "fault_standing": ("local time up to which it is taken to last", "datetime64[ns]"),
     "fault_size": ("its size, in a unit that depends on the kind", float),
     "fault_confidence": ("confidence that it is real, from 0.5 to 1", float),
-    "fault_evidence": ("what shows it", object),
+    "fault_values": ("the values that show it, as JSON", object),
 }
 WITNESS_BITS = {
     phrase("clear sky"): 1,
@@ -69,10 +70,11 @@ _WITNESSES = {
     "flag_masks": np.array(list(WITNESS_BITS.values()), np.int8),
     "flag_meanings": " ".join(name.replace(" ", "_") for name in WITNESS_BITS),
 }
+_NAMES = dict(sorted((kind.code, kind.name) for kind in KINDS.values()))
 _SPOILT = {
     "long_name": "the kind of fault that was found in the hour",
-    "flag_values": np.array([0, *CODES.values()], np.int8),
-    "flag_meanings": " ".join(["none", *(kind.replace(" ", "_") for kind in CODES)]),
+    "flag_values": np.array([0, *_NAMES], np.int8),
+    "flag_meanings": " ".join(["none", *(name.replace(" ", "_") for name in _NAMES.values())]),
 }
 _NEAR_ONE = 0.03  # a day whose gain is off by this counts half towards the reference period
 
@@ -125,12 +127,12 @@ def _faults(own: Station) -> list[tuple[Any, ...]]:
     return [
         (
             own.id,
-            fault.kind,
+            fault.kind.name,
             *own.days[0]
             + pd.to_timedelta([fault.first + 1, fault.stop, fault.standing or fault.stop], "h"),
             fault.size,
             fault.confidence,
-            fault.evidence,
+            stored_evidence(fault.kind, fault.evidence),
         )
         for fault in sorted(own.faults, key=lambda one: one.first)
     ]

@@ -2,9 +2,14 @@
 
 import numpy as np
 
-from radkit.diagnosis.kinds import Fault, confidence
+from radkit.diagnosis.fault import (
+    INSPECT_THE_LOGGER,
+    Fault,
+    Kind,
+    confidence,
+)
 from radkit.diagnosis.station import Station
-from radkit.language import stored_text
+from radkit.language import phrase, tr
 from radkit.localtime import runs
 
 FEWEST_HOURS = 6
@@ -14,7 +19,7 @@ _SAME_SPELL_HOURS = 24
 _DAYLIGHT = 100.0  # W/m2 of clean sky
 
 
-def find_stuck(own: Station) -> None:
+def _search(own: Station) -> None:
     """Add the station's stuck spells to its faults, and take their hours out."""
     ghi, clean, barrier = own.ghi.ravel(), own.clean.ravel(), own.barrier.ravel()
     spells: list[list[int]] = []
@@ -37,10 +42,26 @@ def find_stuck(own: Station) -> None:
         value = float(ghi[start])
         least = FEWEST_HOURS * (1 if value > CERTAIN_ABOVE else 2)
         if hours >= least:
-            evidence = stored_text("{value:.1f} W/m2 for {hours} hours", value=value, hours=hours)
-            own.faults.append(
-                Fault("stuck", start, stop, value, confidence(hours, least), evidence)
-            )
+            evidence = {"value": value, "hours": hours}
+            own.faults.append(Fault(STUCK, start, stop, value, confidence(hours, least), evidence))
             inside = np.zeros(len(ghi), bool)
             inside[start:stop] = True
-            own.take_out("stuck", inside.reshape(-1, 24))
+            own.take_out(STUCK, inside.reshape(-1, 24))
+
+
+def find_stuck(stations: list[Station]) -> None:
+    for station in stations:
+        _search(station)
+
+
+STUCK = Kind(
+    name=phrase("stuck"),
+    code=2,
+    harm=90,
+    reason=phrase("a stuck value"),
+    advice=INSPECT_THE_LOGGER,
+    describe=lambda evidence: tr("{value:.1f} W/m2 for {hours} hours", **evidence),
+    find=find_stuck,
+    flag=7,
+    always_replaced=True,
+)

@@ -1,181 +1,165 @@
 """Every fault in one table: those that were searched for, the gain, and what the flags show."""
 
+import itertools
+import json
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.diagnosis.fault import MOST_CONFIDENCE, Fault
+from radkit.diagnosis.gain.kind import GAIN
 from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows, witnesses
-from radkit.diagnosis.kinds import KINDS, MOST_CONFIDENCE, confidence
+from radkit.diagnosis.haze import HAZE
+from radkit.diagnosis.kinds import KINDS, evidence_text, stored_evidence
+from radkit.diagnosis.marks import CANDIDATE, affected_hours, status_of
 from radkit.diagnosis.search import audit, current
-from radkit.diagnosis.series import stretches
-from radkit.language import phrase, stored_text
-from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, day_table, local_time, runs
-from radkit.qc.flags import LIMITS, Check, has
-from radkit.qc.overrides import OVERRIDE_COLUMNS
+from radkit.diagnosis.symptoms import BARRIERS, LIMITS, LOW_NOONS, find_symptoms
+from radkit.language import in_english, phrase
+from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of, runs
+from radkit.qc.overrides import OVERRIDE_COLUMNS, known_rows, stored_overrides
 from radkit.qc.profiles import Thresholds, thresholds_of
+from radkit.qc.tables import hours_present
 
 LISTED = 0.5  # the chance of being out of tolerance from which a gain is listed
+FLAGGED, LEFT_IN = phrase("flagged"), phrase("left in")
+OPEN, ENDED = phrase("open"), phrase("ended")
+_STILL_DAYS = 14  # a fault that lasts to within so many days of the last value has not ended
 _ONE_HOUR = pd.Timedelta(hours=1)
-_LEAST_OUTSIDE = 10.0  # hours outside the limits, close together
-_FORGIVEN_A_DAY = 0.2  # such hours
-_THERMAL_OFFSET = -10.0  # W/m2; above it a negative value is the night's ordinary offset
-_BARRIER_GAP_DAYS = 90
-_MARKED_SHARE = 0.9
-_COLUMNS = ["station", "start", "end", "kind", "size", "confidence", "evidence", "standing"]
-Row = tuple[Any, ...]
-_LOW_NOONS_CONFIDENCE = 0.6  # a dull half year looks the same
+_TYPES = {
+    "station": "str",
+    "start": "datetime64[ns]",
+    "end": "datetime64[ns]",
+    "kind": "str",
+    "size": "float",
+    "confidence": "float",
+    "status": "str",
+    "hours": "int",
+    "evidence_values": "str",
+    "standing": "datetime64[ns]",  # up to which it is taken to last
+}
+_SHOWN = "station start end kind size confidence evidence status advice state hours evidence_values"
 
 
-def _row(station: str, days: pd.DatetimeIndex, *facts: Any) -> Row:
-    return station, days[0] + _ONE_HOUR, days[-1] + DAY, *facts, days[-1] + DAY
-
-
-def _gain_rows(audited: xr.Dataset, thresholds: Thresholds) -> Iterator[Row]:
-    """A row for each run of days on which the gain is likely out of tolerance, cut at its steps."""
-    doubt, gains, errors = (
-        gain_doubt(audited, thresholds),
-        daily(audited),
-        daily(audited, "gain_error"),
-    )
+def _gain_faults(
+    audited: xr.Dataset, thresholds: Thresholds, present: pd.DataFrame
+) -> Iterator[tuple[str, Fault]]:
+    """A fault for each run of days on which the gain is likely out of tolerance, cut at its steps."""
+    chances = gain_doubt(audited, thresholds).reindex(present.index)
+    gains = daily(audited).reindex(present.index)
+    errors = daily(audited, "gain_error").reindex(present.index)
     steps = stored_rows(audited, "audit_change", "audit_").query("is_drift == 0")
-    present = day_table(by_day(audited["ghi"].notnull()).any("hour")).reindex(
-        doubt.index, fill_value=False
-    )
-    for station in doubt:
-        heard = ""
-        for name in witnesses(audited, station)[::-1]:
-            heard = stored_text("{one}, {others}", one=name, others=heard) if heard else name
-        cuts = doubt.index.get_indexer(steps.loc[steps["station"] == station, "date"])
-        for start, stop in runs(doubt[station] >= LISTED):
-            for piece in np.split(
-                np.arange(start, stop), cuts[(cuts > start) & (cuts < stop)] - start
-            ):
-                if len(days := doubt.index[piece[present[station].to_numpy()[piece]]]):
-                    gain, chance = gains[station][days].median(), doubt[station][days].median()
-                    half = Z95 * errors[station][days].median() * gain
-                    off = f"{100 * abs(gain - 1):.0f} ± {100 * half:.0f} %"
-                    reading = stored_text("it reads {off} low", off=off)
-                    if gain > 1:
-                        reading = stored_text("it reads {off} high", off=off)
-                    evidence = stored_text("{reading}, by {heard}", reading=reading, heard=heard)
-                    if doubt[station][days].max() < thresholds.gain_confidence:
-                        evidence = stored_text(
-                            "{reading}; too uncertain to flag or correct", reading=evidence
-                        )
-                    row = _row(station, days, "gain", gain, min(chance, MOST_CONFIDENCE), evidence)
-                    # It stands for as long as no later day is judged.
-                    later = doubt[station].iloc[piece[-1] + 1 :].first_valid_index()
-                    yield *row[:-1], doubt.index[-1] + DAY if later is None else later
-
-
-def _flag_rows(flagged: xr.Dataset) -> Iterator[Row]:
-    """What the tests of single values say of a logger or a sensor."""
-
-    def hours(checks: Check, only: Any = True) -> pd.DataFrame:
-        failed = has(flagged["tests_failed"], checks) & (flagged["flag"] > 0) & only
-        return day_table(by_day(failed).sum("hour"))
-
-    ghi = flagged["ghi"]
-    unexplained = (flagged["audit_spoilt"] == 0) & ((ghi > 0) | (ghi < _THERMAL_OFFSET))
-    outside, barriers, low = (
-        hours(LIMITS, unexplained),
-        hours(Check.BARRIER),
-        hours(Check.CLIMATE_MAXIMUM),
-    )
-    days = outside.index
-    for fault in stored_rows(flagged, "audit_fault", "audit_fault_").itertuples():
-        if fault.kind in ("clock", "night offset"):  # whose ends are known to a day or so
-            outside.loc[fault.start - 2 * DAY : fault.end + DAY, fault.station] = 0
-    for station in outside:
-        for start, stop in stretches(outside[station].to_numpy() - _FORGIVEN_A_DAY, _LEAST_OUTSIDE):
-            count = outside[station].iloc[start:stop].sum()
-            evidence = stored_text("{hours} hours lie outside the limits (flags 3-6)", hours=count)
-            yield _row(
-                station,
-                days[start:stop],
-                "limits",
-                count,
-                confidence(count, _LEAST_OUTSIDE),
-                evidence,
-            )
-        if len(piled := np.flatnonzero(barriers[station])):
-            for spell in np.split(piled, np.flatnonzero(np.diff(piled) > _BARRIER_GAP_DAYS) + 1):
-                count = barriers[station].iloc[spell].sum()
-                evidence = stored_text("{hours} hours lie on a barrier value (flag 7)", hours=count)
-                yield _row(
-                    station,
-                    days[spell],
-                    "barriers",
-                    count,
-                    confidence(count, _LEAST_OUTSIDE),
-                    evidence,
+    for station, chance in chances.items():
+        cuts = present.index.get_indexer(steps.loc[steps["station"] == station, "date"])
+        judged = np.append(np.flatnonzero(chance.notna()), len(chance))
+        for start, stop in runs(chance >= LISTED):
+            inner_cuts = cuts[(cuts > start) & (cuts < stop)]
+            for piece in np.split(np.arange(start, stop), inner_cuts - start):
+                days = piece[present[station].to_numpy()[piece] > 0]
+                if not len(days):
+                    continue
+                gain = gains[station].iloc[days].median()
+                evidence = {
+                    "gain": gain,
+                    "margin": Z95 * errors[station].iloc[days].median() * gain,
+                    "references": witnesses(audited, station),
+                    "flagged": chance.iloc[days].max() >= thresholds.gain_confidence,
+                }
+                confidence = min(chance.iloc[days].median(), MOST_CONFIDENCE)
+                fault = Fault.of_days(
+                    GAIN, slice(days[0], days[-1] + 1), gain, confidence, evidence
                 )
-        for start, stop in runs(low[station] > 0):
-            evidence = phrase("no noon comes near the brightest of that day of the year (flag 1)")
-            yield _row(
-                station,
-                days[start:stop],
-                "low noons",
-                stop - start,
-                _LOW_NOONS_CONFIDENCE,
-                evidence,
-            )
+                # It stands for as long as no later day is judged.
+                next_judged = judged[judged > piece[-1]][0]
+                yield station, fault._replace(standing=24 * next_judged)
 
 
-def _marks(audited: xr.Dataset, fault: Any) -> str:
-    """What a person has made of a fault: "accepted", "dismissed" or nothing."""
-    if "tests_failed" not in audited:
-        return ""
-    own = audited[["flag", "tests_failed"]].sel(station=fault.station)
-    own = own.isel(time=local_time(own).slice_indexer(fault.start, fault.end))
-    marked = has(own["tests_failed"], Check.OVERRIDE).values
-    if marked.sum() <= _MARKED_SHARE * own["flag"].count():
-        return ""
-    return phrase("accepted") if (own["flag"].values[marked] > 0).any() else phrase("dismissed")
+def _automatic_faults(
+    audited: xr.Dataset, thresholds: Thresholds, searched: pd.DataFrame, present: pd.DataFrame
+) -> pd.DataFrame:
+    """The faults that the flags deal with: the gain, and runs of failed tests."""
+    found = list(_gain_faults(audited, thresholds, present))
+    if "tests_failed" in audited:
+        found += find_symptoms(audited, searched)
+    origin = present.index[0]
+    rows = [
+        {
+            "station": station,
+            "start": origin + (fault.first + 1) * _ONE_HOUR,
+            "end": origin + fault.stop * _ONE_HOUR,
+            "kind": fault.kind.name,
+            "size": fault.size,
+            "confidence": fault.confidence,
+            "status": FLAGGED if fault.evidence.get("flagged", True) else LEFT_IN,
+            "hours": fault.evidence.get("hours", present[station].iloc[fault.days].sum()),
+            "evidence_values": stored_evidence(fault.kind, fault.evidence),
+            "standing": origin + (fault.standing or fault.stop) * _ONE_HOUR,
+        }
+        for station, fault in found
+    ]
+    return pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
 
 
 def searched_faults(audited: xr.Dataset) -> pd.DataFrame:
-    """The faults that the audit holds, with what a person has made of them."""
-    table = stored_rows(audited, "audit_fault", "audit_fault_")[_COLUMNS]
-    marks = [_marks(audited, fault) or phrase("candidate") for fault in table.itertuples()]
-    return table.assign(status=np.where(table["kind"] == "haze", "left in", marks))
+    """The faults that the diagnosis holds, with their ``hours`` and what a person made of them."""
+    table = stored_rows(audited, "audit_fault", "audit_fault_").reset_index(drop=True)
+    if "values" not in table:  # radkit 0.2 stored the English sentence alone
+        table["values"] = [json.dumps({"sentence": text}) for text in table["evidence"]]
+    table = table.assign(evidence_values=table["values"], status=LEFT_IN, hours=0)
+    marks = known_rows(stored_overrides(audited), audited)
+    for name, rows in table.groupby("station"):
+        station = audited[["ghi", "audit_spoilt"]].sel(station=[name])
+        for fault in rows.itertuples():
+            hours = affected_hours(station, fault)
+            table.loc[fault.Index, "hours"] = len(hours)
+            if fault.kind != HAZE.name:
+                status = status_of(station, marks[marks["station"] == name], fault, hours)
+                table.loc[fault.Index, "status"] = status
+    return table[list(_TYPES)].astype(_TYPES)
+
+
+def _without_explained_noons(table: pd.DataFrame) -> pd.DataFrame:
+    """Low noons are a symptom, and are listed only where no cause was found."""
+    causes = table[~table["kind"].isin([LOW_NOONS.name, BARRIERS.name, LIMITS.name])]
+    explained = []
+    for noons in table[table["kind"] == LOW_NOONS.name].itertuples():
+        overlapping = (causes["start"] < noons.end) & (causes["end"] > noons.start)
+        if (overlapping & (causes["station"] == noons.station)).any():
+            explained.append(noons.Index)
+    return table.drop(explained)
+
+
+def _with_states(table: pd.DataFrame, present: pd.DataFrame) -> pd.DataFrame:
+    """Add each fault's ``state`` at its station's last value, and the day ``until`` which it lasted."""
+    table = table.assign(until=day_of(table["end"].array))
+    is_gain = table["kind"] == GAIN.name
+    # A gain that steps from too low to too low again has not come right.
+    for _, gains in table[is_gain].groupby("station"):
+        for earlier, later in reversed(list(itertools.pairwise(gains.itertuples()))):
+            same_side = (earlier.size > 1) == (later.size > 1)
+            between = present.loc[earlier.standing : later.start - DAY, earlier.station]
+            if same_side and not between.any():
+                for column in ("standing", "until"):
+                    table.loc[earlier.Index, column] = table.loc[later.Index, column]
+    last_days = (present > 0)[::-1].idxmax().reindex(table["station"]).to_numpy()
+    is_open = table["standing"] > last_days - np.where(is_gain, 0, _STILL_DAYS) * DAY
+    return table.assign(state=np.where(is_open, OPEN, ENDED), until=table["until"].mask(is_open))
+
+
+def _with_english(table: pd.DataFrame) -> pd.DataFrame:
+    with in_english():
+        return table.assign(evidence=table["evidence_values"].map(evidence_text).astype(str))
 
 
 def all_faults(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
-    """:func:`faults` of the whole record, with the time up to which each is ``standing``."""
-    found = list(_gain_rows(audited, thresholds))
-    found += _flag_rows(audited) if "tests_failed" in audited else []
-    automatic = pd.DataFrame(found, columns=_COLUMNS)
-    unsure = automatic["evidence"].astype(str).str.endswith("to flag or correct")
-    parts = [
-        searched_faults(audited),
-        automatic.assign(status=np.where(unsure, phrase("left in"), phrase("flagged"))),
-    ]
-    types = dict.fromkeys(["start", "end", "standing"], "datetime64[ns]")
-    types |= dict.fromkeys(["size", "confidence"], "float") | dict.fromkeys(
-        ["station", "kind", "evidence", "status"], "str"
-    )
-    table = pd.concat([part.astype(types) for part in parts])
-    table = table.reset_index(drop=True)
-    # Low noons are a symptom, and are listed only where no cause was found.
-    causes = table[~table["kind"].isin(["low noons", "barriers", "limits"])]
-    explained = [
-        one.Index
-        for one in table[table["kind"] == "low noons"].itertuples()
-        if (
-            (causes["station"] == one.station)
-            & (causes["start"] < one.end)
-            & (causes["end"] > one.start)
-        ).any()
-    ]
-    table = table.drop(explained)
-    table["advice"] = (
-        table["kind"].map({name: kind.advice for name, kind in KINDS.items()}).astype(str)
-    )
-    return table.sort_values(["station", "start"], kind="stable", ignore_index=True)
+    """:func:`faults` of the whole record, with ``standing`` and ``until``."""
+    searched, present = searched_faults(audited), hours_present(audited)
+    automatic = _automatic_faults(audited, thresholds, searched, present)
+    table = _without_explained_noons(pd.concat([searched, automatic], ignore_index=True))
+    table = table.sort_values(["station", "start"], kind="stable", ignore_index=True)
+    advice = table["kind"].map({name: kind.advice for name, kind in KINDS.items()})
+    return _with_english(_with_states(table, present)).assign(advice=advice.astype(str))
 
 
 def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
@@ -186,7 +170,9 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     ``outage`` and ``haze``; hours late for ``clock``; W/m2 for ``stuck``, ``plateau`` and ``night
     offset``; and a count of days or hours for the others. ``confidence`` is from 0.5 to 1.
     ``status`` is "flagged", "left in", or "candidate" until a person's mark makes it "accepted" or
-    "dismissed".
+    "dismissed". ``state`` is "open" or "ended" at the station's last value, and ``advice`` is what
+    that kind calls for while it is open. ``hours`` counts the values that the fault affects.
+    ``evidence`` is an English sentence, made from the JSON in ``evidence_values``.
 
     Parameters
     ----------
@@ -196,7 +182,7 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        ``station,start,end,kind,size,confidence,evidence,status,advice``.
+        ``station,start,end,kind,size,confidence,evidence,status,advice,state,hours,evidence_values``.
 
     References
     ----------
@@ -210,7 +196,7 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     ['candidate', 'clear the horizon']
     """
     audited = current(audited)
-    return period.overlapping(all_faults(audited, thresholds_of(audited))).drop(columns="standing")
+    return period.overlapping(all_faults(audited, thresholds_of(audited)))[_SHOWN.split()]
 
 
 def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
@@ -222,20 +208,20 @@ def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
     Returns
     -------
     pandas.DataFrame
-        The columns of an overrides table, in local time, and then ``kind`` and ``evidence``.
+        The columns of an overrides table, in local time, and then ``kind``, ``evidence``, the
+        number of ``hours`` that accepting it flags, and ``evidence_values``.
 
     References
     ----------
     radkit's own method, in :doc:`/audit`.
     """
-    table = searched_faults(audit(flagged)).query("status == 'candidate'")
-    kinds = [KINDS[kind] for kind in table["kind"]]
+    table = searched_faults(audit(flagged))
+    table = _with_english(table[table["status"] == CANDIDATE])
+    kinds = [KINDS[name] for name in table["kind"]]
     table = table.assign(
-        flag=np.array([one.flag for one in kinds], int),
-        reason=[one.reason for one in kinds],
+        flag=np.array([kind.flag for kind in kinds], int),
+        reason=pd.array([kind.reason for kind in kinds], "str"),
         author="",
     )
-    table = table[[*OVERRIDE_COLUMNS, "kind", "evidence"]].astype(
-        dict.fromkeys(["reason", "author", "kind", "evidence"], "str")
-    )
+    table = table[[*OVERRIDE_COLUMNS, "kind", "evidence", "hours", "evidence_values"]]
     return period.overlapping(table.sort_values(["station", "start"]))

@@ -1,4 +1,7 @@
-"""One verdict and one piece of advice for each station."""
+"""The verdicts: what is wrong at each station, whether it has ended, and what to do.
+
+:func:`verdicts` is the one table behind ``instruments.csv``, the summary, the app and the report.
+"""
 
 from typing import Any
 
@@ -6,174 +9,238 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.diagnosis.fault import MOST_CONFIDENCE, NO_WORK
+from radkit.diagnosis.gain.kind import GAIN
 from radkit.diagnosis.gain.tables import Z95, daily, gain_changes, gain_doubt
-from radkit.diagnosis.kinds import KINDS, MOST_CONFIDENCE
+from radkit.diagnosis.kinds import KINDS
+from radkit.diagnosis.marks import DISMISSED
 from radkit.diagnosis.search import current
-from radkit.diagnosis.tables import all_faults
+from radkit.diagnosis.tables import ENDED, FLAGGED, OPEN, all_faults
 from radkit.language import phrase
 from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of
-from radkit.qc.profiles import STANDARD, Thresholds
+from radkit.qc.profiles import Thresholds, thresholds_of
 from radkit.qc.tables import hours_present
 
-RECALIBRATE = 0.7  # the chance of being out of tolerance that is worth a calibration
-_STILL_DAYS = 14  # a fault that lasts to within so many days of the last value has not ended
-_SETTLED_DAYS = 365  # after which a fault that is flagged in the data calls for nothing more
+SOUND, SOUND_AGAIN = phrase("sound"), phrase("sound again")
+GAIN_IN_DOUBT, CANNOT_TELL = phrase("gain in doubt"), phrase("cannot tell")
+NOT_JUDGED = phrase("not judged")
+WORTH_A_CALIBRATION = 0.7  # the chance of being out of tolerance
 _STALE_DAYS = 180  # after which the last judged day says nothing of the instrument
-_BY_THE_FLAGS = ("limits", "barriers", "low noons")
-_RANK = {kind: at for at, kind in enumerate(KINDS)}
-_VERDICT = {
+_FEWEST_TO_SHARE = 3  # stations, for a fault to be the network's
+_VERDICT_TYPES = {
+    "station": "str",
+    "kind": "str",
+    "state": "str",
     "advice": "str",
+    "confidence": "float",
+    "since": "datetime64[ns]",
+    "until": "datetime64[ns]",
+    "evidence": "str",
+    "evidence_values": "str",
+    "later": "bool",
+}
+_INSTRUMENT_TYPES = {
     "verdict": "str",
     "confidence": "float",
     "since": "datetime64[ns]",
     "until": "datetime64[ns]",
     "evidence": "str",
     "also": "str",
+    "ended": "str",
+    "later": "str",
+    "evidence_values": "str",
+    "advice": "str",
 }
-_URGENCY = [
-    "recalibrate",
-    "set the clock",
-    "clear the horizon",
-    "clean",
-    "inspect the logger",
-    phrase("not judged"),
-    "none",
-]
 
 
-def _lasts(faults: pd.DataFrame, day: pd.Timestamp) -> pd.Series:
-    slack = np.where(faults["kind"] == "gain", 0, _STILL_DAYS) * DAY
-    return (faults["standing"] > day - slack).astype(bool)
+def _latest_gains(audited: xr.Dataset, days: Period, thresholds: Thresholds) -> pd.DataFrame:
+    """By station, the ``gain``, its ``error`` and its ``chance`` of being out of tolerance.
 
-
-def _deciding(
-    found: pd.DataFrame, last: pd.Timestamp, doubt: float
-) -> tuple[pd.DataFrame, str, str, float]:
-    """The faults behind a station's verdict, the deciding one first; the verdict, advice and confidence.
-
-    ``last`` is its last day with values in the period, and ``doubt`` the chance that its gain was
-    then out of tolerance.
+    They are those of the last judged day among the ``days``, and NaN if that is long ago.
     """
-    found = found.assign(lasts=_lasts(found, last)).sort_values("end", ascending=False)
-    sure = np.where(found["lasts"], doubt >= RECALIBRATE, found["status"] == "flagged")
-    weak = (found["kind"] == "gain") & ~sure
-    settled = (found["status"] != "candidate") & (found["end"] < last - _SETTLED_DAYS * DAY)
-    # First what lasts, by its gravity; then what has ended, the latest first; and then what the
-    # flags already deal with, hour by hour.
-    rank = found["kind"].map(_RANK).where(found["lasts"], len(_RANK))
-    rank = rank.mask(found["kind"].isin(_BY_THE_FLAGS), len(_RANK) + 1)
-    open_ones = found.loc[
-        rank[(found["lasts"] | ~settled) & ~weak].sort_values(kind="stable").index
-    ]
-    if len(open_ones):
-        fault = open_ones.iloc[0]
-        if fault.kind != "gain":
-            return open_ones, fault.kind, fault.advice, fault.confidence
-        if fault.lasts:
-            return open_ones, "gain", fault.advice, doubt
-        # A gain that has come right needs no calibration; what moved it is still worth knowing.
-        return open_ones, "gain", "inspect the logger", fault.confidence
-    if np.isnan(doubt):
-        return open_ones, "cannot tell", "not judged", np.nan
-    if (found["lasts"] & weak).any():
-        return found[found["lasts"] & weak], "gain in doubt", "not judged", doubt
-    return found, "sound again" if len(found) else "sound", "none", 1 - doubt
-
-
-def _verdict(
-    found: pd.DataFrame, last: pd.Timestamp, last_ever: pd.Timestamp, doubt: float
-) -> dict[str, Any]:
-    if pd.isna(last):
-        return {"advice": "not judged", "verdict": "cannot tell", "evidence": phrase("no values")}
-    found = found[(found["status"] != "dismissed") & (found["kind"] != "haze")]
-    faults, verdict, advice, sure = _deciding(found, last, doubt)
-    row = {"advice": advice, "verdict": verdict, "confidence": min(sure, MOST_CONFIDENCE)}
-    if faults.empty:
-        return row | {"evidence": phrase("too few clear days") * (advice == "not judged")}
-    fault = faults.iloc[0]
-    return row | {
-        "since": day_of(fault.start),
-        "until": pd.NaT if _lasts(faults, last_ever).iloc[0] else day_of(fault.end),
-        "evidence": fault.evidence,
-        "also": ", ".join(faults["kind"][faults["kind"] != fault.kind].unique()),
+    present = hours_present(audited).loc[days.days] > 0
+    columns = {
+        "gain": daily(audited),
+        "error": daily(audited, "gain_error"),
+        "chance": gain_doubt(audited, thresholds),
     }
+    judged = columns["chance"].reindex(present.index).notna() & present
+    last_judged, last_present = judged[::-1].idxmax(), present[::-1].idxmax()
+    recent = judged.any() & (last_judged > last_present - _STALE_DAYS * DAY)
+    table = pd.DataFrame(np.nan, present.columns, list(columns))
+    for station, day in last_judged[recent].items():
+        table.loc[station] = [values.at[day, station] for values in columns.values()]
+    return table.assign(has_values=present.any())
 
 
-def instruments(
-    audited: xr.Dataset, period: Period = WHOLE_RECORD, thresholds: Thresholds = STANDARD
+def _verdict(faults: pd.DataFrame, chance: float) -> dict[str, Any]:
+    """One row for a station's faults of one kind and state.
+
+    ``chance`` is that of its gain being out of tolerance at the record's end.
+    """
+    is_gain, is_open = faults["kind"].iloc[0] == GAIN.name, faults["state"].iloc[0] == OPEN
+    if is_gain and not is_open and (faults["status"] == FLAGGED).any():
+        faults = faults[faults["status"] == FLAGGED]
+    latest = faults.loc[faults["end"].idxmax()]
+    row = latest.to_dict()
+    continuous = faults[faults["until"].isna() | (faults["until"] == latest["until"])]
+    row["since"] = day_of(continuous["start"].min())
+    if is_gain and is_open and np.isfinite(chance):
+        row["confidence"] = min(chance, MOST_CONFIDENCE)
+    if is_gain:
+        is_sure = row["confidence"] >= WORTH_A_CALIBRATION if is_open else row["status"] == FLAGGED
+        if not is_sure:
+            row |= {"kind": GAIN_IN_DOUBT, "advice": NOT_JUDGED}
+    if not is_open:
+        row["advice"] = NO_WORK
+    return row
+
+
+def _harm(kinds: pd.Series) -> pd.Series:
+    """A doubt, and anything else that is no kind of fault, comes after all the kinds."""
+    return kinds.map({name: kind.harm for name, kind in KINDS.items()}).fillna(-1).astype(int)
+
+
+def verdicts(
+    audited: xr.Dataset, period: Period = WHOLE_RECORD, thresholds: Thresholds | None = None
 ) -> pd.DataFrame:
-    """Each station's verdict and advice at the end of the period, the most urgent first.
+    """A row for each station and kind of fault that is open, and for each that ended.
 
-    ``advice`` is "recalibrate", "clean", "clear the horizon", "set the clock", "inspect the
-    logger", "not judged" or "none". ``verdict`` is the kind of fault behind it, or "sound", "sound
-    again", "gain in doubt" or "cannot tell". That fault's ``confidence``, first day (``since``) and
-    ``evidence`` follow, with its last day (``until``) if it has ended, in the period or after it.
-    ``also`` names other kinds that were found. ``gain`` is reading / truth on the last judged day,
-    from ``gain_low`` to ``gain_high`` at 95 %, and ``against_network`` that over the median of all
-    stations.
+    Parameters
+    ----------
+    audited, period, thresholds
+        As for :func:`radkit.qc.instruments`, which gives each station's first row.
 
     Returns
     -------
     pandas.DataFrame
-        A row for each station, as in ``instruments.csv``.
+        ``station,kind,state,advice,confidence,since,until,evidence,evidence_values,later,shared``.
+        ``state`` is "open" or "ended" at the station's last value. Open rows come first, the most
+        harmful first, and only they have ``advice``. An ended row tells of the latest fault of its
+        kind that touches the period. ``later`` marks an open fault that began after the period, and
+        ``shared`` a kind that most of the network has.
 
     References
     ----------
     radkit's own method, in :doc:`/audit`.
+    """
+    audited = current(audited)
+    thresholds = thresholds or thresholds_of(audited)
+    days = period.within(audited)
+    faults = all_faults(audited, thresholds)
+    faults = faults[(faults["status"] != DISMISSED) & (faults["advice"] != NO_WORK)]
+    faults = faults.assign(later=faults["start"] > days.last + DAY)
+    touches = (faults["standing"] > days.first) & ~faults["later"]
+    faults = faults[touches | (faults["state"] == OPEN)]
+    chances = _latest_gains(audited, WHOLE_RECORD, thresholds)["chance"]
+    rows = [
+        _verdict(group, chances[station]) | {"later": group["later"].all()}
+        for (station, *_), group in faults.groupby(["station", "kind", "state"])
+    ]
+    table = pd.DataFrame(rows, columns=list(_VERDICT_TYPES)).astype(_VERDICT_TYPES)
+    affected = table[~table["later"]].groupby("kind")["station"].nunique()
+    is_shared = (affected >= _FEWEST_TO_SHARE) & (affected > audited.sizes["station"] / 2)
+    table["shared"] = table["kind"].isin(affected.index[is_shared])
+    order = np.lexsort((-table["confidence"], -_harm(table["kind"]), table["state"] == ENDED))
+    return table.iloc[order].reset_index(drop=True)
+
+
+def _instrument(rows: pd.DataFrame, gain: pd.Series) -> dict[str, Any]:
+    """A station's one verdict, from its rows of :func:`verdicts` and of :func:`_latest_gains`."""
+    open_ones = rows[(rows["state"] == OPEN) & ~rows["later"]]
+    ended = rows[rows["state"] == ENDED]
+    lists = {
+        "also": ", ".join(open_ones["kind"].iloc[1:]),
+        "ended": ", ".join(ended["kind"]),
+        "later": ", ".join(rows.loc[rows["later"], "kind"]),
+    }
+    if len(open_ones):
+        first = open_ones.iloc[0]
+        return first.to_dict() | lists | {"verdict": first["kind"]}
+    if np.isnan(gain["chance"]):
+        cause = phrase("too few clear days") if gain["has_values"] else phrase("no values")
+        return lists | {"verdict": CANNOT_TELL, "advice": NOT_JUDGED, "evidence": cause}
+    row = {
+        "verdict": SOUND,
+        "advice": NO_WORK,
+        "confidence": min(1 - gain["chance"], MOST_CONFIDENCE),
+    }
+    if len(ended):
+        return ended.iloc[0].to_dict() | lists | {"verdict": SOUND_AGAIN}
+    return row | lists
+
+
+def instruments(
+    audited: xr.Dataset, period: Period = WHOLE_RECORD, thresholds: Thresholds | None = None
+) -> pd.DataFrame:
+    """Each station's verdict and advice, the most harmful first.
+
+    Parameters
+    ----------
+    audited
+        From :func:`radkit.load_flagged` or :func:`radkit.qc.audit`.
+    period
+        Chooses the faults that have ended, and the day of the ``gain``. Whether a fault is open is
+        always judged at the station's last value.
+    thresholds
+        By default, those stored with the network.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each station, as in ``instruments.csv``. ``verdict`` is the most harmful open
+        fault, or "gain in doubt", "cannot tell", "sound again" or "sound". ``advice`` is
+        "recalibrate", "clean", "clear the horizon", "set the clock", "inspect the logger", "not
+        judged" or "none". ``confidence``, ``since`` and ``evidence`` are that fault's; for "sound
+        again" they and ``until`` are those of the most harmful one that ended. ``also`` lists the
+        other open kinds, ``ended`` those that ended, and ``later`` open ones that began after the
+        period. ``gain`` is reading / truth on the period's last judged day, from ``gain_low`` to
+        ``gain_high`` at 95 %, and ``against_network`` that over the median of all stations.
 
     Examples
     --------
     >>> import radkit
     >>> state = radkit.qc.instruments(radkit.load_flagged("qc.nc"))
-    >>> state[["verdict", "advice"]].iloc[0].tolist()
-    ['gain', 'recalibrate']
+    >>> state.query("verdict == 'gain'")["advice"].iloc[0]
+    'recalibrate'
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
+    thresholds = thresholds or thresholds_of(audited)
     days = period.within(audited)
-    present = hours_present(audited) > 0
-    last_ever, last = (
-        one[::-1].idxmax().where(one.any()) for one in (present, present.loc[days.days])
+    rows, gains = verdicts(audited, period, thresholds), _latest_gains(audited, days, thresholds)
+    judged = pd.DataFrame(
+        [_instrument(rows[rows["station"] == name], gain) for name, gain in gains.iterrows()],
+        gains.index,
+        list(_INSTRUMENT_TYPES),
     )
-    doubt = gain_doubt(audited, thresholds).loc[days.days]
-    judged = doubt.notna() & present.reindex(doubt.index, fill_value=False)
-    day = judged[::-1].idxmax()
-    fresh = judged.any() & (day > last - _STALE_DAYS * DAY)
-
-    def at_the_end(table: pd.DataFrame) -> pd.Series:
-        return pd.Series({name: table.at[day[name], name] for name in table}, dtype=float).where(
-            fresh
-        )
-
-    gain, chance = at_the_end(daily(audited)), at_the_end(doubt)
-    spread = np.exp(Z95 * at_the_end(daily(audited, "gain_error")))
-    found = all_faults(audited, thresholds)
-    found = found[(found["standing"] > days.first) & (found["start"] <= days.last + DAY)]
-    verdicts = pd.DataFrame(
-        [
-            _verdict(found[found["station"] == name], last[name], last_ever[name], chance[name])
-            for name in gain.index
-        ],
-        gain.index,
-        list(_VERDICT),
-    )
-    verdicts = verdicts.astype(object).fillna({"evidence": "", "also": ""}).astype(_VERDICT)
+    judged = judged.astype(object).fillna({"evidence": "", "evidence_values": ""})
+    judged = judged.astype(_INSTRUMENT_TYPES)
+    gain, spread = gains["gain"], np.exp(Z95 * gains["error"])
     changes = gain_changes(audited)
+    last_changes = changes[changes["date"] <= days.last].groupby("station")["date"].max()
     table = pd.DataFrame(
         {
             "name": pd.Series(audited["name"].values, gain.index),
             "gain": gain,
             "against_network": gain / gain.median() if gain.count() > 1 else np.nan,
-            "advice": verdicts.pop("advice"),
-            "last_change": changes[changes["date"] <= days.last]
-            .groupby("station")["date"]
-            .max()
-            .reindex(gain.index),
+            "advice": judged.pop("advice"),
+            "last_change": last_changes.reindex(gain.index),
             "reference_start": audited["audit_reference_start"].values,
             "reference_end": audited["audit_reference_end"].values,
             "gain_low": gain / spread,
             "gain_high": gain * spread,
-            **verdicts,
+            **judged,
         }
     )
-    order = np.lexsort((-(gain - 1).abs().fillna(0), table["advice"].map(_URGENCY.index)))
+    off = (gain - 1).abs().fillna(0)
+    order = np.lexsort((-off, -_harm(table["verdict"]), table["advice"] == NO_WORK))
     return table.iloc[order].rename_axis("station").reset_index()
+
+
+def needs_work(table: pd.DataFrame) -> pd.Series:
+    """Which rows of :func:`verdicts` or :func:`instruments` call for work on site."""
+    return ~table["advice"].isin([NO_WORK, NOT_JUDGED])

@@ -76,7 +76,8 @@ def read_overrides(path: PathLike) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        Those six columns, in the file's order of rows.
+        Those six columns and any others, in the file's order of rows. A ``kind`` names the fault
+        that a row accepts.
 
     References
     ----------
@@ -98,6 +99,8 @@ def read_numbered_overrides(path: PathLike) -> pd.DataFrame:
             whole_first, whole_last = start == start.floor("D"), end == end.floor("D")
         table = pd.DataFrame({name: texts(column) for name, column in columns.items()}, dtype=str)
         table = table.reindex(columns=list(OVERRIDE_SPELLINGS | columns), fill_value="")
+        if "kind" not in table:
+            table = table.rename(columns={"Kind": "kind", "KIND": "kind"})
         table["start"], table["end"] = _hours((start, whole_first), (end, whole_last))
         flag = numbers(columns["flag"], "flag", 0, 7)
         for name, wrong, why in (

@@ -10,9 +10,9 @@ from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
 from radkit.diagnosis.gain.tables import correction, daily, gain_doubt
-from radkit.diagnosis.station import CODES
+from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.tables import LISTED, searched_faults
-from radkit.localtime import DAY, day_of, local_time
+from radkit.localtime import day_of, local_time
 from radkit.mending.codes import Mending
 from radkit.qc.flags import LIMITS, Check
 from radkit.qc.overrides import UNMARKED, known_rows, override_rows, stored_overrides
@@ -32,6 +32,8 @@ _USABLE_UNJUDGED = 0.1  # log gain within which unjudged days may teach the mode
 # Obstacles that take this share of a month's sun also hide sky, and the edges of the hours between.
 _DEEP_SHADE, _MONTH_HOURS = 0.25, 31 * 24
 _OF_DEEP_SHADE = 0.25  # of that share: the doubt of the hours that are kept
+_CORRECTED = ("clock", "night offset", "soiling")
+_USELESS = [name for name, kind in KINDS.items() if kind.always_replaced and kind.flag == 7]
 _OF_THE_LOGGER = ("stuck", "copied", "clock")  # which spoil its other sensors too
 
 
@@ -71,12 +73,6 @@ def _lateness(by_day: np.ndarray, size: float) -> np.ndarray:
     )
 
 
-def _is_about(mark: Any, fault: Any) -> bool:
-    """Whether a mark accepts a clock error, rather than rejecting its hours for another reason."""
-    apart = max(abs(mark.start - fault.start), abs(mark.end - fault.end))
-    return "clock" in mark.reason.lower() or apart <= 2 * DAY
-
-
 class _Station:
     """Works through one station's faults in the order in which they were found."""
 
@@ -114,15 +110,16 @@ class _Station:
 
     def found(self, kind: str, hours: slice) -> np.ndarray:
         chosen = np.zeros(len(self.ghi), bool)
-        chosen[hours] = self.spoilt[hours] == CODES[kind]
+        chosen[hours] = self.spoilt[hours] == KINDS[kind].code
         return chosen
 
     def reject(self) -> None:
         rejected = self.marked > 2
-        for fault, hours, _ in self.of_kind("clock"):
-            about = [mark.Index for mark in self.marks.itertuples() if _is_about(mark, fault)]
-            rejected[hours] &= ~np.isin(self.mark[hours], about)
-        for fault, hours, _ in self.of_kind("stuck", "copied", "outage"):
+        # A mark that accepts a clock error asks for its hours to be moved, not dropped.
+        accepting = self.marks.index[self.marks["kind"] == "clock"]
+        for _, hours, _ in self.of_kind("clock"):
+            rejected[hours] &= ~np.isin(self.mark[hours], accepting)
+        for fault, hours, _ in self.of_kind(*_USELESS):
             rejected |= self.found(fault.kind, hours)
         for _, hours, _ in self.of_kind(*_OF_THE_LOGGER):
             self.no_weather[hours] = True
@@ -152,11 +149,11 @@ class _Station:
             else:
                 self.random[hours] += np.abs(np.nan_to_num(right - self.ghi[hours]))
 
-    def take_out_shade_and_plateaus(self) -> None:
-        for fault, hours, sure in self.of_kind("shade", "plateau"):
+    def take_out_the_other_kinds(self) -> None:
+        for fault, hours, sure in self.of_kind(*KINDS.keys() - {*_USELESS, *_CORRECTED}):
             found = self.found(fault.kind, hours)
             self.explained[hours] |= fault.status == "accepted"
-            if fault.kind == "shade" or sure:
+            if KINDS[fault.kind].always_replaced or sure:
                 self.set_aside(found, Mending.SHADED if fault.kind == "shade" else Mending.REJECTED)
             else:
                 self.doubt[found] = _SUSPECT
@@ -227,7 +224,7 @@ def repair(flagged: xr.Dataset, night: np.ndarray, highest: np.ndarray) -> list[
         own.reject()
         own.remove_offsets(night[row])
         own.set_the_clock()
-        own.take_out_shade_and_plateaus()
+        own.take_out_the_other_kinds()
         own.wash()
         own.doubt_the_hours_between_shade(highest[row] * ~night[row])
         level, error, known = own.correct_the_gain()

@@ -26,7 +26,7 @@ _QUIET = ("sound", "sound again", "barriers", "cannot tell")
 
 @figure_function
 def verdict_map(network: xr.Dataset, state: pd.DataFrame) -> Figure:
-    """The stations by the verdicts of :func:`radkit.qc.instruments`. A fault that has ended is a ring."""
+    """The stations by the verdicts of :func:`radkit.qc.instruments`."""
     state = state.set_index("station").loc[network["station"].values]
     west, east, south, north = extent = extent_of(network)
     shape = (north - south) / (east - west) / max(np.cos(np.radians((north + south) / 2)), 0.2)
@@ -40,9 +40,6 @@ def verdict_map(network: xr.Dataset, state: pd.DataFrame) -> Figure:
             axes.scatter(
                 *points[own].T, color=colour, zorder=4, label=tr(kind).capitalize(), **look
             )
-    if (ended := state["until"].notna().to_numpy() & ~quiet).any():
-        ring = {"color": "white", "edgecolor": "black", "linewidth": 0.3, "zorder": 5}
-        axes.scatter(*points[ended].T, 22, label=tr("White centre: it has ended"), **ring)
     axes.set_xlabel(tr("Coastline: GSHHG"), size=7, loc="right")
     handles, names = axes.get_legend_handles_labels()
     figure.legend(handles[::-1], names[::-1], loc="outside lower center", ncols=4, fontsize=9)

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.transforms import ScaledTranslation
 
+from radkit.diagnosis.kinds import KINDS
 from radkit.language import phrase, tr
 from radkit.model import is_synthetic, station_label
 from radkit.plots.fonts import can_draw, families
@@ -30,24 +31,25 @@ LOW_TO_HIGH = LinearSegmentedColormap.from_list(
 )
 # Of the verdicts and the kinds of fault. What spoils little is pale.
 KIND_COLOURS = {
-    phrase("gain"): VERMILION,
-    phrase("clock"): PURPLE,
-    phrase("shade"): "#2f4b7c",  # not green, which would say "all is well"
-    phrase("soiling"): ORANGE,
-    phrase("outage"): "#222222",
-    phrase("stuck"): "#5b3f9e",
-    phrase("copied"): "#7a5c00",
-    phrase("night offset"): BLUE,
-    phrase("plateau"): SKY,
-    phrase("limits"): "#8c2d5a",
-    phrase("low noons"): "#f3c9a5",
-    phrase("gain in doubt"): "#f3c9a5",
-    phrase("haze"): YELLOW,
-    phrase("barriers"): "#c5cfe6",
-    phrase("sound again"): "#a9d3c0",
-    phrase("sound"): "#d9ece3",
-    phrase("cannot tell"): "#bbbbbb",
+    "gain": VERMILION,
+    "clock": PURPLE,
+    "shade": "#2f4b7c",  # not green, which would say "all is well"
+    "soiling": ORANGE,
+    "outage": "#222222",
+    "stuck": "#5b3f9e",
+    "copied": "#7a5c00",
+    "night offset": BLUE,
+    "plateau": SKY,
+    "limits": "#8c2d5a",
+    "low noons": "#f3c9a5",
+    "gain in doubt": "#f3c9a5",
+    "haze": YELLOW,
+    "barriers": "#c5cfe6",
+    "sound again": "#a9d3c0",
+    "sound": "#d9ece3",
+    "cannot tell": "#bbbbbb",
 }
+KIND_COLOURS = dict.fromkeys(KINDS.keys() - KIND_COLOURS.keys(), GREY) | KIND_COLOURS
 WATTS, MJ = "W/m²", "MJ/m²"
 WIDTH = 9.0  # inches
 SYNTHETIC = phrase("SYNTHETIC DATA")

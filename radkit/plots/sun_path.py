@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.station import CODES
+from radkit.diagnosis.shade import SHADE
 from radkit.language import tr
 from radkit.solar.cleansky import clean_sky, precipitable_water
 from radkit.solar.position import sun_angles
@@ -32,7 +32,7 @@ def sun_path_cells(own: xr.Dataset) -> pd.DataFrame:
             "azimuth": (azimuth + cut) % 360 - cut,
             "height": 90 - zenith,
             "ratio": (own["ghi"] / clean_sky(own, precipitable_water(own)[0])).values[0],
-            "shaded": own["audit_spoilt"].values[0] == CODES["shade"],
+            "shaded": own["audit_spoilt"].values[0] == SHADE.code,
         }
     )
     hours = hours[hours["height"] > _LOWEST_SUN].dropna()

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.diagnosis.gain.tables import check_gain
+from radkit.diagnosis.marks import with_fault_references
 from radkit.diagnosis.search import audit
 from radkit.mending.stored import without_mending
 from radkit.qc.barriers import check_barriers
@@ -19,7 +20,6 @@ from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
 from radkit.qc.overrides import (
     UNMARKED,
     known_rows,
-    normalised,
     override_flags,
     stored_overrides,
     to_attribute,
@@ -119,7 +119,8 @@ def quality_control(
     6.0
     """
     thresholds = profile_thresholds(profile, **changes)
-    overrides = stored_overrides(network) if overrides is None else normalised(overrides)
+    overrides = stored_overrides(network) if overrides is None else overrides
+    overrides = with_fault_references(overrides)
     network = network.transpose("station", "time", ...)
     if thresholds.use_audit:
         network = audit(network, overrides=overrides)

@@ -4,17 +4,18 @@ import numpy as np
 import xarray as xr
 
 from radkit.qc.flags import outcome
-from radkit.qc.profiles import STANDARD, Thresholds
+from radkit.qc.profiles import STANDARD, Thresholds, thresholds_of
 from radkit.solar import extraterrestrial, solar_zenith
 
 
 def limit_sun(
-    network: xr.Dataset | xr.DataArray, thresholds: Thresholds = STANDARD
+    network: xr.Dataset | xr.DataArray, thresholds: Thresholds | None = None
 ) -> xr.DataArray:
     """S mu^1.2, which both upper limits scale.
 
     With ``hour_mean_limits`` it is the hour's mean, and S follows the Earth-Sun distance. Otherwise
-    it is the paper's: the apparent sun at the hour's end, and a constant S.
+    it is the paper's: the apparent sun at the hour's end, and a constant S. The ``thresholds`` are by
+    default those stored with the network.
 
     Returns
     -------
@@ -25,6 +26,7 @@ def limit_sun(
     ----------
     Wang et al. (2022), table 3.
     """
+    thresholds = thresholds or thresholds_of(network)
     if thresholds.hour_mean_limits:
         return extraterrestrial(network, thresholds.limit_exponent, thresholds.solar_constant)
     zenith = solar_zenith(network, apparent=True)

@@ -12,35 +12,35 @@ from radkit.localtime import local_time
 from radkit.model import find_station
 
 OVERRIDE_COLUMNS = ["station", "start", "end", "flag", "reason", "author"]
+# The kind of fault that a mark refers to; and its code, if the mark is only for that fault's hours.
+_REFERENCE = ["kind", "fault_code"]
 UNMARKED = -1
 
 
 def normalised(overrides: pd.DataFrame | None) -> pd.DataFrame:
-    """The six columns, typed; empty for None."""
-    table = pd.DataFrame(overrides).reindex(columns=OVERRIDE_COLUMNS).reset_index(drop=True)
+    """The six columns and the two of a reference to a fault, typed; empty for None."""
+    table = pd.DataFrame(overrides).reset_index(drop=True)
+    table = table.reindex(columns=[*OVERRIDE_COLUMNS, *_REFERENCE])
     if not table["flag"].isin(range(8)).all():
         raise RadkitError("an override's flag must be a whole number from 0 to 7")
     for name in ("start", "end"):
         table[name] = pd.to_datetime(table[name], format="ISO8601").dt.as_unit("s")
-    words = ["station", "reason", "author"]
+    words = ["station", "reason", "author", "kind"]
     table[words] = table[words].astype(object).fillna("").astype(str)
-    return table.astype({"flag": int})
+    return table.fillna({"fault_code": 0}).astype({"flag": int, "fault_code": int})
 
 
 def marked_by(reason: str, author: str) -> str:
-    return f"{reason} (marked by {author or 'a person'})"
-
-
-def reason_text(reason: str) -> str:
-    """An hour's or a period's reason in the chosen language. A person's own words stay as they are."""
-    if "(marked by " in reason:
-        return reason.replace("(marked by ", tr("(marked by "))
-    return tr("; ").join(map(tr, reason.split("; ")))
+    return tr("{reason} (marked by {author})", reason=reason, author=author or tr("a person"))
 
 
 def to_attribute(overrides: pd.DataFrame) -> str:
     """The overrides as JSON, to be stored with the flags."""
-    return json.dumps(overrides.to_dict("records"), default=str, ensure_ascii=False)
+    rows = [
+        {name: value for name, value in row.items() if value or name not in _REFERENCE}
+        for row in overrides.to_dict("records")
+    ]
+    return json.dumps(rows, default=str, ensure_ascii=False)
 
 
 def stored_overrides(network: xr.Dataset) -> pd.DataFrame:
@@ -70,7 +70,13 @@ def override_rows(network: xr.Dataset, overrides: pd.DataFrame) -> np.ndarray:
         at = network.indexes["station"].get_loc(station)
         time = local_time(network["ghi"][at])
         for row in own.itertuples():
-            rows[at, time.slice_indexer(row.start, row.end)] = row.Index
+            span = time.slice_indexer(row.start, row.end)
+            if row.fault_code and "audit_spoilt" in network:
+                rows[at, span][network["audit_spoilt"].values[at, span] == row.fault_code] = (
+                    row.Index
+                )
+            else:
+                rows[at, span] = row.Index
     return rows
 
 

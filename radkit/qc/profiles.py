@@ -102,7 +102,7 @@ def profile_thresholds(profile: str = "standard", **changes: Any) -> Thresholds:
     return dataclasses.replace(PROFILES[profile], **converted)
 
 
-def stored_thresholds(flagged: xr.Dataset) -> Thresholds:
+def stored_thresholds(flagged: xr.Dataset | xr.DataArray) -> Thresholds:
     """The thresholds that a network's flags were made with.
 
     Returns
@@ -118,6 +118,6 @@ def stored_thresholds(flagged: xr.Dataset) -> Thresholds:
     return profile_thresholds(flagged.attrs["radkit_profile"], **stored)
 
 
-def thresholds_of(network: xr.Dataset) -> Thresholds:
+def thresholds_of(network: xr.Dataset | xr.DataArray) -> Thresholds:
     """:func:`stored_thresholds`, or the standard ones for a network without flags."""
     return stored_thresholds(network) if "radkit_thresholds" in network.attrs else STANDARD

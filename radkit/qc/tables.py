@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.language import in_english, tr
 from radkit.localtime import (
     DAYTIME_HOURS,
     WHOLE_RECORD,
@@ -135,6 +136,12 @@ def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
     ----------
     :doc:`/flags`.
     """
+    with in_english():
+        return flagged_runs(flagged, period).drop(columns="check")
+
+
+def flagged_runs(flagged: xr.Dataset, period: Period) -> pd.DataFrame:
+    """:func:`flagged_periods` in the chosen language, with the ``check`` that gave each flag."""
     overrides = known_rows(stored_overrides(flagged), flagged).reset_index(drop=True)
     marked = override_rows(flagged, overrides)
     found = []
@@ -160,13 +167,17 @@ def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
                         day_of(first) + pd.Timedelta("1h"),
                         day_of(last) + pd.Timedelta("24h"),
                     )
-                found.append((station, first, last, flag, reason))
+                found.append((station, first, last, flag, tr(reason), check))
         for mark in overrides[overrides["station"] == station].itertuples():
-            reason = marked_by(mark.reason or FLAG_MEANINGS[mark.flag], mark.author)
-            for start, stop in runs(marked[row] == mark.Index):
+            reason = marked_by(mark.reason or tr(FLAG_MEANINGS[mark.flag]), mark.author)
+            spans = runs(marked[row] == mark.Index)
+            if mark.fault_code and spans:  # a few hours of each day, which would be a row a day
+                spans = [(spans[0][0], spans[-1][1])]
+                reason = tr("{reason}; only the hours that it affects", reason=reason)
+            for start, stop in spans:
                 first, last = local_time(own)[[start, stop - 1]]
-                found.append((station, first, last, mark.flag, reason))
-    table = pd.DataFrame(found, columns=["station", "start", "end", "flag", "reason"])
+                found.append((station, first, last, mark.flag, reason, Check.OVERRIDE))
+    table = pd.DataFrame(found, columns=["station", "start", "end", "flag", "reason", "check"])
     table = table.astype({"start": "datetime64[ns]", "end": "datetime64[ns]", "flag": int})
     return period.overlapping(table.sort_values(["station", "start"], kind="stable"))
 

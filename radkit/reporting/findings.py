@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from radkit import compare, diagnosis, qc
-from radkit.diagnosis.kinds import KINDS
+from radkit.diagnosis.kinds import KINDS, evidence_text
 from radkit.diagnosis.search import current
-from radkit.language import date_text, retold, tr, trn
+from radkit.language import date_text, tr, trn
 from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of, local_time, runs
+from radkit.matching import matching_notes
 from radkit.model import some
-from radkit.qc.flags import CONSEQUENCES, Check, has
-from radkit.qc.overrides import reason_text
-from radkit.qc.profiles import stored_thresholds, thresholds_of
-from radkit.qc.tables import hours_present, too_short
+from radkit.qc.flags import Check, has
+from radkit.qc.profiles import stored_thresholds
+from radkit.qc.tables import flagged_runs, hours_present, too_short
 
 _NOTABLE_GAP_DAYS = 7
 _NOTABLE_LIMIT_SHARE = 0.001
@@ -45,12 +45,13 @@ def span_text(first: pd.Timestamp, last: pd.Timestamp, *, scattered: bool = Fals
 
 
 def _period_findings(periods: pd.DataFrame) -> Iterator[Finding]:
-    automatic = {reason: check for check, (_, reason) in CONSEQUENCES.items()}
-    for (station, flag, reason), rows in periods.groupby(["station", "flag", "reason"]):
-        days, check = round((rows["end"] - rows["start"]).sum() / DAY), automatic.get(reason)
+    for (station, flag, reason, check), rows in periods.groupby(
+        ["station", "flag", "reason", "check"]
+    ):
+        days = round((rows["end"] - rows["start"]).sum() / DAY)
         when = some([span_text(day_of(r.start), day_of(r.end)) for r in rows.itertuples()])
-        text = tr("Flag {flag} {when}: {reason}.", flag=flag, when=when, reason=reason_text(reason))
-        if check in (None, Check.CLIMATE_MAXIMUM):
+        text = tr("Flag {flag} {when}: {reason}.", flag=flag, when=when, reason=reason)
+        if check in (Check.OVERRIDE, Check.CLIMATE_MAXIMUM):
             yield Finding(text, station, days if flag else 0)
         elif flag == 2:
             yield Finding(text, station, days / 2 if days >= _NOTABLE_GAP_DAYS else 0)
@@ -152,7 +153,7 @@ def flag_findings(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> list[Fi
         found.append(Finding(text))
     if short := too_short_text(flagged):
         found.append(Finding(short))
-    found += _period_findings(qc.flagged_periods(flagged, period))
+    found += _period_findings(flagged_runs(flagged, period))
     return [*found, *_limit_findings(selected), *_gap_findings(flagged, period)]
 
 
@@ -161,7 +162,9 @@ def _fault_text(fault: Any) -> str:
         "{reason} {when}: {evidence}",
         when=span_text(day_of(fault.start), day_of(fault.end)),
         reason=tr("the gain was wrong") if fault.kind == "gain" else tr(KINDS[fault.kind].reason),
-        evidence=retold(fault.evidence),
+        evidence=evidence_text(fault.evidence_values)
+        if hasattr(fault, "evidence_values")
+        else fault.evidence,
     )
 
 
@@ -221,7 +224,7 @@ def satellite_findings(
                 place=tr(worst),
                 worst=by_region[worst],
             ),
-            *map(retold, series.attrs.get("radkit_unmatched", "").splitlines()),
+            *matching_notes(series),
         ]
     return [Finding(sentence(text)) for text in texts]
 
@@ -269,7 +272,7 @@ def audit_findings(
         logged = getattr(change, "log_note", "")
         if logged or not explained:
             found.append(_change_finding(change))
-    state = qc.instruments(audited, period, thresholds_of(audited))
+    state = qc.instruments(audited, period)
     blind = tr("Too few clear hours in {period} to judge its gain.", period=period.within(audited))
     return found + [
         Finding(blind, one) for one in state.query("verdict == 'cannot tell'")["station"]

@@ -8,16 +8,17 @@ import pandas as pd
 import xarray as xr
 
 from radkit import __version__, qc
+from radkit.diagnosis import verdict
+from radkit.diagnosis.tables import ENDED, OPEN
 from radkit.language import ENGLISH, language, tr, trn
 from radkit.localtime import Period
 from radkit.mending.year_in_context import year_in_context
 from radkit.model import is_synthetic, station_label, station_names, station_table
 from radkit.plots.annual import verdict_map
 from radkit.plots.style import KIND_COLOURS
-from radkit.qc.profiles import thresholds_of
 from radkit.reporting.file_names import file_name
 from radkit.reporting.page import SYNTHETIC_NOTICE, saved_figure
-from radkit.reporting.verdicts import Job, verdict_text, work_list, year_text
+from radkit.reporting.verdicts import ListedFault, fault_list, verdict_text, year_text
 
 
 @dataclass
@@ -28,8 +29,10 @@ class Front:
     credit: str
     paragraphs: list[list[str]]
     map: dict[str, Any]
-    jobs: list[Job]
-    job_headings: list[str]
+    work_list: list[ListedFault]
+    work_headings: list[str]
+    ended_list: list[ListedFault]
+    ended_headings: list[str]
     stations: list[dict[str, Any]]
     labels: dict[str, str]
     names: dict[str, str]
@@ -63,7 +66,8 @@ def _facts(place: Any, share: Any, sunlight: pd.DataFrame) -> list[str]:
 def make_front(title: str, audited: xr.Dataset, period: Period, folder: Path) -> Front:
     """It also draws the map of verdicts into the folder. A mended network adds the year's sunlight."""
     days, ids = period.within(audited), list(audited["station"].values)
-    state = qc.instruments(audited, period, thresholds_of(audited))
+    state = verdict.instruments(audited, period)
+    verdicts = verdict.verdicts(audited, period)
     context = year_in_context(audited, period) if "ghi_mended" in audited else None
     sunlight = pd.DataFrame(columns=["station"]) if context is None else context
     shares, places = qc.availability(audited, period).set_index("station"), station_table(audited)
@@ -73,7 +77,7 @@ def make_front(title: str, audited: xr.Dataset, period: Period, folder: Path) ->
             "id": one,
             "anchor": f"station-{file_name(one)}",
             "colour": KIND_COLOURS[rows[one].verdict],
-            "verdict": verdict_text(rows[one], days),
+            "verdict": verdict_text(rows[one], verdicts, days),
             "facts": _facts(places.loc[one], shares.loc[one], sunlight[sunlight["station"] == one]),
             "beside": ids[max(at - 1, 0) : at] + ids[at + 1 : at + 2],
         }
@@ -84,7 +88,8 @@ def make_front(title: str, audited: xr.Dataset, period: Period, folder: Path) ->
     )
     if language() != ENGLISH:
         credit += " " + tr("This translation is a language model's, and no person has reviewed it.")
-    caption = tr("Each station's verdict at the end of {period}.", period=days)
+    caption = tr("Each station's most harmful open fault.")
+    headings = [tr("Station"), tr("What is wrong"), tr("Since"), tr("How sure")]
     return Front(
         title=tr("{title}, {period}", title=tr(title), period=days),
         notice=tr(SYNTHETIC_NOTICE) * is_synthetic(audited),
@@ -98,18 +103,13 @@ def make_front(title: str, audited: xr.Dataset, period: Period, folder: Path) ->
         + " "
         + tr("Times are local standard time."),
         credit=credit,
-        paragraphs=year_text(audited, days, state, context),
+        paragraphs=year_text(audited, days, state, verdicts, context),
         map=saved_figure(verdict_map(audited, state), "verdict_map", folder)[0]
         | {"caption": caption},
-        jobs=work_list(state),
-        job_headings=[
-            tr("Station"),
-            tr("What is wrong"),
-            tr("Since"),
-            tr("How sure"),
-            tr("What to do"),
-            tr("Mended since?"),
-        ],
+        work_list=fault_list(verdicts, OPEN),
+        work_headings=[*headings, tr("What to do")],
+        ended_list=fault_list(verdicts, ENDED),
+        ended_headings=[tr("Station"), tr("What was wrong"), *headings[2:], tr("Until")],
         stations=stations,
         labels={one: station_label(audited, one) for one in ids},
         names=dict(zip(ids, station_names(audited), strict=True)),

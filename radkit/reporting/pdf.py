@@ -11,6 +11,7 @@ from radkit.plots.fonts import LATIN, in_noto
 from radkit.reporting.front import Front
 from radkit.reporting.runner import Item
 from radkit.reporting.tables import Shown
+from radkit.reporting.verdicts import ListedFault
 
 _BLUE, _GREY, _RED, _PALE = (0, 90, 142), (85, 85, 85), (168, 68, 0), (238, 243, 247)
 _TALLEST_FIGURE = 125  # mm
@@ -65,6 +66,13 @@ class _Sheets(FPDF):
         self.make_room(14 + then)
         self.ln(2)
         self.paragraph(text, 13, _BLUE, "B")
+
+    def faults(self, headings: list[str], faults: list[ListedFault]) -> None:
+        rows = []
+        for fault in faults:
+            names = self.front.labels if len(fault.stations) == 1 else self.front.names
+            rows.append([tr(", ").join(names[station] for station in fault.stations), *fault.cells])
+        self.grid(headings, rows, ["text"] * len(headings))
 
     def figure_size(self, item: Item) -> tuple[float, float]:
         scale = min(self.epw / item["width"], _TALLEST_FIGURE / item["height"])
@@ -126,19 +134,13 @@ def write_pdf(front: Front, items: list[tuple[str, Item]], folder: Path, noto: P
         sheets.paragraph(" ".join(paragraph), style="" if at else "B")
     sheets.figure(front.map, folder)
     sheets.heading(tr("Work list"), 25)
-    if front.jobs:
-        rows = [
-            [
-                tr(", ").join(
-                    (front.names if job.stations[1:] else front.labels)[one] for one in job.stations
-                ),
-                *job[1:6],
-            ]
-            for job in front.jobs
-        ]
-        sheets.grid(front.job_headings, rows, ["text"] * len(front.job_headings))
+    if front.work_list:
+        sheets.faults(front.work_headings, front.work_list)
     else:
         sheets.paragraph(tr("The tests that could run found nothing to do."))
+    if front.ended_list:
+        sheets.heading(tr("Faults that have ended"), 25)
+        sheets.faults(front.ended_headings, front.ended_list)
     chapter = None
     for title, item in items:
         if title != chapter:

@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from radkit.language import phrase, retold, tr
-from radkit.qc.overrides import reason_text
+from radkit.diagnosis.kinds import evidence_text
+from radkit.io.store.spreadsheet import without_json
+from radkit.language import phrase, tr
 
 MOST_ROWS = 400
 _SHORT_CHARACTERS = 24
 _STATIONS = ("station", "neighbour")
+_LISTS = ("also", "ended", "later")  # of kinds of fault
 _TRANSLATED = {
     "advice", "verdict", "kind", "status", "region", "sky", "method", "series", "source",
-    "estimate", "effect", "log", "evidence",
+    "estimate", "effect", "log", "evidence", "reason", "state",
 }  # fmt: skip
 HEADINGS = {
     "station": phrase("Station"),
@@ -47,6 +49,9 @@ HEADINGS = {
     "radkit_pct": "radkit (%)",
     "paper_pct": phrase("Paper (%)"),
     "advice": phrase("Advice"),
+    "state": phrase("State"),
+    "ended": phrase("Ended"),
+    "later": phrase("After the period"),
     "verdict": phrase("Verdict"),
     "also": phrase("Also found"),
     "kind": phrase("Kind"),
@@ -105,11 +110,9 @@ def _words(name: str, value: Any, labels: Mapping[str, str]) -> str:
         return tr("yes") if value else tr("no")
     if name in _STATIONS:
         return labels.get(value, str(value))
-    if name == "also":
+    if name in _LISTS:
         return tr(", ").join(map(tr, str(value).split(", ")))
-    if name == "reason":
-        return reason_text(str(value))
-    return retold(str(value)) if name in _TRANSLATED else str(value)
+    return tr(str(value)) if name in _TRANSLATED else str(value)
 
 
 def _cells(name: str, column: pd.Series, places: int, labels: Mapping[str, str]) -> pd.Series:
@@ -129,11 +132,20 @@ def _repeats_the_station(name: str, table: pd.DataFrame, labels: Mapping[str, st
     return same or (name == "name" and bool(labels))
 
 
+def _with_translated_evidence(table: pd.DataFrame) -> pd.DataFrame:
+    if {"evidence", "evidence_values"} <= set(table):
+        rows = zip(table["evidence"], table["evidence_values"].fillna(""), strict=True)
+        table = table.assign(
+            evidence=[evidence_text(values) if values else text for text, values in rows]
+        )
+    return without_json(table)
+
+
 def as_shown(
     table: pd.DataFrame, decimals: int | Mapping[str, int] = 1, labels: Mapping[str, str] = {}
 ) -> Shown:
     """Empty columns go, and each pair of ``_low`` and ``_high`` becomes one. ``labels`` are by station id."""
-    part = table.head(MOST_ROWS)
+    part = _with_translated_evidence(table.head(MOST_ROWS))
     columns: dict[str, tuple[str, str, pd.Series]] = {}
     for name, column in part.items():
         places = decimals if isinstance(decimals, int) else decimals.get(name, 1)

@@ -1,104 +1,127 @@
 """What the head of a network reads first: the year in a few sentences, and the work list."""
 
+import json
 from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
+from radkit.diagnosis import fault
+from radkit.diagnosis.gain.kind import GAIN, reading_text
 from radkit.diagnosis.kinds import KINDS
-from radkit.language import date_text, phrase, retold, tr, trn
+from radkit.diagnosis.tables import ENDED, OPEN
+from radkit.diagnosis.verdict import (
+    CANNOT_TELL,
+    GAIN_IN_DOUBT,
+    NOT_JUDGED,
+    SOUND,
+    SOUND_AGAIN,
+    needs_work,
+)
+from radkit.language import date_text, phrase, tr, trn
 from radkit.localtime import Period
 from radkit.mending.year_in_context import MOST_FILLED, NETWORK, whole_months
 from radkit.model import some, station_label
 from radkit.reporting.findings import span_text, usable_text
 
 _TO_DO = {
-    "recalibrate": phrase("Recalibrate or replace the pyranometer"),
-    "clean": phrase("Clean the dome"),
-    "clear the horizon": phrase("Clear the horizon, or move the pyranometer"),
-    "set the clock": phrase("Set the logger's clock"),
-    "inspect the logger": phrase("Inspect the logger and its cables"),
-    "not judged": phrase("Watch it, or compare it on site"),
+    fault.RECALIBRATE: phrase("Recalibrate or replace the pyranometer"),
+    fault.CLEAN: phrase("Clean the dome"),
+    fault.CLEAR_THE_HORIZON: phrase("Clear the horizon, or move the pyranometer"),
+    fault.SET_THE_CLOCK: phrase("Set the logger's clock"),
+    fault.INSPECT_THE_LOGGER: phrase("Inspect the logger and its cables"),
+    NOT_JUDGED: phrase("Watch it, or compare it on site"),
 }
 _SURENESS = ((0.95, phrase("very sure")), (0.8, phrase("likely")), (0, phrase("possible")))
-_SHARED_FROM = 3  # stations with barriers alone, from which they are one row of the work list
+_MOST_ENDED_ROWS = 2  # of one kind; more are said once
 
 
-class Job(NamedTuple):
-    """A row of the work list."""
+class ListedFault(NamedTuple):
+    """A row of the work list, or of the faults that have ended. ``order`` sorts by date."""
 
     stations: list[str]
-    wrong: str
-    since: str
-    sure: str
-    to_do: str
-    mended: str
-    is_open: bool
-    order: str  # sorts by ``since``
+    cells: list[str]
+    order: str
+
+
+def _reason(kind: str) -> str:
+    text = (
+        phrase("the gain may be out of tolerance") if kind == GAIN_IN_DOUBT else KINDS[kind].reason
+    )
+    return _capitalised(tr(text))
+
+
+def _capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]
 
 
 def _wrong(row: Any) -> str:
-    if row.verdict in KINDS and row.verdict != "gain":
-        return tr(KINDS[row.verdict].reason).capitalize()
-    # The gain's own evidence, without the list of its witnesses.
-    reading = retold(row.evidence.partition(", by ")[0])
-    return reading[0].upper() + reading[1:]
+    if row.kind in (GAIN.name, GAIN_IN_DOUBT):
+        return _capitalised(reading_text(json.loads(row.evidence_values)))
+    return _reason(row.kind)
 
 
-def _job(row: Any) -> Job:
-    is_open = pd.isna(row.until)
-    to_do = tr(_TO_DO[row.advice])
-    if not is_open:
-        waits = row.verdict in KINDS and KINDS[row.verdict].flag is not None
-        to_do = tr("Nothing on site; review those days") if waits else tr("Nothing on site")
-    word = next(word for least, word in _SURENESS if row.confidence >= least)
-    mended = tr("No") if is_open else tr("Yes, after {day}", day=date_text(row.until))
-    sure = f"{tr(word).capitalize()} ({row.confidence:.2f})"
-    return Job(
-        [row.station],
-        _wrong(row),
-        date_text(row.since),
-        sure,
-        to_do,
-        mended,
-        is_open,
-        f"{row.since:%F}",
+def _sureness(confidence: float) -> str:
+    word = next(word for least, word in _SURENESS if confidence >= least)
+    return f"{tr(word).capitalize()} ({confidence:.2f})"
+
+
+def _to_do(advice: str) -> str:
+    return _capitalised(tr(_TO_DO.get(advice, advice)))
+
+
+def _listed(rows: pd.DataFrame) -> ListedFault:
+    """One or several stations' rows of one kind and state."""
+    first = next(rows.itertuples())
+    since = rows["since"].min()
+    wrong, when = _wrong(first), date_text(since)
+    if len(rows) > 1:
+        wrong = tr("{wrong} (each station's page has its dates)", wrong=_reason(first.kind))
+    last = _to_do(first.advice) if first.state == OPEN else date_text(rows["until"].max())
+    cells = [wrong, when, _sureness(rows["confidence"].min()), last]
+    return ListedFault(list(rows["station"]), cells, f"{since:%F}")
+
+
+def fault_list(verdicts: pd.DataFrame, state: str) -> list[ListedFault]:
+    """The open or the ended rows of :func:`radkit.diagnosis.verdicts`, with shared kinds said once."""
+    chosen = verdicts[(verdicts["state"] == state) & ~verdicts["later"]]
+    listed = []
+    for _, rows in chosen.groupby("kind", sort=False):
+        if rows["shared"].all() or (state == ENDED and len(rows) > _MOST_ENDED_ROWS):
+            listed.append(_listed(rows.sort_values("station")))
+        else:
+            listed += [_listed(rows.loc[[label]]) for label in rows.index]
+    return listed
+
+
+def _fault_text(row: Any) -> str:
+    facts = {"wrong": _wrong(row), "sure": _sureness(row.confidence)}
+    if row.state == ENDED:
+        when = span_text(row.since, row.until)
+        return tr("{wrong} {when}; that has ended. Confidence: {sure}.", when=when, **facts)
+    facts |= {"since": date_text(row.since), "to_do": _to_do(row.advice)}
+    if row.later:
+        return tr("After the period: {wrong}, since {since}. {to_do}. Confidence: {sure}.", **facts)
+    return tr("{wrong}, since {since}. {to_do}. Confidence: {sure}.", **facts)
+
+
+def verdict_text(instrument: Any, verdicts: pd.DataFrame, days: Period) -> list[str]:
+    """A station's row of :func:`radkit.qc.instruments`, and then each of its ``verdicts``."""
+    rows = verdicts[verdicts["station"] == instrument.station].sort_values("later", kind="stable")
+    faults = [_fault_text(row) for row in rows.itertuples()]
+    if instrument.verdict == CANNOT_TELL:
+        return [tr("Cannot tell: {cause}.", cause=tr(instrument.evidence)), *faults]
+    if instrument.verdict not in (SOUND, SOUND_AGAIN):
+        return faults
+    if instrument.verdict == SOUND:
+        text = tr("No fault was found in {period}.", period=days)
+    else:
+        text = tr("Every fault of {period} has ended.", period=days)
+    gain = tr(
+        "At that period's end its gain was {gain:.2f} ({gain_low:.2f} to {gain_high:.2f}).",
+        **instrument._asdict(),
     )
-
-
-def work_list(state: pd.DataFrame) -> list[Job]:
-    """From :func:`radkit.qc.instruments`: what still needs doing, and then what has since ended."""
-    faulty = state[(state["advice"] != "none") & state["since"].notna()]
-    jobs: list[Job] = []
-    for _, rows in faulty.groupby(faulty["until"].notna()):
-        common = rows[rows["verdict"] == "barriers"]
-        if len(common) < _SHARED_FROM:
-            common = common[:0]
-        jobs += map(_job, rows.drop(common.index).itertuples())
-        if len(common):
-            ends = {"since": common["since"].min(), "until": common["until"].max()}
-            first = next(common.assign(**ends, confidence=common["confidence"].min()).itertuples())
-            jobs.append(_job(first)._replace(stations=list(common["station"])))
-    return jobs
-
-
-def verdict_text(row: Any, days: Period) -> str:
-    """A station's row of :func:`radkit.qc.instruments`, in two or three sentences."""
-    if row.advice == "none":
-        text = tr("Sound at the end of {period}.", period=days)
-        if row.verdict == "sound again":
-            text = tr("Sound at the end of {period}, after a fault that has ended.", period=days)
-        gain = tr("Its gain is {gain:.2f} ({gain_low:.2f} to {gain_high:.2f}).", **row._asdict())
-        return f"{text} {gain}"
-    if pd.isna(row.since):
-        return tr("Cannot tell: {cause}.", cause=tr(row.evidence))
-    job = _job(row)
-    if job.is_open:
-        return tr("{wrong}, since {since}. {to_do}. Confidence: {sure}.", **job._asdict())
-    when = span_text(row.since, row.until)
-    return tr(
-        "{wrong} {when}; that has ended. {to_do}. Confidence: {sure}.", when=when, **job._asdict()
-    )
+    return [f"{text} {gain}", *faults]
 
 
 def _sunlight(context: pd.DataFrame, network: xr.Dataset, days: Period) -> list[str]:
@@ -151,34 +174,43 @@ def _sunlight(context: pd.DataFrame, network: xr.Dataset, days: Period) -> list[
     return [*said, comparison]
 
 
+def _stations_text(flagged: xr.Dataset, state: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
+    def names(rows: pd.DataFrame) -> str:
+        return some([station_label(flagged, one) for one in rows["station"].unique()], 6)
+
+    said = [
+        tr(
+            "Work is needed at {open} of {all} stations. A fault has since ended at {ended}, "
+            "nothing is wrong at {sound}, and {blind} could not be judged.",
+            open=needs_work(state).sum(),
+            all=len(state),
+            ended=(state["verdict"] == SOUND_AGAIN).sum(),
+            sound=(state["verdict"] == SOUND).sum(),
+            blind=(state["advice"] == NOT_JUDGED).sum(),
+        )
+    ]
+    due = verdicts[(verdicts["advice"] == fault.RECALIBRATE) & ~verdicts["later"]]
+    if len(due):
+        said.append(tr("To be recalibrated: {names}.", names=names(due)))
+    later = verdicts[verdicts["later"] & needs_work(verdicts)]
+    if len(later):
+        said.append(
+            tr("A fault that began after the period is open at {names}.", names=names(later))
+        )
+    return said
+
+
 def year_text(
-    flagged: xr.Dataset, days: Period, state: pd.DataFrame, context: pd.DataFrame | None
+    flagged: xr.Dataset,
+    days: Period,
+    state: pd.DataFrame,
+    verdicts: pd.DataFrame,
+    context: pd.DataFrame | None,
 ) -> list[list[str]]:
     """Paragraphs of sentences: on the stations, on the data, and on the sunlight."""
-    faulty = state[(state["advice"] != "none") & state["since"].notna()]
-    waiting = faulty[faulty["until"].isna() & (faulty["advice"] != "not judged")]
-    blind = state["advice"] == "not judged"
     if len(state) == 1:
-        stations = [verdict_text(next(state.itertuples()), days)]
+        stations = verdict_text(next(state.itertuples()), verdicts, days)
     else:
-        counts = {
-            "open": len(waiting),
-            "all": len(state),
-            "ended": int(faulty["until"].notna().sum()),
-            "sound": int((state["advice"] == "none").sum()),
-            "blind": int((blind & state["until"].isna()).sum()),
-        }
-        stations = [
-            tr(
-                "Work is needed at {open} of {all} stations. A fault has since ended at {ended}, "
-                "nothing is wrong at {sound}, and {blind} could not be judged.",
-                **counts,
-            )
-        ]
-        names = [
-            station_label(flagged, one)
-            for one in waiting.query("advice == 'recalibrate'")["station"]
-        ]
-        stations += [tr("To be recalibrated: {names}.", names=some(names, 6))] * bool(names)
+        stations = _stations_text(flagged, state, verdicts)
     sunlight = [] if context is None else _sunlight(context, flagged, days)
     return [one for one in (stations, [usable_text(flagged, days)], sunlight) if one]

@@ -10,7 +10,6 @@ from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike, Paths, ProductOptions
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
-from radkit.qc.profiles import stored_thresholds
 from radkit.workflows.compare import Witnesses
 from radkit.workflows.inputs import (
     PeriodOptions,
@@ -39,7 +38,7 @@ def run_audit(
     Returns
     -------
     dict of pandas.DataFrame
-        By the names of their CSV files: "faults", "changes", "instruments", "unjudged",
+        By the names of their CSV files: "faults", "changes", "instruments", "verdicts", "unjudged",
         "annual_means" (W/m2), "trends", and with a log "log_effects".
 
     References
@@ -65,7 +64,8 @@ def run_audit(
     tables = {
         "faults": diagnosis.faults(audited, period),
         "changes": qc.gain_changes(audited, log, period),
-        "instruments": qc.instruments(audited, period, stored_thresholds(audited)),
+        "instruments": qc.instruments(audited, period),
+        "verdicts": diagnosis.verdicts(audited, period),
         "unjudged": qc.unjudged_periods(audited),
         "annual_means": qc.annual_means(audited),
         "trends": qc.trends(audited),

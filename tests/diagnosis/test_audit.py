@@ -6,7 +6,7 @@ import xarray as xr
 import radkit
 from radkit import Period, io, qc
 from radkit.demo import make_demo
-from radkit.diagnosis import pipeline as auditing
+from radkit.diagnosis import search as auditing
 from radkit.mending.trends import linear_trend
 from tests.builders import TAINAN, TAIPEI, clear_network, hours, write
 from tests.io.test_storing import assert_cf

@@ -19,6 +19,7 @@ from tests.io.test_storing import assert_cf
 
 SOUTH = [TAINAN, "467420", "467440", "467480", "467350"]
 SPRING = hours("2020-03-01 01:00", "2020-05-01")
+AUTUMN = hours("2020-10-01 01:00", "2021-01-01")
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +42,12 @@ def state(network, station=TAINAN, **options):
 
 def assert_only(flagged, kind, first, last, advice, days=1):
     (fault,) = found(flagged).itertuples()
-    assert (fault.station, fault.kind, state(flagged).advice) == (TAINAN, kind, advice)
+    assert (fault.station, fault.kind, fault.advice) == (TAINAN, kind, advice)
+    verdict = state(flagged)
+    if fault.state == "open":
+        assert (verdict.verdict, verdict.advice) == (kind, advice)
+    else:
+        assert (verdict.verdict, verdict.advice, verdict.ended) == ("sound again", "none", kind)
     assert abs((day_of(fault.start) - pd.Timestamp(first)).days) <= days
     assert abs((day_of(fault.end) - pd.Timestamp(last)).days) <= days
     assert 0.5 <= fault.confidence < 1
@@ -210,11 +216,12 @@ def test_a_step_that_every_station_takes_at_once(south):
     np.testing.assert_allclose(factor[:, -1], 1 / 1.2, atol=0.04)
 
 
-def test_advice_follows_the_period_and_a_fault_that_was_mended(south):
+def test_a_fault_that_has_ended_asks_for_no_work_in_any_period(south):
     south["ghi"].loc[TAINAN, hours("2020-03-01 01:00", "2020-08-01")] *= 0.8
     flagged = qc.quality_control(south)
     then, now = state(flagged, period=Period.of(end="2020-06")), state(flagged)
-    assert (then.advice, now.advice) == ("recalibrate", "inspect the logger")
+    assert (then.advice, then.ended, now.advice, now.ended) == ("none", "gain", "none", "gain")
+    assert then.gain < 0.85 < 0.95 < now.gain
     assert abs((then.until - pd.Timestamp("2020-07-31")).days) <= 3
     assert state(flagged, period=Period.of(start="2020-09")).advice == "none"
     assert TAINAN in set(
@@ -223,7 +230,7 @@ def test_advice_follows_the_period_and_a_fault_that_was_mended(south):
 
 
 def test_a_mark_settles_a_candidate(south):
-    south["ghi"].loc[TAINAN, SPRING] = np.roll(south["ghi"].loc[TAINAN, SPRING], 2)
+    south["ghi"].loc[TAINAN, AUTUMN] = np.roll(south["ghi"].loc[TAINAN, AUTUMN], 2)
     offered = compare.find_candidates(qc.quality_control(south))
     for flag, status, advice in ((7, "accepted", "set the clock"), (0, "dismissed", "none")):
         flagged = qc.quality_control(south, overrides=offered.assign(flag=flag))
@@ -286,7 +293,7 @@ def test_the_command_writes_verdicts_and_hears_the_satellite(south, tmp_path, co
         printed = command("audit", tmp_path / "n.nc", *options, "-o", tmp_path / "a")
         stored = io.open_network(tmp_path / "a/homogenised.nc")
         assert ("satellite" in witnesses(stored, TAINAN)) == heard
-    assert f"Set the clock: {TAINAN}" in printed.out
+    assert "1 finding at 1 station" in printed.out
     table = pd.read_csv(tmp_path / "a/faults.csv").query("kind == 'clock'")
     assert list(table)[:7] == ["station", "start", "end", "kind", "size", "confidence", "evidence"]
     assert table[["start", "end"]].values.tolist() == [["2020-03-01", "2020-04-30"]]

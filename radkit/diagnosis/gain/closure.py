@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from radkit.diagnosis.kinds import confidence
+from radkit.diagnosis.fault import confidence
 from radkit.diagnosis.series import running, spread
 from radkit.diagnosis.station import Station
 

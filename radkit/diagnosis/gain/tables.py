@@ -11,7 +11,7 @@ from radkit.localtime import DAY, WHOLE_RECORD, Period, local_days, runs, to_hou
 from radkit.model import ATTRIBUTES
 from radkit.qc.flags import outcome
 from radkit.qc.overrides import known_rows
-from radkit.qc.profiles import STANDARD, Thresholds, thresholds_of
+from radkit.qc.profiles import Thresholds, thresholds_of
 from radkit.qc.tables import hours_present
 
 LOG_SLACK = pd.Timedelta(days=14)  # between a log entry and a change's range of dates
@@ -156,7 +156,7 @@ def unjudged_periods(audited: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["station", "first_day", "last_day"])
 
 
-def gain_doubt(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> pd.DataFrame:
+def gain_doubt(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
     """The chance that the gain is off by more than the tolerance, by day. NaN where not judged."""
     log_gain, error = np.log(daily(audited).astype(float)), daily(audited, "gain_error")
     low, high = (np.log(max(1 + side * thresholds.gain_tolerance, 1e-9)) for side in (-1, 1))
@@ -185,11 +185,11 @@ def correction(audited: xr.Dataset) -> pd.DataFrame:
     return ((level / gain) ** ((strength - least) / _FADE).clip(0, 1)).fillna(1)
 
 
-def check_gain(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dataset:
+def check_gain(audited: xr.Dataset, thresholds: Thresholds | None = None) -> xr.Dataset:
     """Flag 1 in ``standard``: days whose gain is off by more than ``gain_tolerance``.
 
     The chance of that must be at least ``gain_confidence``. Days that were not judged have neither
-    passed nor failed.
+    passed nor failed. The ``thresholds`` are by default those stored with the network.
 
     Returns
     -------
@@ -201,6 +201,7 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.Dat
     radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
+    thresholds = thresholds or thresholds_of(audited)
     ghi, days = audited["ghi"], local_days(audited)
     off, judged = (
         to_hours(one.reindex(days, fill_value=False), ghi)

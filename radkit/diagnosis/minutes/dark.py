@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from radkit.diagnosis.kinds import confidence
+from radkit.diagnosis.fault import confidence
 from radkit.diagnosis.minutes.spells import Found, rows_of_days
 from radkit.diagnosis.series import stretches
 from radkit.localtime import runs

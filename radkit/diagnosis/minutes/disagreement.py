@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from radkit.diagnosis.kinds import confidence
+from radkit.diagnosis.fault import confidence
 from radkit.diagnosis.minutes.spells import Found, spells
 from radkit.diagnosis.series import stretches
 from radkit.qc.minutes.checks import BITS

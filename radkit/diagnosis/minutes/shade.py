@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
-from radkit.diagnosis.kinds import confidence
+from radkit.diagnosis.fault import confidence
 from radkit.diagnosis.minutes.spells import Found
 from radkit.qc.minutes.rows import Rows
 from radkit.solar.position import sun_angles

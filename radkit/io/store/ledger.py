@@ -32,6 +32,7 @@ from radkit.io.text.handwritten import meanings, read_sheet, texts
 from radkit.io.text.tables import WORKBOOK_MARKS, find_tables
 
 COLUMNS = list(OVERRIDE_SPELLINGS)
+_KIND = "kind"  # of the fault that a row refers to; a file gets this column when it needs it
 _HISTORY = ["when", "by", "action", *COLUMNS]
 _UNDO = "undid"
 
@@ -41,6 +42,10 @@ def _written(row: Mapping[str, Any]) -> dict[str, str]:
     table = pd.DataFrame([{name: row[name] for name in COLUMNS}])
     cells = table.iloc[0] if isinstance(row["start"], str) else with_written_times(table).iloc[0]
     return {name: " ".join(str(cells[name]).split()) for name in COLUMNS}
+
+
+def _with_kind(row: Mapping[str, Any]) -> dict[str, str]:
+    return _written(row) | {_KIND: row.get(_KIND, "")}
 
 
 class Ledger:
@@ -57,10 +62,11 @@ class Ledger:
     def history(self) -> pd.DataFrame:
         """``when,by,action`` and the row, oldest first."""
         if not self.history_path.exists():
-            return pd.DataFrame(columns=_HISTORY, dtype=str)
+            return pd.DataFrame(columns=[*_HISTORY, _KIND], dtype=str)
         with naming(self.history_path):
-            columns = read_sheet(self.history_path, dict.fromkeys(_HISTORY, ""), _HISTORY)
-        return pd.DataFrame({name: texts(columns[name]) for name in _HISTORY}, dtype=str)
+            columns = read_sheet(self.history_path, dict.fromkeys([*_HISTORY, _KIND], ""), _HISTORY)
+        table = pd.DataFrame({name: texts(column) for name, column in columns.items()}, dtype=str)
+        return table.reindex(columns=[*_HISTORY, _KIND], fill_value="")
 
     def standing(self) -> pd.DataFrame:
         """The history without what was undone."""
@@ -77,7 +83,7 @@ class Ledger:
         with self._locked():
             self._apply(
                 action,
-                _written(row),
+                _with_kind(row),
                 by,
                 add=action in ("marked", "accepted"),
                 remove=action == "removed",
@@ -90,7 +96,7 @@ class Ledger:
             if own.empty:
                 raise RadkitError(f"{by} has no change to undo")
             action = own["action"].iloc[-1]
-            row = _written(own.iloc[-1])
+            row = _with_kind(own.iloc[-1])
             self._apply(
                 _UNDO, row, by, add=action == "removed", remove=action in ("marked", "accepted")
             )
@@ -117,7 +123,9 @@ class Ledger:
 
     def _lines(self) -> list[str]:
         if not self.path.exists():
-            return csv_text(with_written_times(self._initial[COLUMNS])).rstrip("\n").split("\n")
+            refers = _KIND in self._initial and (self._initial[_KIND] != "").any()
+            initial = self._initial[[*COLUMNS, _KIND] if refers else COLUMNS]
+            return csv_text(with_written_times(initial)).rstrip("\n").split("\n")
         if self.path.read_bytes().startswith(WORKBOOK_MARKS):
             raise RadkitError(f"{self.path} is a workbook; save it as CSV to add marks to it")
         read_overrides(self.path)  # a file with a mistake is not touched
@@ -133,8 +141,9 @@ class Ledger:
             raise RadkitError(
                 "the overrides are separated by spaces; save them as CSV to add marks"
             )
-        names = meanings(table.header, OVERRIDE_SPELLINGS)
-        lacking = [name for name in COLUMNS if name not in names]
+        names = meanings(table.header, OVERRIDE_SPELLINGS | {_KIND: ""})
+        needed = [*COLUMNS, _KIND] if row[_KIND] else COLUMNS
+        lacking = [name for name in needed if name not in names]
         lines[len(table.titles)] += "".join(table.separator + name for name in lacking)
         line = io.StringIO()
         cells = [guarded(row.get(name, "")) for name in names + lacking]
@@ -145,7 +154,7 @@ class Ledger:
         if not self.path.exists():
             self._replace(self.path, lines)
         table = read_numbered_overrides(self.path)
-        numbers = [number for number, other in table.iterrows() if _written(other) == row]
+        numbers = [number for number, other in table.iterrows() if _written(other) == _written(row)]
         if not numbers:  # someone has removed it already
             return lines
         reader = csv.reader(lines[numbers[-1] - 1 :])

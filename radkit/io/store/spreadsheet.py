@@ -30,9 +30,14 @@ def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
     return safe.to_csv(index=False, header=header, lineterminator="\n")
 
 
+def without_json(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of faults for people, who read the ``evidence`` and not its values."""
+    return table.drop(columns="evidence_values", errors="ignore")
+
+
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     """Write :func:`csv_text` as UTF-8."""
-    Path(path).write_text(csv_text(table), encoding="utf-8", newline="")
+    Path(path).write_text(csv_text(without_json(table)), encoding="utf-8", newline="")
 
 
 def rounded(table: pd.DataFrame, decimals: int | Mapping[str, int]) -> pd.DataFrame:

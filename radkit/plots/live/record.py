@@ -70,7 +70,10 @@ class Record:
         rows, flags = self._rows(window), self.own["flag"].values[0]
         if not len(rows := rows[telling_points(self.ghi.to_numpy()[rows], flags[rows])]):
             return pd.DataFrame({"ghi": [], "flag": [], "reason": []}, self.time[:0])
-        shown = self.own[["ghi", "flag", "tests_failed"]].isel(time=rows)
+        names = [
+            name for name in ("ghi", "flag", "tests_failed", "audit_spoilt") if name in self.own
+        ]
+        shown = self.own[names].isel(time=rows)
         table = {"ghi": shown["ghi"].values[0], "flag": flags[rows], "reason": reasons(shown)}
         return pd.DataFrame(table, self.time[rows]).sort_values("flag", kind="stable")
 

@@ -32,7 +32,6 @@ from radkit.plots.live.parts import (
 )
 from radkit.plots.live.record import Record, Window
 from radkit.plots.live.thinning import telling_points
-from radkit.qc.overrides import reason_text
 
 SERIES, DAY_BY_HOUR, GAIN, NOON = PANELS = (
     phrase("Series"),
@@ -262,10 +261,7 @@ class Timeline:
         self._sources["points"].data = _data(
             points,
             shown=points["ghi"].clip(-0.03 * top, top).to_numpy(),
-            reason=[
-                reason_text(one) or tr("passed every test that could run")
-                for one in points["reason"]
-            ],
+            reason=[one or tr("passed every test that could run") for one in points["reason"]],
             key=np.array([tr(name) for name in _FLAGS])[flags].tolist(),
             colour=np.array(style.FLAG_COLOURS)[flags].tolist(),
         )

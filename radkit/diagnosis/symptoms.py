@@ -1,0 +1,79 @@
+"""What the tests of single values show of a logger or a sensor, as kinds of fault."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.diagnosis.fault import CLEAN, INSPECT_THE_LOGGER, Fault, Kind, confidence
+from radkit.diagnosis.series import stretches
+from radkit.language import phrase, tr
+from radkit.localtime import DAY, by_day, day_table, runs
+from radkit.qc import flags
+
+_LEAST_HOURS = 10.0  # outside the limits, close together
+_FORGIVEN_A_DAY = 0.2  # such hours
+_THERMAL_OFFSET = -10.0  # W/m2; above it a negative value is the night's ordinary offset
+_BARRIER_GAP_DAYS = 90
+_LOW_NOONS_CONFIDENCE = 0.6  # a dull half year looks the same
+
+LIMITS = Kind(
+    name=phrase("limits"),
+    code=10,
+    harm=15,
+    reason=phrase("hours outside the limits"),
+    advice=INSPECT_THE_LOGGER,
+    describe=lambda evidence: tr("{hours} hours lie outside the limits (flags 3-6)", **evidence),
+    every_hour=False,
+)
+BARRIERS = Kind(
+    name=phrase("barriers"),
+    code=11,
+    harm=10,
+    reason=phrase("values pile up at the logger's barriers"),
+    advice=INSPECT_THE_LOGGER,
+    describe=lambda evidence: tr("{hours} hours lie on a barrier value (flag 7)", **evidence),
+    every_hour=False,
+)
+LOW_NOONS = Kind(
+    name=phrase("low noons"),
+    code=12,
+    harm=5,
+    reason=phrase("noons stay below the climate maximum"),
+    advice=CLEAN,
+    describe=lambda _: tr("no noon comes near the brightest of that day of the year (flag 1)"),
+)
+
+
+def _counted(kind: Kind, days: slice, counts: np.ndarray) -> Fault:
+    hours = int(counts[days].sum())
+    return Fault.of_days(kind, days, hours, confidence(hours, _LEAST_HOURS), {"hours": hours})
+
+
+def find_symptoms(flagged: xr.Dataset, searched: pd.DataFrame) -> Iterator[tuple[str, Fault]]:
+    """Each station's runs of failed tests, but for the limits that the ``searched`` faults explain."""
+
+    def hours_by_day(checks: flags.Check, among: xr.DataArray | bool = True) -> pd.DataFrame:
+        failed = flags.has(flagged["tests_failed"], checks) & (flagged["flag"] > 0) & among
+        return day_table(by_day(failed).sum("hour"))
+
+    ghi = flagged["ghi"]
+    unexplained = (flagged["audit_spoilt"] == 0) & ((ghi > 0) | (ghi < _THERMAL_OFFSET))
+    outside = hours_by_day(flags.LIMITS, unexplained)
+    barriers = hours_by_day(flags.Check.BARRIER)
+    low_noons = hours_by_day(flags.Check.CLIMATE_MAXIMUM)
+    for fault in searched.itertuples():
+        if fault.kind in ("clock", "night offset"):  # whose ends are known to a day or so
+            outside.loc[fault.start - 2 * DAY : fault.end + DAY, fault.station] = 0
+    for station in outside:
+        counts = outside[station].to_numpy()
+        for start, stop in stretches(counts - _FORGIVEN_A_DAY, _LEAST_HOURS):
+            yield station, _counted(LIMITS, slice(start, stop), counts)
+        counts = barriers[station].to_numpy()
+        if len(days := np.flatnonzero(counts)):
+            for episode in np.split(days, np.flatnonzero(np.diff(days) > _BARRIER_GAP_DAYS) + 1):
+                yield station, _counted(BARRIERS, slice(episode[0], episode[-1] + 1), counts)
+        for start, stop in runs(low_noons[station] > 0):
+            days = slice(start, stop)
+            yield station, Fault.of_days(LOW_NOONS, days, stop - start, _LOW_NOONS_CONFIDENCE, {})
