@@ -1,4 +1,6 @@
 import ast
+import collections
+import graphlib
 import re
 import subprocess
 import sys
@@ -6,21 +8,27 @@ import tomllib
 
 import yaml
 
+import radkit
 from tests.conftest import ROOT
 
-SCIENCE = {
-    "solar",
-    "qc",
-    "diagnosis",
-    "mending",
-    "hour_table",
-    "compare",
-    "retrieval",
-    "fields",
-    "demo",
-    "matching",
+SCIENCE = {"solar", "qc", "diagnosis", "mending", "compare", "retrieval", "fields", "demo"}
+SCIENCE |= {"matching", "hour_table", "release_2"}
+LAYERS = [
+    {"io"} | SCIENCE,
+    {"pipeline", "stages"},
+    {"plots"},
+    {"reporting", "lessons"},
+    {"workflows"},
+    {"app"},
+    {"cli"},
+]
+RANK = {package: at for at, layer in enumerate(LAYERS, start=1) for package in layer}
+# A name that a package only re-exports belongs to the module that holds its code.
+HOMES = {
+    f"{package}.{name}": f"radkit.{home}"
+    for package in radkit._SUBPACKAGES
+    for name, home in vars(getattr(radkit, package)).get("_ELSEWHERE", {}).items()
 }
-LAYERS = [{"io"} | SCIENCE, {"plots"}, {"reporting", "lessons"}, {"workflows"}, {"app"}, {"cli"}]
 
 
 def imports(path):
@@ -28,33 +36,41 @@ def imports(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield HOMES.get(name.removeprefix("radkit."), name)
+        elif isinstance(node, ast.Attribute) and ast.unparse(node) in HOMES:
+            yield HOMES[ast.unparse(node)]
+
+
+def packages():
+    """Each package or top module of radkit, with a file of it and a name that this imports."""
+    for path in (ROOT / "radkit").rglob("*.py"):
+        top = path.relative_to(ROOT / "radkit").parts[0]
+        for name in imports(path):
+            yield top.replace("__main__", "cli").removesuffix(".py"), path, name
 
 
 def test_no_import_goes_against_the_flow():
-    rank = {package: at for at, layer in enumerate(LAYERS, start=1) for package in layer}
     wrong = []
-    for path in (ROOT / "radkit").rglob("*.py"):
-        own = (
-            path.relative_to(ROOT / "radkit")
-            .parts[0]
-            .replace("__main__", "cli")
-            .removesuffix(".py")
-        )
-        for name in imports(path):
-            top, package, *_ = [*name.split("."), ""]
-            upward = top == "radkit" and rank.get(package, 0) > rank.get(own, 0)
-            # The demo takes its stations and its coast from the files that ship with radkit.
-            opens = own in SCIENCE - {"demo"} and (top, package) == ("radkit", "io")
-            draws = rank.get(own, 0) < rank["plots"] and top in (
-                "matplotlib",
-                "holoviews",
-                "panel",
-                "bokeh",
-            )
-            geometry = name == "matplotlib.path.Path"
-            wrong += [(path.name, name)] * (upward or opens or (draws and not geometry))
+    for own, path, name in packages():
+        top, package, *_ = [*name.split("."), ""]
+        upward = top == "radkit" and RANK.get(package, 0) > RANK.get(own, 0)
+        # The demo takes its stations and its coast from the files that ship with radkit.
+        opens = own in SCIENCE - {"demo"} and (top, package) == ("radkit", "io")
+        is_drawing = top in ("matplotlib", "holoviews", "panel", "bokeh")
+        draws = is_drawing and RANK.get(own, 0) < RANK["plots"] and name != "matplotlib.path.Path"
+        if upward or opens or draws:
+            wrong.append((path.name, name))
     assert wrong == []
+
+
+def test_no_two_packages_need_each_other():
+    needs = collections.defaultdict(set)
+    for own, _, name in packages():
+        if name.startswith("radkit.") and name.split(".")[1] != own:
+            needs[own].add(name.split(".")[1])
+    assert "qc" in needs["diagnosis"]
+    graphlib.TopologicalSorter(needs).prepare()  # its error names the cycle
 
 
 def test_importing_and_help_load_nothing_heavy():

@@ -8,7 +8,7 @@ from typing import Any
 
 import panel as pn
 
-from radkit import qc
+from radkit.ancillary import stored_satellite
 from radkit.app.parts import FIELDS, WIDE, bar, button, in_plain_words, text, working
 from radkit.app.session import Inputs, Session
 from radkit.errors import RadkitError, RadkitWarning
@@ -20,10 +20,11 @@ from radkit.io.text.units import IRRADIANCE, IRRADIATION
 from radkit.language import tr
 from radkit.model import is_synthetic
 from radkit.notebook import is_attended, located
+from radkit.pipeline import DIAGNOSIS
 from radkit.qc.overrides import stored_overrides
 from radkit.workflows.analyse import open_product
-from radkit.workflows.compare import Witnesses, load_satellite
-from radkit.workflows.inputs import OVERRIDES_FILE, FlagOptions, flag_input, given
+from radkit.workflows.inputs import OVERRIDES_FILE, FlagOptions, given
+from radkit.workflows.loading import load, load_satellite
 
 
 def open_inputs(
@@ -37,14 +38,14 @@ def open_inputs(
     marks = settings.pop("overrides", None)
     if marks is not None and located(marks).exists():
         settings["overrides"] = marks
-    heard = Witnesses(satellite, satellite_options)
-    flagged = qc.audit(flag_input(paths, settings, satellite, marks, auditor=heard.auditor))
-    series = heard.series if satellite or paths else load_satellite(None, flagged)
+    references = {"satellite": satellite, "satellite_options": satellite_options}
+    flagged = load(paths, settings | references, DIAGNOSIS, leave_out=[marks], keep_mending=True)
+    series = stored_satellite(flagged) if satellite or paths else load_satellite(None, flagged)
     # The demo's stations have real ids, so its marks must stay out of the real file.
     marks = marks or f"{'synthetic-' * is_synthetic(flagged)}{OVERRIDES_FILE}"
     field = (
         open_product(satellite, flagged, satellite_options)
-        if satellite and is_field(satellite)
+        if satellite and series is not None and is_field(satellite)
         else None
     )
     return Inputs(

@@ -1,7 +1,7 @@
 """What one tab of the workbench is looking at."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 import param
 import xarray as xr
 
-from radkit import diagnosis, fields, qc
+from radkit import diagnosis, fields, pipeline, qc
 from radkit.diagnosis.overview import station_months, summary
 from radkit.errors import RadkitError
 from radkit.io.logs import with_written_times
@@ -17,13 +17,12 @@ from radkit.io.store.ledger import Ledger
 from radkit.language import phrase
 from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of
 from radkit.plots.live.record import Record, Window
-from radkit.qc.flagging import give_flags
-from radkit.qc.overrides import normalised, stored_overrides
 from radkit.workflows.analyse import make_analysis
 
 NETWORK, STATION = phrase("Network"), phrase("Station")
 _MAP_CELLS = 2500
 _KEPT_PERIODS = 4
+_SETTINGS = ("radkit_profile", "radkit_thresholds", "radkit_overrides")
 _SPAN = ["station", "start", "end"]
 
 
@@ -45,7 +44,7 @@ class Judgement:
 
     @functools.cached_property
     def mended(self) -> xr.Dataset:
-        return self.flagged if "ghi_mended" in self.flagged else diagnosis.mend(self.flagged)
+        return pipeline.update(self.flagged, pipeline.MENDING)
 
 
 @dataclass(eq=False)
@@ -66,12 +65,16 @@ class Inputs:
 
     def judged(self, profile: str, thresholds: qc.Thresholds) -> Judgement:
         """The flags by these settings and today's marks. Tabs that agree share the work."""
-        marks = normalised(self.ledger.overrides())
+        changes: dict[str, Any] = {
+            "profile": profile,
+            "thresholds": asdict(thresholds),
+            "overrides": self.ledger.overrides(),
+        }
         for held in (self.first, self._latest):
-            settings = (held.flagged.attrs["radkit_profile"], qc.stored_thresholds(held.flagged))
-            if settings == (profile, thresholds) and marks.equals(stored_overrides(held.flagged)):
+            network = pipeline.configure(held.flagged, **changes)
+            if all(network.attrs[name] == held.flagged.attrs[name] for name in _SETTINGS):
                 return held
-        self._latest = Judgement(give_flags(self.flagged, profile, thresholds, marks))
+        self._latest = Judgement(pipeline.update(network, pipeline.DIAGNOSIS))
         return self._latest
 
 

@@ -12,8 +12,11 @@ from radkit.compare.satellite import (
     regional,
     with_totals,
 )
-from radkit.diagnosis.tables import find_candidates
+from radkit.exports import lazy_names
 from radkit.matching import at_stations
+
+_ELSEWHERE = {"find_candidates": "stages"}
+__getattr__ = lazy_names(__name__, _ELSEWHERE)
 
 __all__ = [
     "agreement",
@@ -32,3 +35,7 @@ __all__ = [
     "scores",
     "with_totals",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

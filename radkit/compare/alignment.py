@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 from radkit.compare.metrics import agreement
 from radkit.language import phrase, tr
@@ -15,6 +16,8 @@ _MOST_SHIFT = 14
 _MOST_HOURS = 8784  # a year of overlap is plenty
 _FEWEST_HOURS = 30
 _CLEARLY_BETTER = 0.85  # of the unexplained variance
+_BRIGHT, _SAME_VALUE = 50.0, 0.001  # W/m2
+_COPIED_HOURS = 5  # in a row
 _PRODUCT = phrase("the satellite product")
 _FACTORS = {
     WATTS_PER_MJ: "MJ/m2 and W/m2",
@@ -105,6 +108,19 @@ def misalignments(network: xr.Dataset, product: xr.Dataset, name: str = _PRODUCT
         float(np.median([r for r in ratios if r > 0] or [1])), name, phrase("the records")
     )
     return found + [wrong_unit] * bool(wrong_unit)
+
+
+def copied_share(network: xr.Dataset, series: xr.Dataset) -> float:
+    """The share of the bright hours in which the records repeat a product for hours on end.
+
+    Two sources never do that by chance, so the product has found its way into the records.
+    """
+    ground = network["ghi"].transpose("station", "time").values
+    product = series["ghi"].reindex(time=network["time"]).transpose("station", "time").values
+    bright = (ground > _BRIGHT) & (product > _BRIGHT)
+    same = bright & (np.abs(ground - product) < _SAME_VALUE)
+    copied = ndimage.binary_opening(same, np.ones((1, _COPIED_HOURS), bool))
+    return float(copied.sum() / max(bright.sum(), 1))
 
 
 def unit_mismatch(ratio: float, name: str, other: str) -> str:

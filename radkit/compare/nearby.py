@@ -16,19 +16,23 @@ _MIN_SHARED_HOURS = 100
 _NEAR = 5  # stations
 
 
-def compared_hours(
-    flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
-) -> xr.DataArray:
-    """Usable values with the sun high enough. The night would add about 0.1 to every r.
+def comparable(flagged: xr.Dataset) -> xr.DataArray:
+    """The usable values, and in "standard" also those whose only trouble is their gain.
 
-    Beside the audit, hours whose only trouble is their gain are kept: that changes no
-    correlation, and the bias is there to show it.
+    A gain changes no correlation, and the bias is there to show it.
     """
     ghi = usable(flagged)
     if "flag" in flagged and "tests_failed" in flagged and thresholds_of(flagged).use_audit:
         by_gain = (flagged["flag"] == 1) & ~has(flagged["tests_failed"], Check.OVERRIDE)
         ghi = ghi.where(~by_gain, flagged["ghi"])
-    ghi = period.select(ghi)
+    return ghi
+
+
+def compared_hours(
+    flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
+) -> xr.DataArray:
+    """Comparable values with the sun high enough. The night would add about 0.1 to every r."""
+    ghi = period.select(comparable(flagged))
     return ghi.where(solar_zenith(ghi, 30) < 90 - min_elevation)
 
 

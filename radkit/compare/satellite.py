@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.compare.nearby import comparable
 from radkit.errors import RadkitError
 from radkit.language import phrase
 from radkit.localtime import DAYTIME_HOURS, WHOLE_RECORD, Period, by_day
 from radkit.matching import at_stations
 from radkit.model import is_synthetic
-from radkit.qc import availability, usable
+from radkit.qc import FLAG_MEANINGS, availability
 from radkit.solar import clear_sky
 
 MONTHS = [str(month) for month in range(1, 13)]
@@ -37,9 +38,9 @@ def pair(
 ) -> pd.DataFrame:
     """The hours that both the stations and a product have.
 
-    Ground values have flag 0, if the network has flags. ``satellite`` is a field or point series.
-    The sky is judged by the mean of the two: judging by either would favour the other at both
-    extremes, and show a bias where there is none.
+    Ground values have flag 0, or in "standard" no trouble but their gain. ``satellite`` is a field or
+    point series. The sky is judged by the mean of the two: judging by either would favour the
+    other at both extremes, and show a bias where there is none.
 
     Returns
     -------
@@ -59,7 +60,7 @@ def pair(
     12
     """
     series = at_stations(satellite, flagged)["ghi"]
-    ground = period.select(usable(flagged))
+    ground = period.select(comparable(flagged))
     shared = ground.indexes["time"].intersection(series.indexes["time"])
     if shared.empty:
         raise RadkitError(
@@ -71,7 +72,7 @@ def pair(
     folded = [by_day(layer).sel(hour=hours) for layer in layers]
     row, day, hour = both = np.nonzero((folded[0].notnull() & folded[1].notnull()).values)
     if not len(row):
-        raise RadkitError("the satellite product and the usable records share no daytime hour")
+        raise RadkitError(_why_no_pairs(flagged.sel(time=shared), folded[1], period, hours))
     measured, estimated, clear = (layer.values[both] for layer in folded)
     index = (measured + estimated) / 2 / np.maximum(clear, _LOW_SUN)
     sky = np.where(clear < _LOW_SUN, len(_SKIES), np.searchsorted(list(_SKIES.values()), index))
@@ -91,6 +92,25 @@ def pair(
     )
     pairs.attrs["synthetic"] = is_synthetic(flagged, satellite)
     return pairs
+
+
+def _why_no_pairs(flagged: xr.Dataset, product: xr.DataArray, period: Period, hours: slice) -> str:
+    """The cause of an empty comparison. ``product`` is by station, day and those ``hours``."""
+    if product.isnull().all():
+        return "the satellite product has no daytime value at the stations in the records' time"
+    records = period.select(flagged[[name for name in ("ghi", "flag") if name in flagged]])
+    shared = (by_day(records["ghi"]).sel(hour=hours).notnull() & product.notnull()).values
+    if not shared.any():
+        return (
+            "the satellite product and the records have no daytime hour in which both have a value"
+        )
+    flags = by_day(records["flag"]).sel(hour=hours).values[shared].astype(int)
+    flag = np.bincount(flags).argmax()
+    return (
+        f"all {shared.sum():,} daytime hours that the records share with the satellite product are "
+        f"flagged, most with flag {flag} ({FLAG_MEANINGS[flag]}); see radkit qc, and change its "
+        "thresholds with --set if they do not suit this record"
+    )
 
 
 def regional(pairs: pd.DataFrame) -> pd.DataFrame:

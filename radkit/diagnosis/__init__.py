@@ -10,7 +10,7 @@ from radkit.exports import lazy_names
 
 _ELSEWHERE = {
     "fill_errors": "mending.stored",
-    "mend": "mending.series",
+    "mend": "stages",
     "totals": "mending.totals",
     "year_in_context": "mending.year_in_context",
 }

@@ -87,16 +87,14 @@ def _neighbours(network: xr.Dataset, stations: list[Station]) -> None:
 
 
 def stations_of(
-    network: xr.Dataset, satellite: xr.DataArray | None, barrier: xr.DataArray, rejected: np.ndarray
+    network: xr.Dataset, satellite: np.ndarray | None, barrier: xr.DataArray, rejected: np.ndarray
 ) -> list[Station]:
     """Fold a network's records, which are copied."""
     days, (water, measured) = local_days(network), precipitable_water(network)
     hourly = {name: network[name] for name in ("ghi", *WITNESSES) if name in network}
     hourly["clean"] = clean_sky(network, water)
     if satellite is not None:
-        hourly["satellite"] = network["ghi"].copy(
-            data=satellite.transpose("station", "time").values
-        )
+        hourly["satellite"] = network["ghi"].copy(data=satellite)
     folded = {name: by_day(one.astype(np.float32)).values for name, one in hourly.items()}
     ghi, clean, piled = (
         folded.pop("ghi"),

@@ -75,5 +75,5 @@ def find_symptoms(flagged: xr.Dataset, searched: pd.DataFrame) -> Iterator[tuple
             for episode in np.split(days, np.flatnonzero(np.diff(days) > _BARRIER_GAP_DAYS) + 1):
                 yield station, _counted(BARRIERS, slice(episode[0], episode[-1] + 1), counts)
         for start, stop in runs(low_noons[station] > 0):
-            days = slice(start, stop)
-            yield station, Fault.of_days(LOW_NOONS, days, stop - start, _LOW_NOONS_CONFIDENCE, {})
+            span = slice(start, stop)
+            yield station, Fault.of_days(LOW_NOONS, span, stop - start, _LOW_NOONS_CONFIDENCE, {})

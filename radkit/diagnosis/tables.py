@@ -14,7 +14,7 @@ from radkit.diagnosis.gain.tables import Z95, daily, gain_doubt, stored_rows, wi
 from radkit.diagnosis.haze import HAZE
 from radkit.diagnosis.kinds import KINDS, evidence_text, stored_evidence
 from radkit.diagnosis.marks import CANDIDATE, affected_hours, status_of
-from radkit.diagnosis.search import audit, current
+from radkit.diagnosis.search import current
 from radkit.diagnosis.symptoms import BARRIERS, LIMITS, LOW_NOONS, find_symptoms
 from radkit.language import in_english, phrase
 from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of, runs
@@ -199,23 +199,9 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     return period.overlapping(all_faults(audited, thresholds_of(audited)))[_SHOWN.split()]
 
 
-def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """The faults that wait for a person, each with its evidence: a clock error, shade and the like.
-
-    No flag is changed: a person accepts a row by adding it to the overrides. Marked ones are not
-    offered.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The columns of an overrides table, in local time, and then ``kind``, ``evidence``, the
-        number of ``hours`` that accepting it flags, and ``evidence_values``.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
-    """
-    table = searched_faults(audit(flagged))
+def candidates(audited: xr.Dataset, period: Period) -> pd.DataFrame:
+    """The faults that wait for a person, as rows of an overrides table with their evidence."""
+    table = searched_faults(audited)
     table = _with_english(table[table["status"] == CANDIDATE])
     kinds = [KINDS[name] for name in table["kind"]]
     table = table.assign(

@@ -1,23 +1,25 @@
 """What a network keeps of the stored records among its inputs: all that a person chose for them."""
 
+import functools
 import json
 from collections.abc import Mapping
 from pathlib import Path
 
 import xarray as xr
 
+from radkit.ancillary import LOG, joined_series, stored_satellite, with_satellite
 from radkit.model import is_synthetic
 
-_LISTS = ("radkit_overrides",)
+_LISTS = ("radkit_overrides", LOG)
 _SETTINGS = ("radkit_profile", "radkit_thresholds")
 
 
 def inherit(network: xr.Dataset, stored: Mapping[str, xr.Dataset], notes: list[str]) -> xr.Dataset:
-    """The network with the settings and marks of the ``stored`` records, which are by file.
+    """The network with the settings, marks, log and satellite series of the ``stored`` records, by file.
 
     Where they differ, the first file wins, and a sentence is added to ``notes``.
     """
-    attributes = {}
+    attributes: dict[str, object] = {}
     if is_synthetic(*stored.values()):
         attributes["synthetic"] = 1
     for record in stored.values():
@@ -37,6 +39,9 @@ def inherit(network: xr.Dataset, stored: Mapping[str, xr.Dataset], notes: list[s
         ]
         if lists:
             attributes[key] = json.dumps(_joined(lists), ensure_ascii=False)
+    series = [one for one in map(stored_satellite, records.values()) if one is not None]
+    if series:
+        network = with_satellite(network, functools.reduce(joined_series, series))
     return network.assign_attrs(attributes)
 
 

@@ -70,7 +70,7 @@ def read_files(
     options, given = checked(options), as_paths(paths)
     files = {file: file == path for path in given for file in list_station_files(path)}
     reading = Reading(_directory(given, options), options, fine)
-    others = paths_among(*leave_out, options.get("stations"))
+    others = paths_among(*leave_out, options.get("leave_out"), options.get("stations"))
     other_inputs = {file.resolve() for path in others if path.exists() for file in list_files(path)}
     if other_inputs:
         # A shell's * names them too. If nothing else is named, they are meant as records.
@@ -136,6 +136,8 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
         The values are each day's total so far, which are differenced.
     mended
         Take ``ghi_mended`` of a file from :func:`radkit.run_mend` in place of its ``ghi``.
+    leave_out
+        Files that lie among the records and are not to be read, such as a satellite product.
 
     Returns
     -------

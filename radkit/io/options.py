@@ -34,6 +34,7 @@ class ReadOptions(TypedDict, total=False):
     column: str | None
     running_totals: bool | None
     mended: bool | None
+    leave_out: Paths | None
 
 
 class ProductOptions(TypedDict, total=False):

@@ -1,6 +1,5 @@
 """Repair the measured hours, fill the rest, and check the filling on hidden weeks."""
 
-import hashlib
 import warnings
 from typing import Any
 
@@ -9,21 +8,18 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from radkit import model
 from radkit.diagnosis.gain.tables import Z95, witnesses
-from radkit.diagnosis.search import audit, is_outdated
+from radkit.diagnosis.search import satellite_hours
 from radkit.diagnosis.station import is_plausible, separations
-from radkit.errors import RadkitError, warn
-from radkit.matching import at_stations
+from radkit.errors import warn
 from radkit.mending import stored
 from radkit.mending.codes import Mending, Method
 from radkit.mending.filling import Filler, Sunlit
 from radkit.mending.hiding import CHECKED, TAUGHT, hidden
 from radkit.mending.predictors import Record, gather
 from radkit.mending.repairs import Repaired, repair
-from radkit.model import HOUR, WATTS_PER_MJ, WEATHER, some
+from radkit.model import WATTS_PER_MJ, WEATHER, some
 from radkit.progress import log, track
-from radkit.qc.flagging import quality_control, reflagged
 from radkit.qc.limits import upper_limits
 from radkit.qc.profiles import thresholds_of
 from radkit.solar.cleansky import clean_sky, precipitable_water
@@ -194,84 +190,10 @@ def _mended(flagged: xr.Dataset, satellite: np.ndarray | None) -> dict[str, Any]
     return stored.as_variables(hourly, checks, correlations)
 
 
-def _fingerprint(flagged: xr.Dataset) -> str:
-    facts = [flagged.attrs[name] for name in ("radkit_thresholds", "radkit_overrides")]
-    facts += [METHOD_VERSION, flagged["audit_gain"].attrs["fingerprint"]]
-    return hashlib.sha256(repr(facts).encode()).hexdigest()
-
-
-def _flagged(network: xr.Dataset, satellite: xr.Dataset | None) -> xr.Dataset:
-    """With an audit of these very hours, flags that agree with it, and no holes in the time axis."""
-    time = network.indexes["time"]
-    whole = pd.date_range(time[0], time[-1], freq=pd.Timedelta(HOUR), unit="ns")
-    if len(whole) != len(time):
-        blank = {name: 0 for name, one in network.items() if one.dtype.kind in "iu"}
-        network = network.reindex(
-            time=whole, fill_value=blank | {"missing_reason": model.Missing.NO_RECORD}
-        )
-    heard = satellite is not None and "audit_gain" in network and not is_outdated(network)
-    heard = heard and any(
-        "satellite" in witnesses(network, one) for one in network["station"].values
-    )
-    audited = audit(network, None if heard else satellite)
-    if "tests_failed" not in network:
-        return quality_control(audited)
-    same = "audit_gain" in network and audited["audit_gain"].identical(network["audit_gain"])
-    return audited if same else reflagged(audited)
-
-
-def mend(network: xr.Dataset, satellite: xr.Dataset | None = None) -> xr.Dataset:
-    """The network with a complete series, ``ghi_mended``, beside the unchanged ``ghi``.
-
-    It corrects a gain, a clock, soiling and an offset where the diagnosis is sure or a person has
-    accepted them, replaces rejected and shaded hours, and fills the gaps between each station's
-    first and last value. A network that is mended already comes back as it is, unless its hours or
-    flags have changed, or a satellite is given.
-
-    Parameters
-    ----------
-    network
-        Best from :func:`radkit.load_flagged`. One without flags gets the standard ones.
-    satellite
-        A satellite product or a reanalysis, as a field or point series.
-
-    Returns
-    -------
-    xarray.Dataset
-        With ``ghi_mended`` and its standard ``uncertainty`` in W/m2, which includes the gain's;
-        ``mending``, a bit mask of what was done; and ``fill_method``. See also :func:`totals`
-        and :func:`fill_errors`.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/mending`.
-
-    Examples
-    --------
-    >>> import radkit
-    >>> week = radkit.read_network("inputs/last_week.nc")
-    >>> week["ghi"].loc["466920", "2020-12-28"] = float("nan")
-    >>> mended = radkit.diagnosis.mend(week)
-    >>> int(mended["ghi_mended"].loc["466920"].isnull().sum())
-    0
-    """
-    if network.attrs.get("radkit_series") == "mended":
-        raise RadkitError("this series is mended already; give the measured one, without --mended")
-    flagged = _flagged(network, satellite)
-    fingerprint = _fingerprint(flagged)
-    held = flagged["ghi_mended"].attrs.get("fingerprint") if "ghi_mended" in flagged else None
-    if satellite is None and held == fingerprint:
-        return flagged
-    flagged, seen = stored.without_mending(flagged), None
-    if satellite is not None:
-        series = at_stations(satellite, flagged)["ghi"].reindex(time=flagged["time"])
-        seen = series.transpose("station", "time").values
+def mend_network(flagged: xr.Dataset) -> xr.Dataset:
+    """A flagged and diagnosed network, on a time axis without holes, with its mended series."""
     with (
         warnings.catch_warnings(action="ignore", category=RuntimeWarning),
         threadpool_limits(1, "blas"),
     ):
-        mended = flagged.assign(_mended(flagged, seen))
-    mended["ghi_mended"].attrs["fingerprint"] = fingerprint
-    if satellite is not None and model.is_synthetic(satellite):
-        mended.attrs["synthetic"] = 1
-    return mended
+        return flagged.assign(_mended(flagged, satellite_hours(flagged)))

@@ -40,11 +40,13 @@ def as_variables(
     return variables
 
 
-def without_mending(network: xr.Dataset) -> xr.Dataset:
-    """The network less a mended series, which new flags would outdate."""
-    if "ghi_mended" not in network:
-        return network
-    return network.drop_vars(ATTRIBUTES, errors="ignore").drop_dims(_METHODS, errors="ignore")
+def mending_names(network: xr.Dataset) -> list[str]:
+    """The variables that the mending added."""
+    return [
+        str(name)
+        for name, variable in network.variables.items()
+        if _METHODS in variable.dims or (name in ATTRIBUTES and "ghi_mended" in network)
+    ]
 
 
 def require(network: xr.Dataset) -> xr.Dataset:

@@ -16,13 +16,13 @@ from radkit.solar.totals import daily_means
 
 _ELSEWHERE = {
     "annual_means": "mending.trends",
-    "audit": "diagnosis.search",
+    "audit": "stages",
     "check_gain": "diagnosis.gain.tables",
     "gain_changes": "diagnosis.gain.tables",
     "homogenise": "diagnosis.gain.tables",
     "instruments": "diagnosis.verdict",
     "log_effects": "diagnosis.gain.tables",
-    "quality_control": "qc.flagging",
+    "quality_control": "stages",
     "trends": "mending.trends",
     "unjudged_periods": "diagnosis.gain.tables",
 }

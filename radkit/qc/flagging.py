@@ -1,17 +1,14 @@
 """All tests in the paper's order, combined into flags 0-7."""
 
-import dataclasses
-import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.gain.tables import check_gain
-from radkit.diagnosis.marks import with_fault_references
-from radkit.diagnosis.search import audit
-from radkit.mending.stored import without_mending
+from radkit.errors import warn
+from radkit.progress import log
 from radkit.qc.barriers import check_barriers
 from radkit.qc.climate_maximum import check_climate_maximum
 from radkit.qc.completeness import check_day_count, check_month_count
@@ -21,11 +18,12 @@ from radkit.qc.overrides import (
     UNMARKED,
     known_rows,
     override_flags,
+    override_rows,
     stored_overrides,
-    to_attribute,
 )
-from radkit.qc.profiles import Thresholds, profile_thresholds, stored_thresholds
+from radkit.qc.profiles import Thresholds, thresholds_of
 
+FLAG_NAMES = ["flag", "tests_failed", "tests_run"]
 _STATIONS_AT_ONCE = 30  # bounds the temporaries of a large network
 _FLAG_OF_MASK = np.array(
     [
@@ -79,59 +77,17 @@ def _run_checks(tally: _Tally, thresholds: Thresholds) -> None:
     tally.add(Check.CLIMATE_MAXIMUM, result["failed"], result["ran"])
 
 
-def quality_control(
-    network: xr.Dataset,
-    profile: str = "standard",
-    overrides: pd.DataFrame | None = None,
-    **changes: Any,
-) -> xr.Dataset:
-    """Give each hour of a network its flag, from 0 to 7. ``ghi``, in W/m2, is unchanged.
-
-    With ``use_audit``, as in "standard", the result also holds the :func:`audit`, which a later
-    call on it reuses.
-
-    Parameters
-    ----------
-    profile
-        "standard", or "wang2022" to reproduce the paper.
-    overrides
-        From :func:`radkit.io.read_overrides`. Flags 1-7 raise an hour to at least that flag, and
-        0 clears it; of two rows, the later wins. By default, those stored with the network.
-    **changes
-        Any of the :class:`Thresholds`.
-
-    Returns
-    -------
-    xarray.Dataset
-        The network with ``flag``, and the masks ``tests_failed`` and ``tests_run`` of
-        :class:`Check`.
-
-    References
-    ----------
-    Wang et al. (2022), tables 2 and 3; :doc:`/flags`.
-
-    Examples
-    --------
-    >>> import radkit
-    >>> week = radkit.read_network("inputs/last_week.nc")
-    >>> week["ghi"].loc["466920", "2020-12-28 04:00"] = 1900
-    >>> radkit.qc.quality_control(week)["flag"].loc["466920", "2020-12-28 04:00"].item()
-    6.0
-    """
-    thresholds = profile_thresholds(profile, **changes)
-    overrides = stored_overrides(network) if overrides is None else overrides
-    overrides = with_fault_references(overrides)
-    network = network.transpose("station", "time", ...)
-    if thresholds.use_audit:
-        network = audit(network, overrides=overrides)
-    return give_flags(network, profile, thresholds, overrides)
-
-
 def give_flags(
-    network: xr.Dataset, profile: str, thresholds: Thresholds, overrides: pd.DataFrame
+    network: xr.Dataset, gain_test: Callable[[xr.Dataset, Thresholds], xr.Dataset] | None
 ) -> xr.Dataset:
-    """Run the tests with the audit that the network holds, even if new overrides have outdated it."""
-    marked = override_flags(network, known_rows(overrides, network, "overrides"))
+    """The network with flags by its stored thresholds and marks.
+
+    ``gain_test`` is the diagnosis' own test, if flag 1 is to use it.
+    """
+    thresholds = thresholds_of(network)
+    marks = known_rows(stored_overrides(network), network, "overrides")
+    marked = override_flags(network, marks)
+    _say_what_accepted_faults_flag(network, marks)
     ghi = network["ghi"]
     flag = np.empty(ghi.shape, np.float32)
     failed, ran = np.empty((2, *ghi.shape), np.int16)
@@ -139,26 +95,25 @@ def give_flags(
         rows = slice(first, first + _STATIONS_AT_ONCE)
         tally = _Tally(ghi[rows], marked[rows])
         _run_checks(tally, thresholds)
-        if thresholds.use_audit:
-            result = check_gain(network.isel(station=rows), thresholds)
+        if gain_test:
+            result = gain_test(network.isel(station=rows), thresholds)
             tally.add(Check.GAIN, result["failed"], result["ran"])
         flag[rows] = np.where(tally.present, tally.flag(), np.float32("nan"))
         failed[rows], ran[rows] = tally.failed, tally.ran
-    flagged = without_mending(network).assign(
+    return network.assign(
         flag=(ghi.dims, flag, FLAG_ATTRIBUTES),
         tests_failed=(ghi.dims, failed, {"long_name": "tests that failed", **MASK_ATTRIBUTES}),
         tests_run=(ghi.dims, ran, {"long_name": "tests that could run", **MASK_ATTRIBUTES}),
     )
-    return flagged.assign_attrs(
-        radkit_profile=profile,
-        radkit_thresholds=json.dumps(dataclasses.asdict(thresholds)),
-        radkit_overrides=to_attribute(overrides),
-    )
 
 
-def reflagged(
-    flagged: xr.Dataset, overrides: pd.DataFrame | None = None, **changes: Any
-) -> xr.Dataset:
-    """Flag a network again with the settings that it has, but for those given."""
-    settings = dataclasses.asdict(stored_thresholds(flagged)) | changes
-    return quality_control(flagged, flagged.attrs["radkit_profile"], overrides, **settings)
+def _say_what_accepted_faults_flag(network: xr.Dataset, marks: pd.DataFrame) -> None:
+    for _, mark in marks[marks["kind"] != ""].iterrows():
+        station = network.sel(station=[mark["station"]])
+        covered = override_rows(station, mark.to_frame().T) != UNMARKED
+        hours = np.count_nonzero(covered & station["ghi"].notnull().values)
+        what = f"the mark on {mark['kind']} at {mark['station']} from {mark['start']:%Y-%m-%d}"
+        if hours:
+            log.info("Flag %d goes to %s hours by %s", mark["flag"], f"{hours:,}", what)
+        else:
+            warn(f"{what} flags nothing, as no such fault is found there now")

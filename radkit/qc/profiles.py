@@ -121,3 +121,10 @@ def stored_thresholds(flagged: xr.Dataset | xr.DataArray) -> Thresholds:
 def thresholds_of(network: xr.Dataset | xr.DataArray) -> Thresholds:
     """:func:`stored_thresholds`, or the standard ones for a network without flags."""
     return stored_thresholds(network) if "radkit_thresholds" in network.attrs else STANDARD
+
+
+def changed_thresholds(network: xr.Dataset) -> dict[str, Any]:
+    """The stored thresholds that differ from those of the stored profile."""
+    usual = dataclasses.asdict(PROFILES[network.attrs["radkit_profile"]])
+    stored = dataclasses.asdict(stored_thresholds(network))
+    return {name: value for name, value in stored.items() if value != usual[name]}

@@ -4,20 +4,20 @@ from typing import Unpack
 
 import pandas as pd
 
-from radkit import compare, diagnosis, qc
-from radkit.errors import warn
+from radkit import diagnosis, qc
+from radkit.ancillary import stored_log
 from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike, Paths, ProductOptions
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
-from radkit.workflows.compare import Witnesses
+from radkit.pipeline import DIAGNOSIS
 from radkit.workflows.inputs import (
     PeriodOptions,
-    flag_for_folder,
     run_record,
     split_period,
     write_tables,
 )
+from radkit.workflows.loading import HOMOGENISED_FILE, Output, load
 
 
 def run_audit(
@@ -53,14 +53,14 @@ def run_audit(
     ['station', 'start', 'end', 'kind', 'size']
     """
     period, flagging = split_period(options)
-    heard = Witnesses(satellite, satellite_options, maintenance)
-    flagged = flag_for_folder(
-        paths, output, flagging, satellite, maintenance, auditor=heard.auditor
-    )
-    series, log = heard.series, heard.log
-    for problem in [] if series is None else compare.misalignments(flagged, series):
-        warn(problem)
-    audited = qc.audit(flagged)  # the paper's profile makes none
+    references = {
+        "satellite": satellite,
+        "satellite_options": satellite_options,
+        "maintenance": maintenance,
+    }
+    target = Output.in_folder(output, HOMOGENISED_FILE, replace)
+    audited = load(paths, flagging | references, DIAGNOSIS, output=target)
+    log = stored_log(audited)
     tables = {
         "faults": diagnosis.faults(audited, period),
         "changes": qc.gain_changes(audited, log, period),
@@ -78,7 +78,6 @@ def run_audit(
     with new_folder(output, record, "audit", replace=replace) as folder:
         write_tables(tables | {"faults": with_written_times(tables["faults"])}, folder, audited)
         tables["faults"].attrs = tables["changes"].attrs
-        write_netcdf(
-            qc.homogenise(audited).assign_attrs(record), folder / "homogenised.nc", NETWORK_TITLE
-        )
+        homogenised = qc.homogenise(audited).assign_attrs(record)
+        write_netcdf(homogenised, folder / HOMOGENISED_FILE, NETWORK_TITLE)
     return tables

@@ -22,6 +22,7 @@ from radkit.io.store.output import new_folder
 from radkit.io.store.spreadsheet import write_csv
 from radkit.localtime import Period
 from radkit.notebook import located
+from radkit.pipeline import FLAGS, configure, update
 from radkit.progress import log
 from radkit.reporting.definition import read_definition
 from radkit.workflows.inputs import run_record
@@ -122,7 +123,9 @@ def run_demo(output: PathLike, *, seed: int = 0, years: int = 9) -> Path:
     with new_folder(located(output).absolute(), record, "demo", replace=True) as folder:
         _write_inputs(demo, folder / "inputs")
         with _commands_running(folder):
-            audited = qc.audit(demo.network, overrides=demo.overrides, maintenance=demo.maintenance)
-            flagged = qc.quality_control(audited, overrides=demo.overrides)
+            network = configure(
+                demo.network, overrides=demo.overrides, maintenance=demo.maintenance
+            )
+            flagged = update(network, FLAGS)
             render(flagged, Period.of(_YEAR), folder, read_definition("demo"), inputs)
     return located(output) / INDEX

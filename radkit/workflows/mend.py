@@ -6,25 +6,25 @@ from typing import Unpack
 
 import xarray as xr
 
-from radkit import compare, diagnosis
-from radkit.errors import RadkitError, warn
-from radkit.io.options import PathLike, Paths, ProductOptions, as_paths, paths_among
+from radkit import diagnosis
+from radkit.errors import RadkitError
+from radkit.io.options import PathLike, Paths, ProductOptions, paths_among
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_output
 from radkit.io.store.replacing import check_target
 from radkit.localtime import Period
 from radkit.mending.totals import all_totals
 from radkit.notebook import located
+from radkit.pipeline import MENDING
 from radkit.progress import log
 from radkit.threads import side_by_side
-from radkit.workflows.compare import Witnesses
 from radkit.workflows.inputs import (
     PeriodOptions,
-    flag_input,
     run_record,
     split_period,
     write_tables,
 )
+from radkit.workflows.loading import Output, load
 
 TABLES = {"day": "daily", "month": "monthly", "year": "annual", "errors": "errors"}
 
@@ -69,25 +69,25 @@ def run_mend(
     """
     period, flagging = split_period(options)
     path = located(output)
-    if not as_paths(paths):
-        raise RadkitError("no path was given; name at least one file or folder")
     if path.suffix.lower() != ".nc":
         raise RadkitError(f"{path}: its name must end in .nc; radkit export makes a table of that")
     inputs = paths_among(
         paths, satellite, maintenance, *map(options.get, ("stations", "overrides"))
     )
     check_target(path, inputs, NETWORK_TITLE)
-    heard = Witnesses(satellite, satellite_options, maintenance)
-    flagged = flag_input(paths, flagging, satellite, maintenance, auditor=heard.auditor)
-    period.within(flagged)
-    for problem in [] if heard.series is None else compare.misalignments(flagged, heard.series):
-        warn(problem)
-    mended = diagnosis.mend(flagged, heard.series)
+    references = {
+        "satellite": satellite,
+        "satellite_options": satellite_options,
+        "maintenance": maintenance,
+    }
+    target = Output(record=path, replace=replace)
+    flagged = load(paths, flagging | references, MENDING, output=target, period=period)
+    mended = flagged.drop_vars(["factor", "ghi_homogenised"], errors="ignore")
     chosen = {**options, "satellite_options": satellite_options}
     record = run_record(mended, chosen, satellite, maintenance)
     mended = mended.assign_attrs(record)
     log.info("Writing the record and its totals")
     writers = partial(_write_totals, period=period), partial(write_netcdf, title=NETWORK_TITLE)
-    with new_output(path, record, "mend", replace=replace) as target:
-        list(side_by_side(lambda write: write(mended, target), writers))
+    with new_output(path, record, "mend", replace=replace) as scratch:
+        list(side_by_side(lambda write: write(mended, scratch), writers))
     return mended

@@ -5,7 +5,7 @@ from typing import Unpack
 
 import xarray as xr
 
-from radkit import diagnosis, qc
+from radkit import qc
 from radkit.errors import warn
 from radkit.hour_table import explained_hours
 from radkit.io.logs import with_written_times
@@ -17,19 +17,12 @@ from radkit.io.store.output import new_folder, new_output
 from radkit.io.store.replacing import check_target
 from radkit.io.store.spreadsheet import write_csv
 from radkit.localtime import Period
-from radkit.mending.stored import without_mending
 from radkit.notebook import located
+from radkit.pipeline import MENDING, without_mending
 from radkit.progress import track
 from radkit.reporting.findings import too_short_text
-from radkit.workflows.inputs import (
-    FLAGS_FILE,
-    PeriodOptions,
-    flag_for_folder,
-    flag_input,
-    given,
-    run_record,
-    split_period,
-)
+from radkit.workflows.inputs import PeriodOptions, given, run_record, split_period
+from radkit.workflows.loading import FLAGS_FILE, Output, load
 
 
 def run_ingest(
@@ -94,7 +87,7 @@ def run_qc(
     ['availability.csv', 'monthly.csv', 'periods.csv', 'provenance.json', 'qc.nc']
     """
     period, flagging = split_period(options)
-    flagged = flag_for_folder(paths, output, flagging)
+    flagged = load(paths, flagging, output=Output.in_folder(output, FLAGS_FILE, replace))
     period.within(flagged)
     if short := too_short_text(flagged):
         warn(short)
@@ -125,9 +118,10 @@ def run_export(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions])
     mended = flagging.pop("mended", False)
     path = located(output)
     check_target(path, paths_among(paths, options.get("stations"), options.get("overrides")))
-    flagged = flag_input(paths, flagging, path)
-    flagged = period.select(diagnosis.mend(flagged) if mended else flagged)
+    stages = [MENDING] if mended else []
+    flagged = load(paths, flagging, *stages, leave_out=[path], keep_mending=True)
     record = run_record(flagged, options)
+    flagged = period.select(flagged)
     stations = track(flagged["station"].values, "Exporting stations", flagged.sizes["station"])
     with new_output(path, record, "export") as target:
         write((explained_hours(flagged, station) for station in stations), target, record)

@@ -7,49 +7,24 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from radkit import compare, diagnosis, io, qc
+from radkit import compare
+from radkit.ancillary import stored_log, stored_satellite
 from radkit.errors import RadkitError
 from radkit.io.options import PathLike, Paths, ProductOptions, as_paths
 from radkit.io.products.fields import is_field
-from radkit.io.store.netcdf import NETWORK_TITLE, holds_flags, write_netcdf
+from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
+from radkit.io.store.spreadsheet import write_csv
 from radkit.language import ENGLISH, speaking
 from radkit.localtime import Period
-from radkit.mending.stored import without_mending
 from radkit.notebook import located
+from radkit.pipeline import DIAGNOSIS, MENDING, update
 from radkit.reporting.definition import Section, read_definition
-from radkit.workflows.compare import Witnesses
-from radkit.workflows.inputs import (
-    FLAGS_FILE,
-    PeriodOptions,
-    flag_for_folder,
-    run_record,
-    split_period,
-)
+from radkit.workflows.inputs import PeriodOptions, run_record, split_period
+from radkit.workflows.loading import FLAGS_FILE, MENDED_FILE, Output, load
 from radkit.workflows.quality import write_flags
 
-INDEX, MENDED_FILE = "index.html", "mended.nc"
-
-
-def _mended(
-    flagged: xr.Dataset, satellite: xr.Dataset | None, earlier: Iterable[Path]
-) -> xr.Dataset:
-    """The mended record; from an ``earlier`` file, if that has the very same hours, audit and flags."""
-    for path in earlier if satellite is None and "ghi_mended" not in flagged else ():
-        if holds_flags(path) and "ghi_mended" in (stored := io.open_network(path)):
-            same = ("ghi", "flag", "audit_gain", "audit_witnesses")
-            if all(
-                name in stored and stored[name].variable.equals(flagged[name].variable)
-                for name in same
-            ):
-                names = [
-                    str(name)
-                    for name in stored.variables
-                    if name not in without_mending(stored).variables
-                ]
-                flagged = flagged.assign({name: stored.variables[name] for name in names})
-                break
-    return diagnosis.mend(flagged, satellite)
+INDEX = "index.html"
 
 
 def render(
@@ -58,17 +33,15 @@ def render(
     folder: Path,
     definition: tuple[str, list[Section]],
     inputs: dict[str, Any],
-    satellite: xr.Dataset | None = None,
     earlier: Iterable[Path] = (),
 ) -> None:
-    """Write a whole report into an empty folder. ``inputs`` are further notebook parameters."""
+    """Write a diagnosed network's report. ``inputs`` are further notebook parameters."""
     from radkit.reporting.front import make_front
     from radkit.reporting.runner import declared_parameters, running
     from radkit.reporting.site import write_site
 
     title, sections = definition
     sections = [section for section in sections if not section.needs or inputs.get(section.needs)]
-    flagged = qc.audit(flagged)  # which the paper's profile has not done
     days = {"start": period.first, "end": period.last}
     # Relative paths keep the executed notebooks runnable wherever the report is moved.
     common = {"paths": f"../{FLAGS_FILE}", "mended": f"../{MENDED_FILE}", "output": "..", **inputs}
@@ -78,7 +51,7 @@ def render(
         write_flags(flagged, period, folder, folder / "tables")
         ready["paths"].set()
         if any("mended" in declared_parameters(section) for section in sections):
-            flagged = _mended(flagged, satellite, earlier)
+            flagged = update(flagged, MENDING, earlier=earlier)
             write_netcdf(flagged, folder / MENDED_FILE, NETWORK_TITLE)
         ready["mended"].set()
         front = make_front(title, flagged, period, folder)
@@ -136,14 +109,14 @@ def run_report(
         )
     with speaking(language):  # a mistake in either is told before the long part
         plan = read_definition(definition)
-    inputs: dict[str, Any] = {}
-    if maintenance:
-        inputs["maintenance"] = located(maintenance).resolve()
-    heard = Witnesses(satellite, satellite_options, maintenance)
-    flagged = flag_for_folder(
-        paths, output, flagging, satellite, maintenance, auditor=heard.auditor
-    )
-    series = heard.series
+    references = {
+        "satellite": satellite,
+        "satellite_options": satellite_options,
+        "maintenance": maintenance,
+    }
+    target = Output.in_folder(output, FLAGS_FILE, replace)
+    flagged = load(paths, flagging | references, DIAGNOSIS, output=target)
+    series, entries = stored_satellite(flagged), stored_log(flagged)
     period.within(flagged)
     if series is not None:
         compare.pair(flagged, series, period)  # fail here, rather than in a notebook
@@ -154,8 +127,10 @@ def run_report(
         "satellite_options": satellite_options,
     }
     record = run_record(flagged, chosen, maintenance, satellite)
-    places = [located(output), *(path.parent for path in as_paths(paths))]
-    earlier = [place / MENDED_FILE for place in dict.fromkeys(places)]
+    beside_inputs = [path.with_name(MENDED_FILE) for path in as_paths(paths) if path.is_file()]
+    in_inputs = [path / MENDED_FILE for path in as_paths(paths) if path.is_dir()]
+    earlier = [*target.earlier_records(), *beside_inputs, *in_inputs]
+    inputs: dict[str, Any] = {}
     with new_folder(output, record, "report", replace=replace) as folder, speaking(language):
         if series is not None:
             write_netcdf(
@@ -164,10 +139,14 @@ def run_report(
                 "A satellite product at the stations",
             )
             inputs["satellite"] = "../satellite.nc"
-        if satellite and is_field(satellite):
+        if entries is not None:
+            (folder / "tables").mkdir()
+            write_csv(entries, folder / "tables/maintenance.csv")
+            inputs["maintenance"] = "../tables/maintenance.csv"
+        if satellite and series is not None and is_field(satellite):
             inputs |= {
                 "field": [path.resolve() for path in as_paths(satellite)],
                 "field_options": satellite_options,
             }
-        render(flagged.assign_attrs(record), period, folder, plan, inputs, series, earlier)
+        render(flagged.assign_attrs(record), period, folder, plan, inputs, earlier)
     return located(output) / INDEX

@@ -26,7 +26,8 @@ from radkit.io.store.replacing import check_target
 from radkit.io.store.tuning import read_tuning, write_tuning
 from radkit.model import is_synthetic
 from radkit.notebook import located
-from radkit.workflows.inputs import flag_input, given
+from radkit.workflows.inputs import given
+from radkit.workflows.loading import load
 from radkit.workflows.retrieving.grid import over_grid
 from radkit.workflows.retrieving.job import TITLE, Ancillary, Job
 from radkit.workflows.retrieving.points import hours_at, scenes_at, write_points
@@ -177,7 +178,7 @@ def run_retrieve(
         telling = {name: str(chosen.get(name, "")) for name in _TELLING}
         if (fit := read_tuning(tune)) is None:
             table = None if holds_flags(as_paths(tune)[0]) else options.get("stations")
-            flagged = flag_input(tune, given({"stations": table, **(tune_options or {})}), paths)
+            flagged = load(tune, {"stations": table, **(tune_options or {})}, leave_out=[paths])
             near = hours
             if near is None:
                 at_stations = scenes_at(flagged, places, scenes)

@@ -152,7 +152,7 @@ def test_a_record_is_not_replaced_by_another_kind_of_file(tmp_path, command):
     radkit.run_mend("june.csv", "a.nc")
     shutil.copy("a.nc", "copy.nc")
     for arguments, message in (
-        ("ingest june.csv -o a.nc", "holds flags, mended series, which this run would lose"),
+        ("ingest june.csv -o a.nc", "holds flags, which this run would lose"),
         ("limits june.csv -o a.nc", "a.nc was not written by this command"),
     ):
         assert message in command(*arguments.split(), status=1).err

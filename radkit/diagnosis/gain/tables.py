@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from radkit.ancillary import stored_log
 from radkit.diagnosis.search import current
 from radkit.diagnosis.stored import WITNESS_BITS
 from radkit.localtime import DAY, WHOLE_RECORD, Period, local_days, runs, to_hours
@@ -46,7 +47,8 @@ def gain_changes(
     """Each step and drift of the stations' gains.
 
     ``ratio`` is the gain after over the gain before. For a drift, ``earliest`` and ``latest`` are
-    its ends. With a ``maintenance`` log, ``log`` says whether an entry explains the change.
+    its ends. With a ``maintenance`` log, by default the stored one, ``log`` says whether an entry
+    explains the change.
 
     Returns
     -------
@@ -82,8 +84,12 @@ def gain_changes(
     columns += " by_clear_sky by_neighbours by_satellite clear_days"
     later = ["by_sunshine", "confidence"]  # last, so that release 1's columns keep their places
     if maintenance is None:
+        maintenance = stored_log(audited)
+    else:
+        known_rows(maintenance, audited, "maintenance log")
+    if maintenance is None:
         return table[[*columns.split(), *later]]
-    log = known_rows(maintenance, audited, "maintenance log")
+    log = known_rows(maintenance, audited)
     entries = [log[_explains(log, change)] for change in table.itertuples()]
     return table.assign(
         log=["explained" if len(found) else "unexplained" for found in entries],

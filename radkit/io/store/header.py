@@ -7,13 +7,11 @@ import xarray as xr
 
 NETWORK_TITLE = "Hourly solar radiation at a network of stations"
 MINUTES_TITLE = "Solar radiation by the minute, with its tests"
-# What each later stage adds to a network, by its main variable.
-_RESULTS = {"flag": "flags", "ghi_homogenised": "homogenised series", "ghi_mended": "mended series"}
 
 
 class Header(NamedTuple):
     title: str
-    results: frozenset[str]
+    has_flags: bool
     series: str  # "measured", or the derived series that was read in its place
     has_ghi: bool
     written: str  # sorts by time
@@ -42,7 +40,7 @@ def read_header(path: Path) -> Header | None:
             return None
         return Header(
             title=str(dataset.attrs.get("title", "")).removeprefix("SYNTHETIC "),
-            results=frozenset(text for name, text in _RESULTS.items() if name in dataset),
+            has_flags="flag" in dataset,
             series=dataset.attrs.get("radkit_series", "measured"),
             has_ghi="ghi" in dataset,
             written=str(dataset.attrs.get("history", "")),

@@ -56,6 +56,16 @@ class Manifest:
         self.runs.pop(command, None)
         self.runs[command] = {**attributes, **parsed}
 
+    def disagreeing_with(self, command: str) -> list[str]:
+        """The other commands that have files here, made from another result than this one's."""
+        result = self.runs[command].get("radkit_result")
+        present = {owner.command for owner in self.owners.values()}
+        return [
+            other
+            for other, run in self.runs.items()
+            if result and other in present and run.get("radkit_result", result) != result
+        ]
+
     def text(self) -> str:
         """JSON that opens with the provenance of the last run."""
         command = list(self.runs)[-1]

@@ -12,7 +12,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from radkit import __version__
-from radkit.errors import RadkitError
+from radkit.errors import RadkitError, warn
 from radkit.io.store.header import is_stored_record, is_zarr, read_header
 from radkit.io.store.manifest import (
     FOLDER_MANIFEST,
@@ -220,6 +220,11 @@ def _publish(
                 del manifest.owners[name]
         manifest.owners |= owners
         save(manifest)
+    for other in manifest.disagreeing_with(command):
+        warn(
+            f"the files of radkit {other} in {folder} were made from other hours or settings; "
+            f"run radkit {other} again to bring them up to date"
+        )
 
 
 @contextmanager

@@ -127,7 +127,7 @@ def _is_export(path: Path) -> bool:
 
 
 def _refuse_lost_results(target: Path, old: Header, new: Header) -> None:
-    lost = sorted(old.results - new.results)
+    lost = ["flags"] if old.has_flags and not new.has_flags else []
     if old.series != new.series:
         lost.append(f"{old.series} values")
     if lost:
