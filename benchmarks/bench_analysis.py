@@ -10,7 +10,7 @@ from pykrige.ok import OrdinaryKriging
 import radkit
 from benchmarks.common import cwa_folders, in_new_process, reference_data, seconds, tiled, verdict
 from radkit import fields, io
-from radkit.cells import cell_centres, regular_grid
+from radkit.core.grids import cell_centres, regular_grid
 from radkit.demo import make_demo
 
 HOURS = 744

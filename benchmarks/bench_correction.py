@@ -11,7 +11,7 @@ import xsdba
 import radkit
 from benchmarks.common import in_new_process, reference_data, seconds, verdict
 from radkit import io, make_network, solar
-from radkit.cells import regular_grid
+from radkit.core.grids import regular_grid
 from radkit.fields import kernel
 
 GROUPS, TRAINING, APPLIED = 10_000, 217, 1302

@@ -15,7 +15,7 @@ import xarray as xr
 from benchmarks.common import cwa_folders, reference_data, verdict
 from benchmarks.planting import KINDS, Planted, plant
 from radkit import Period, diagnosis, qc, read_network
-from radkit.localtime import local_days
+from radkit.core.localtime import local_days
 
 TUNING = "tuning" in sys.argv
 SEED, ROUNDS = (3, 30) if TUNING else (20261220, 60)

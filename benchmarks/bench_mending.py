@@ -15,8 +15,8 @@ import xarray as xr
 import radkit
 from benchmarks.common import cwa_folders, in_new_process, reference_data, seconds, verdict
 from radkit import Period, diagnosis, io, qc
-from radkit.localtime import local_days, to_hours
-from radkit.model import station_distances
+from radkit.core.localtime import local_days, to_hours
+from radkit.core.model import station_distances
 from radkit.solar import clear_sky
 
 SEED = 1221  # not one that the method's constants were chosen with

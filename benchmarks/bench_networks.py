@@ -8,8 +8,8 @@ import xarray as xr
 
 from benchmarks.common import cwa_folders, reference_data, verdict
 from radkit import Period, qc, read_network
-from radkit.diagnosis.gain.tables import daily
-from radkit.model import station_distances
+from radkit.core.model import station_distances
+from radkit.diagnosis.gain.gain_tables import daily
 
 CHOICES = ((None, None), (None, 2020), (2020, 2020), (2020, None))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.common import cwa_folders
 from radkit import Period, compare, qc, read_network
-from radkit.localtime import day_of, local_days
+from radkit.core.localtime import day_of, local_days
 
 if __name__ == "__main__":
     flagged = qc.quality_control(

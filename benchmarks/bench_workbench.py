@@ -9,8 +9,8 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 from benchmarks.common import release_1, verdict
-from radkit.model import station_label
-from radkit.workflows.inputs import built_in_demo
+from radkit.commands.inputs import built_in_demo
+from radkit.core.model import station_label
 from tests.browsing import free_port, serving
 
 DRAWN = """name => window.Bokeh && [...Bokeh.index.all_views()]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from radkit.localtime import by_day, to_hours
+from radkit.core.localtime import by_day, to_hours
 from radkit.solar import clear_sky
 from radkit.solar.position import sun_angles
 

@@ -1,4 +1,4 @@
-from radkit.cli import main
+from radkit.commands.cli import main
 
 if __name__ == "__main__":
     main()

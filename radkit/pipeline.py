@@ -18,20 +18,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit import ancillary, release_2
-from radkit.diagnosis import search
-from radkit.diagnosis.gain.tables import check_gain, homogenise
+from radkit.compare.matching import at_stations
+from radkit.core import ancillary
+from radkit.core.errors import RadkitError, naming, warn
+from radkit.core.model import COMPONENTS, HOUR, WEATHER, Missing
+from radkit.core.progress import log
+from radkit.diagnosis import release_2, search
+from radkit.diagnosis.gain.gain_tables import check_gain, homogenise
 from radkit.diagnosis.marks import with_fault_references
-from radkit.errors import RadkitError, naming, warn
 from radkit.io.network import read_files, reading_problems, warn_about
 from radkit.io.options import ReadOptions
 from radkit.io.store.netcdf import holds_flags, load_stored, open_dataset, open_network
 from radkit.io.store.output import provenance
-from radkit.matching import at_stations
-from radkit.mending import series
-from radkit.mending.stored import mending_names
-from radkit.model import COMPONENTS, HOUR, WEATHER, Missing
-from radkit.progress import log
+from radkit.mending import mended_series
+from radkit.mending.mended_variables import mending_names
 from radkit.qc.flagging import FLAG_NAMES, give_flags
 from radkit.qc.overrides import known_rows, stored_overrides, to_attribute
 from radkit.qc.profiles import profile_thresholds, thresholds_of
@@ -58,7 +58,7 @@ def _flag(network: xr.Dataset) -> xr.Dataset:
 
 DIAGNOSIS = Stage("diagnosis", "Diagnosing", "audit_gain", search.diagnosis_names, search.diagnose)
 FLAGS = Stage("flags", "Flagging", "flag", lambda _: FLAG_NAMES, _flag)
-MENDING = Stage("mended series", "Mending", "ghi_mended", mending_names, series.mend_network)
+MENDING = Stage("mended series", "Mending", "ghi_mended", mending_names, mended_series.mend_network)
 STAGES = (DIAGNOSIS, FLAGS, MENDING)
 
 
@@ -102,7 +102,7 @@ def _inputs(network: xr.Dataset) -> dict[Stage, Fingerprints]:
     return {
         DIAGNOSIS: diagnosis,
         FLAGS: (diagnosis if _flags_need_the_diagnosis(network) else records) | settings,
-        MENDING: diagnosis | settings | {"method of mending": str(series.METHOD_VERSION)},
+        MENDING: diagnosis | settings | {"method of mending": str(mended_series.METHOD_VERSION)},
     }
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.tables import candidates
-from radkit.localtime import WHOLE_RECORD, Period
+from radkit.core.localtime import WHOLE_RECORD, Period
+from radkit.diagnosis.fault_table import candidates
 from radkit.pipeline import DIAGNOSIS, FLAGS, MENDING, configure, update
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from radkit import io, make_network
-from radkit.model import WATTS_PER_MJ
+from radkit.core.model import WATTS_PER_MJ
 from radkit.solar import clear_sky
 
 TAIPEI, TAINAN = "466920", "467410"

@@ -11,7 +11,7 @@ from pathlib import Path
 import typer.main
 
 import radkit
-from radkit.cli.commands import commands
+from radkit.commands.cli.commands import commands
 
 PINNED = Path(__file__).with_name("stored") / "interface.json"
 MODULES = [radkit, *(importlib.import_module(f"radkit.{name}") for name in radkit._SUBPACKAGES)]

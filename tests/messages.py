@@ -9,9 +9,9 @@ import yaml
 from babel.messages import Catalog
 from babel.messages.pofile import read_po, write_po
 
+from radkit.core.language import LANGUAGES, catalogue_path
 from radkit.fields import Method as Blend
-from radkit.language import LANGUAGES, catalogue_path
-from radkit.mending.codes import Method, words
+from radkit.mending.mending_codes import Method, words
 from tests.conftest import ROOT
 
 # The argument that is the message, for each function that takes one.

@@ -12,15 +12,13 @@ import radkit
 from tests.conftest import ROOT
 
 SCIENCE = {"solar", "qc", "diagnosis", "mending", "compare", "retrieval", "fields", "demo"}
-SCIENCE |= {"matching", "hour_table", "release_2"}
 LAYERS = [
     {"io"} | SCIENCE,
     {"pipeline", "stages"},
     {"plots"},
     {"reporting", "lessons"},
-    {"workflows"},
-    {"app"},
-    {"cli"},
+    {"commands"},
+    {"app", "cli"},
 ]
 RANK = {package: at for at, layer in enumerate(LAYERS, start=1) for package in layer}
 # A name that a package only re-exports belongs to the module that holds its code.
@@ -74,9 +72,7 @@ def test_no_two_packages_need_each_other():
 
 
 def test_importing_and_help_load_nothing_heavy():
-    code = (
-        "import sys, radkit.cli; radkit.cli.run(['--help']); print(*sys.modules, file=sys.stderr)"
-    )
+    code = "import sys, radkit.cli; radkit.commands.cli.run(['--help']); print(*sys.modules, file=sys.stderr)"
     result = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )

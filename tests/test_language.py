@@ -6,8 +6,8 @@ import pytest
 
 import radkit
 from radkit import diagnosis, plots
+from radkit.core.language import LANGUAGES, speaking
 from radkit.diagnosis.kinds import KINDS, evidence_text, stored_evidence
-from radkit.language import LANGUAGES, speaking
 from tests import messages
 from tests.builders import TAIPEI, clear_network
 

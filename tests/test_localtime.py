@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radkit import Period, RadkitError, make_network
-from radkit.localtime import by_day, to_hours
+from radkit.core.localtime import by_day, to_hours
 
 
 def counting(offsets, start="2019-12-30", count=120):

@@ -1,5 +1,6 @@
 import radkit
-from radkit import io, notebook
+from radkit import io
+from radkit.core import notebook
 from tests.builders import clear_network
 
 

@@ -8,9 +8,9 @@ import param
 from bokeh.models import CustomJS
 
 from radkit.app.session import NETWORK, STATION, Session
-from radkit.errors import RadkitError
-from radkit.language import tr
-from radkit.model import find_station
+from radkit.core.errors import RadkitError
+from radkit.core.language import tr
+from radkit.core.model import find_station
 
 _KEPT = ["view", "station", "start", "end", "overlays"]
 _LOST = """

@@ -7,10 +7,10 @@ import panel as pn
 
 from radkit.app.session import Session
 from radkit.app.view import View
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import DAY
 from radkit.fields import Method
-from radkit.language import phrase, tr
-from radkit.localtime import DAY
-from radkit.plots.live.maps import analysis_maps
+from radkit.plots.live.live_maps import analysis_maps
 
 _MADE = {
     Method.NIGHT: phrase("It is night."),

@@ -8,8 +8,8 @@ from pathlib import Path
 import panel as pn
 import xarray as xr
 
-from radkit.language import catalogue, language
-from radkit.model import station_names
+from radkit.core.language import catalogue, language
+from radkit.core.model import station_names
 from radkit.plots.fonts import write_subset
 
 # Bokeh asks for Helvetica on its canvas and in its widgets, so the glyphs join that family.

@@ -15,17 +15,17 @@ from radkit.app.font import font_for
 from radkit.app.marking import Marking
 from radkit.app.network_view import NetworkView
 from radkit.app.opening import OpeningView
-from radkit.app.parts import BOTH, WIDE, bar, button, choice, follow, say, telling, text
 from radkit.app.session import NETWORK, STATION, Inputs, Session
 from radkit.app.station_view import SERIES, StationView
 from radkit.app.thresholds import ThresholdsView
 from radkit.app.view import View
 from radkit.app.views import NeighbourView, SatelliteView, SunPathView
-from radkit.errors import RadkitError
+from radkit.app.widgets import BOTH, WIDE, bar, button, choice, follow, say, telling, text
+from radkit.core.errors import RadkitError
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period
+from radkit.core.model import is_synthetic, station_label
 from radkit.io.store.spreadsheet import csv_text
-from radkit.language import phrase, tr
-from radkit.localtime import DAY, WHOLE_RECORD, Period
-from radkit.model import is_synthetic, station_label
 from radkit.reporting.file_names import file_name
 from radkit.reporting.page import SYNTHETIC_NOTICE
 

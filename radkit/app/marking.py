@@ -8,14 +8,14 @@ import pandas as pd
 import panel as pn
 
 from radkit import qc
-from radkit.app.faults import Faults, show_span
-from radkit.app.parts import WIDE, bar, button, say, table, text, working
+from radkit.app.fault_panel import Faults, show_span
 from radkit.app.session import Session
-from radkit.errors import RadkitError
+from radkit.app.widgets import WIDE, bar, button, say, table, text, working
+from radkit.core.errors import RadkitError
+from radkit.core.language import tr
 from radkit.io.logs import hour_span, with_written_times
-from radkit.language import tr
 from radkit.qc.overrides import OVERRIDE_COLUMNS, known_rows, stored_overrides
-from radkit.reporting.tables import heading
+from radkit.reporting.html_tables import heading
 
 _FAULTS, _MARKS, _HISTORY = range(3)
 

@@ -7,13 +7,13 @@ import pandas as pd
 import panel as pn
 from bokeh.events import Tap
 
-from radkit.app.parts import BOTH, choice, table
 from radkit.app.session import STATION, Session
 from radkit.app.view import View
-from radkit.language import tr
-from radkit.localtime import DAY
-from radkit.model import distance_km, station_label
-from radkit.plots.live.network import COLOURINGS, months_plot, network_map
+from radkit.app.widgets import BOTH, choice, table
+from radkit.core.language import tr
+from radkit.core.localtime import DAY
+from radkit.core.model import distance_km, station_label
+from radkit.plots.live.network_overview import COLOURINGS, months_plot, network_map
 
 _LEAST_ROW_PIXELS = 15
 _AROUND_ROWS_PIXELS = 120

@@ -8,23 +8,23 @@ from typing import Any
 
 import panel as pn
 
-from radkit.ancillary import stored_satellite
-from radkit.app.parts import FIELDS, WIDE, bar, button, in_plain_words, text, working
 from radkit.app.session import Inputs, Session
-from radkit.errors import RadkitError, RadkitWarning
+from radkit.app.widgets import FIELDS, WIDE, bar, button, in_plain_words, text, working
+from radkit.commands.analyse import open_product
+from radkit.commands.inputs import OVERRIDES_FILE, FlagOptions, given
+from radkit.commands.loading import load, load_satellite
+from radkit.core.ancillary import stored_satellite
+from radkit.core.errors import RadkitError, RadkitWarning
+from radkit.core.language import tr
+from radkit.core.model import is_synthetic
+from radkit.core.notebook import is_attended, located
 from radkit.io.options import DECIMAL_MARKS, LABELS, Paths, ProductOptions
-from radkit.io.products.fields import is_field
+from radkit.io.products.gridded import is_field
 from radkit.io.store.ledger import Ledger
 from radkit.io.text.dates import DATE_ORDERS
 from radkit.io.text.units import IRRADIANCE, IRRADIATION
-from radkit.language import tr
-from radkit.model import is_synthetic
-from radkit.notebook import is_attended, located
 from radkit.pipeline import DIAGNOSIS
 from radkit.qc.overrides import stored_overrides
-from radkit.workflows.analyse import open_product
-from radkit.workflows.inputs import OVERRIDES_FILE, FlagOptions, given
-from radkit.workflows.loading import load, load_satellite
 
 
 def open_inputs(

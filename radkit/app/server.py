@@ -11,12 +11,12 @@ import psutil
 
 from radkit.app.layout import page
 from radkit.app.opening import open_inputs
-from radkit.errors import RadkitError, warn
+from radkit.commands.inputs import FlagOptions
+from radkit.core.errors import RadkitError, warn
+from radkit.core.language import ENGLISH, set_language
+from radkit.core.localtime import WHOLE_RECORD
+from radkit.core.progress import log
 from radkit.io.options import Paths, ProductOptions
-from radkit.language import ENGLISH, set_language
-from radkit.localtime import WHOLE_RECORD
-from radkit.progress import log
-from radkit.workflows.inputs import FlagOptions
 
 _MOST_UPLOAD_BYTES = 400 << 20
 

@@ -10,14 +10,14 @@ import param
 import xarray as xr
 
 from radkit import diagnosis, fields, pipeline, qc
+from radkit.commands.analyse import make_analysis
+from radkit.core.errors import RadkitError
+from radkit.core.language import phrase
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of
 from radkit.diagnosis.overview import station_months, summary
-from radkit.errors import RadkitError
 from radkit.io.logs import with_written_times
 from radkit.io.store.ledger import Ledger
-from radkit.language import phrase
-from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of
 from radkit.plots.live.record import Record, Window
-from radkit.workflows.analyse import make_analysis
 
 NETWORK, STATION = phrase("Network"), phrase("Station")
 _MAP_CELLS = 2500

@@ -10,14 +10,14 @@ import panel as pn
 from bokeh.events import SelectionGeometry
 from bokeh.models import BoxSelectTool, CustomJS, PanTool, WheelZoomTool
 
-from radkit.app.parts import BOTH, choice, say, working
 from radkit.app.session import Session
 from radkit.app.view import View
+from radkit.app.widgets import BOTH, choice, say, working
 from radkit.compare.nearby import best_neighbour
-from radkit.hour_table import to_table
-from radkit.language import phrase, tr
-from radkit.localtime import day_of
-from radkit.model import is_synthetic, station_distances, station_label
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import day_of
+from radkit.core.model import is_synthetic, station_distances, station_label
+from radkit.mending.hour_table import to_table
 from radkit.plots.live.timeline import NOON, PANELS, Timeline
 from radkit.reporting.findings import too_short_text
 

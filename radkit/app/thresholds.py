@@ -7,10 +7,10 @@ from typing import Any
 import panel as pn
 
 from radkit import qc
-from radkit.app.parts import BOTH, bar, button, say, telling, text, working
 from radkit.app.session import Judgement, Session
-from radkit.errors import RadkitError
-from radkit.language import phrase, tr
+from radkit.app.widgets import BOTH, bar, button, say, telling, text, working
+from radkit.core.errors import RadkitError
+from radkit.core.language import phrase, tr
 from radkit.qc.profiles import PROFILES
 
 # Each test's thresholds: the name with its unit, and the help.

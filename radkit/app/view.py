@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 import panel as pn
 
-from radkit.app.parts import BOTH, bar, in_plain_words, say, text, working
 from radkit.app.session import Session
-from radkit.errors import RadkitError
-from radkit.language import tr
+from radkit.app.widgets import BOTH, bar, in_plain_words, say, text, working
+from radkit.core.errors import RadkitError
+from radkit.core.language import tr
 
 
 class View:

@@ -10,10 +10,10 @@ from radkit.app.session import Session
 from radkit.app.station_view import other_stations
 from radkit.app.view import View
 from radkit.compare.nearby import best_neighbour, compared_hours
-from radkit.errors import RadkitError
-from radkit.language import tr
-from radkit.localtime import day_of, local_time
-from radkit.model import station_label
+from radkit.core.errors import RadkitError
+from radkit.core.language import tr
+from radkit.core.localtime import day_of, local_time
+from radkit.core.model import station_label
 from radkit.plots.live.pairs import sun_path, two_sources
 from radkit.plots.sun_path import sun_path_cells
 

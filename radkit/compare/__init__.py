@@ -1,6 +1,7 @@
 """Stations against their neighbours, and satellite products against the ground."""
 
 from radkit.compare.alignment import misalignments
+from radkit.compare.matching import at_stations
 from radkit.compare.metrics import agreement, scores
 from radkit.compare.nearby import correlation_matrix, nearest, neighbours
 from radkit.compare.satellite import (
@@ -12,8 +13,7 @@ from radkit.compare.satellite import (
     regional,
     with_totals,
 )
-from radkit.exports import lazy_names
-from radkit.matching import at_stations
+from radkit.core.exports import lazy_names
 
 _ELSEWHERE = {"find_candidates": "stages"}
 __getattr__ = lazy_names(__name__, _ELSEWHERE)

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from radkit.compare.matching import at_stations
 from radkit.compare.metrics import agreement
-from radkit.language import phrase, tr
-from radkit.matching import at_stations
-from radkit.model import HOUR, WATTS_PER_MJ, some
+from radkit.core.language import phrase, tr
+from radkit.core.model import HOUR, WATTS_PER_MJ, some
 from radkit.qc import usable
 
 _MOST_SHIFT = 14

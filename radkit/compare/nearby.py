@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from radkit.compare.metrics import agreement, bias_interval
-from radkit.localtime import WHOLE_RECORD, Period, day_of, local_time
-from radkit.model import find_station, station_distances
+from radkit.core.localtime import WHOLE_RECORD, Period, day_of, local_time
+from radkit.core.model import find_station, station_distances
 from radkit.qc.flags import Check, has, usable
 from radkit.qc.profiles import thresholds_of
 from radkit.solar import solar_zenith

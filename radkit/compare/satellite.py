@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.compare.matching import at_stations
 from radkit.compare.nearby import comparable
-from radkit.errors import RadkitError
-from radkit.language import phrase
-from radkit.localtime import DAYTIME_HOURS, WHOLE_RECORD, Period, by_day
-from radkit.matching import at_stations
-from radkit.model import is_synthetic
+from radkit.core.errors import RadkitError
+from radkit.core.language import phrase
+from radkit.core.localtime import DAYTIME_HOURS, WHOLE_RECORD, Period, by_day
+from radkit.core.model import is_synthetic
 from radkit.qc import FLAG_MEANINGS, availability
 from radkit.solar import clear_sky
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.demo.sky import red_noise
-from radkit.localtime import local_time
-from radkit.model import WATTS_PER_MJ, find_station
+from radkit.core.localtime import local_time
+from radkit.core.model import WATTS_PER_MJ, find_station
+from radkit.demo.synthetic_sky import red_noise
 from radkit.qc.overrides import known_rows, stored_overrides, to_attribute
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import nearest_cells, regular_grid
-from radkit.demo.network import Demo
-from radkit.demo.sky import red_noise, transmittance
-from radkit.model import distance_km, make_network, with_attributes
+from radkit.core.grids import nearest_cells, regular_grid
+from radkit.core.model import distance_km, make_network, with_attributes
+from radkit.demo.synthetic_network import Demo
+from radkit.demo.synthetic_sky import red_noise, transmittance
 
 SATELLITE_CEILING = 900.0  # W/m2
 SATELLITE_BIAS = {"Hualien": 0.18, "North": -0.08, "Central": 0.06}  # other regions have none

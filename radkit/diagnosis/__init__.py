@@ -3,13 +3,13 @@
 :func:`radkit.qc.audit` makes the diagnosis, and :func:`verdicts` says what to do.
 """
 
-from radkit.diagnosis.minutes.pipeline import minute_faults
-from radkit.diagnosis.tables import faults
+from radkit.core.exports import lazy_names
+from radkit.diagnosis.fault_table import faults
+from radkit.diagnosis.minutes.minute_search import minute_faults
 from radkit.diagnosis.verdict import verdicts
-from radkit.exports import lazy_names
 
 _ELSEWHERE = {
-    "fill_errors": "mending.stored",
+    "fill_errors": "mending.mended_variables",
     "mend": "stages",
     "totals": "mending.totals",
     "year_in_context": "mending.year_in_context",

@@ -4,6 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from radkit.core.language import phrase, tr
+from radkit.core.threads import side_by_side
+from radkit.diagnosis.daily_statistics import running, stretches
 from radkit.diagnosis.fault import (
     SET_THE_CLOCK,
     Evidence,
@@ -11,11 +14,8 @@ from radkit.diagnosis.fault import (
     Kind,
     confidence,
 )
-from radkit.diagnosis.series import running, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
 from radkit.solar.position import sun_vector
-from radkit.threads import side_by_side
 
 SMALLEST_ERROR = 20 / 60  # hours; morning fog and a tilted sensor mimic less
 LEAST_EVIDENCE = 5.0  # about as many days that are plainly off

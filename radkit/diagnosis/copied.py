@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from radkit.core.language import phrase, tr
 from radkit.diagnosis.fault import INSPECT_THE_LOGGER, Evidence, Fault, Kind, confidence
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
 
 LOWEST_VALUE = 20.0  # W/m2; twilight and offsets are left out of the comparison
 FEWEST_VALUES = 5  # distinct ones in a day

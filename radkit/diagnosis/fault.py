@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from radkit.language import phrase
+from radkit.core.language import phrase
 
 if TYPE_CHECKING:
     from radkit.diagnosis.station import Station

@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 from scipy import ndimage
 
+from radkit.core.language import phrase, tr
+from radkit.diagnosis.daily_statistics import smoothed, spread, stretches
 from radkit.diagnosis.fault import (
     NO_WORK,
     Evidence,
@@ -14,9 +16,7 @@ from radkit.diagnosis.fault import (
 )
 from radkit.diagnosis.gain.hearing import Hearing
 from radkit.diagnosis.gain.history import History
-from radkit.diagnosis.series import smoothed, spread, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
 
 # The share of a dip that the neighbours must show, if it ends gradually or at once.
 SHARED_IF_GRADUAL, SHARED_IF_SUDDEN = 0.27, 0.5

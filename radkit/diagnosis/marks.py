@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.core.language import phrase
+from radkit.core.localtime import local_time
 from radkit.diagnosis.kinds import KINDS
-from radkit.language import phrase
-from radkit.localtime import local_time
 from radkit.qc.overrides import UNMARKED, normalised, override_rows
 
 CANDIDATE, ACCEPTED, DISMISSED = phrase("candidate"), phrase("accepted"), phrase("dismissed")

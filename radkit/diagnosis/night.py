@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from radkit.core.language import phrase, tr
+from radkit.diagnosis.daily_statistics import median_of_rows, stretches
 from radkit.diagnosis.fault import (
     INSPECT_THE_LOGGER,
     Fault,
     Kind,
     confidence,
 )
-from radkit.diagnosis.series import median_of_rows, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
 
 HIGHEST, LOWEST = 5.0, -10.0  # W/m2 that a night may read
 FEWEST_NIGHTS = 4

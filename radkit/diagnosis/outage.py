@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import runs
+from radkit.diagnosis.daily_statistics import median_of_rows, stretches
 from radkit.diagnosis.fault import (
     INSPECT_THE_LOGGER,
     Evidence,
@@ -12,10 +15,7 @@ from radkit.diagnosis.fault import (
     Kind,
     confidence,
 )
-from radkit.diagnosis.series import median_of_rows, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
-from radkit.localtime import runs
 
 # Indices are a day's total over the clean sky's.
 DARK_INDEX = 0.22  # brighter days are never an outage

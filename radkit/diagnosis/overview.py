@@ -5,13 +5,13 @@ import pandas as pd
 import xarray as xr
 
 from radkit import qc
-from radkit.diagnosis.gain.tables import daily
+from radkit.core.errors import RadkitError
+from radkit.core.localtime import WHOLE_RECORD, Period, by_day, day_of, day_table
+from radkit.core.model import is_synthetic
+from radkit.diagnosis.gain.gain_tables import daily
 from radkit.diagnosis.kinds import by_harm
 from radkit.diagnosis.verdict import CANNOT_TELL, SOUND, instruments
-from radkit.errors import RadkitError
-from radkit.localtime import WHOLE_RECORD, Period, by_day, day_of, day_table
-from radkit.model import is_synthetic
-from radkit.qc.tables import hours_present
+from radkit.qc.flag_tables import hours_present
 
 _JUDGED_SHARE = 0.3  # of a month's days with values
 

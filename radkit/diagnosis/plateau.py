@@ -4,6 +4,9 @@ import itertools
 
 import numpy as np
 
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import runs
+from radkit.core.threads import side_by_side
 from radkit.diagnosis.fault import (
     INSPECT_THE_LOGGER,
     Evidence,
@@ -12,9 +15,6 @@ from radkit.diagnosis.fault import (
     confidence,
 )
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
-from radkit.localtime import runs
-from radkit.threads import side_by_side
 
 HALF_WIDTH = 15.0  # W/m2
 LOWEST_LEVEL = 500.0  # W/m2

@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from radkit.ancillary import stored_log, stored_satellite
+from radkit.core.ancillary import stored_log, stored_satellite
+from radkit.core.errors import RadkitError
+from radkit.diagnosis.audit_variables import as_dataset
 from radkit.diagnosis.gain.solver import find_gains
 from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.station import Station, stations_of
-from radkit.diagnosis.stored import as_dataset
-from radkit.errors import RadkitError
 from radkit.qc.barriers import check_barriers
 from radkit.qc.overrides import known_rows, override_flags, stored_overrides
 

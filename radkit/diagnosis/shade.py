@@ -9,6 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from radkit.core.language import phrase, tr
+from radkit.core.threads import side_by_side
+from radkit.diagnosis.daily_statistics import (
+    descending,
+    envelope,
+    median_of_rows,
+    spread,
+    stretches,
+)
 from radkit.diagnosis.fault import (
     CLEAR_THE_HORIZON,
     Evidence,
@@ -16,10 +25,7 @@ from radkit.diagnosis.fault import (
     Kind,
     confidence,
 )
-from radkit.diagnosis.series import descending, envelope, median_of_rows, spread, stretches
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
-from radkit.threads import side_by_side
 
 DARK, LIT = 0.75, 0.86  # an hour's share of what it would have had
 LOWEST_SUN = 10.0  # degrees; every site has some horizon

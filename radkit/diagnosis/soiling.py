@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from radkit.core.language import phrase, tr
+from radkit.diagnosis.daily_statistics import smoothed
 from radkit.diagnosis.fault import (
     CLEAN,
     Evidence,
@@ -15,9 +17,7 @@ from radkit.diagnosis.fault import (
 from radkit.diagnosis.gain.hearing import Hearing
 from radkit.diagnosis.gain.history import Dip
 from radkit.diagnosis.haze import may_be_haze
-from radkit.diagnosis.series import smoothed
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
 
 WASHING_RAIN = 3.0  # mm in a day
 LEAST_STRENGTH = 1.55  # a weaker dip is kept from the gain, and not reported

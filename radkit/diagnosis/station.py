@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.core.localtime import by_day, local_days
+from radkit.core.model import station_distances
+from radkit.core.threads import side_by_side
 from radkit.diagnosis.fault import Fault, Kind
-from radkit.localtime import by_day, local_days
-from radkit.model import station_distances
 from radkit.solar.cleansky import clean_sky, precipitable_water
 from radkit.solar.position import sun_angles
-from radkit.threads import side_by_side
 
 WITNESSES = ("temp_air", "relative_humidity", "sunshine", "rain", "dni", "dhi")
 MOST_NEIGHBOURS = 12

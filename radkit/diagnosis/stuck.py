@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import runs
 from radkit.diagnosis.fault import (
     INSPECT_THE_LOGGER,
     Fault,
@@ -9,8 +11,6 @@ from radkit.diagnosis.fault import (
     confidence,
 )
 from radkit.diagnosis.station import Station
-from radkit.language import phrase, tr
-from radkit.localtime import runs
 
 FEWEST_HOURS = 6
 LOWEST_VALUE = 15.0  # W/m2; a coarse logger repeats lower ones under a dark sky

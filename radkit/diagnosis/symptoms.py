@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import DAY, by_day, day_table, runs
+from radkit.diagnosis.daily_statistics import stretches
 from radkit.diagnosis.fault import CLEAN, INSPECT_THE_LOGGER, Fault, Kind, confidence
-from radkit.diagnosis.series import stretches
-from radkit.language import phrase, tr
-from radkit.localtime import DAY, by_day, day_table, runs
 from radkit.qc import flags
 
 _LEAST_HOURS = 10.0  # outside the limits, close together

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.core.language import phrase
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of
 from radkit.diagnosis.fault import MOST_CONFIDENCE, NO_WORK
+from radkit.diagnosis.fault_table import ENDED, FLAGGED, OPEN, all_faults
+from radkit.diagnosis.gain.gain_tables import Z95, daily, gain_changes, gain_doubt
 from radkit.diagnosis.gain.kind import GAIN
-from radkit.diagnosis.gain.tables import Z95, daily, gain_changes, gain_doubt
 from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.marks import DISMISSED
 from radkit.diagnosis.search import current
-from radkit.diagnosis.tables import ENDED, FLAGGED, OPEN, all_faults
-from radkit.language import phrase
-from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of
+from radkit.qc.flag_tables import hours_present
 from radkit.qc.profiles import Thresholds, thresholds_of
-from radkit.qc.tables import hours_present
 
 SOUND, SOUND_AGAIN = phrase("sound"), phrase("sound again")
 GAIN_IN_DOUBT, CANNOT_TELL = phrase("gain in doubt"), phrase("cannot tell")

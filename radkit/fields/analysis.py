@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import cell_centres, grid_dims, place_coords
+from radkit.compare.matching import at_stations
 from radkit.compare.metrics import agreement
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
+from radkit.core.grids import cell_centres, grid_dims, place_coords
+from radkit.core.localtime import by_day
+from radkit.core.model import ATTRIBUTES, EARTH_RADIUS_KM, HOUR, is_synthetic
 from radkit.fields.first_guess import ClearSky
 from radkit.fields.kriging import Kriging, Variogram, fit_variogram, semivariances
 from radkit.fields.regridding import regrid
-from radkit.localtime import by_day
-from radkit.matching import at_stations
-from radkit.model import ATTRIBUTES, EARTH_RADIUS_KM, HOUR, is_synthetic
 from radkit.solar.position import sun_vector, up_vector
 
 VARIOGRAMS = ("fitted", "paper")

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import CWA_AREA, Area, cell_centres, grid_position, regular_grid, unbroken
+from radkit.core.grids import CWA_AREA, Area, cell_centres, grid_position, regular_grid, unbroken
+from radkit.core.model import make_network
 from radkit.fields.regridding import Bilinear
-from radkit.model import make_network
 from radkit.solar import weather_clear_sky
 
 _LATTICE_DEGREES = 0.4

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import cell_centres, grid_dims, place_coords, zone_of
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
+from radkit.core.grids import cell_centres, grid_dims, place_coords, zone_of
+from radkit.core.localtime import DAY
+from radkit.core.model import ATTRIBUTES
 from radkit.fields import kernel
-from radkit.localtime import DAY
-from radkit.model import ATTRIBUTES
+from radkit.solar.daily_sums import daily_totals
 from radkit.solar.position import SOLAR_CONSTANT, sun_vector, up_vector
-from radkit.solar.totals import daily_totals
 
 MAP = {
     "long_name": "the two ends' inputs, the slopes beyond them, and the outputs at evenly spaced inputs"

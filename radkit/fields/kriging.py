@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 
 _MOST_WEIGHTS = 150_000_000
 _TARGETS_AT_ONCE = 4096

@@ -4,15 +4,15 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from radkit.cells import cell_centres, grid_dims, grid_position, place_coords
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
+from radkit.core.grids import cell_centres, grid_dims, grid_position, place_coords
 
 
 class Bilinear:
     """Interpolates to some places from the ``window`` of a grid that holds them."""
 
     def __init__(self, position: np.ndarray, shape: tuple[int, ...]):
-        """``position`` is from :func:`radkit.cells.grid_position`, on a grid of this shape."""
+        """``position`` is from :func:`radkit.core.grids.grid_position`, on a grid of this shape."""
         inside = np.flatnonzero(np.isfinite(position[:, 0]))
         low = np.floor(position[inside]).clip(0, np.maximum(np.array(shape) - 2, 0)).astype(int)
         high, part = np.minimum(low + 1, np.array(shape) - 1), position[inside] - low

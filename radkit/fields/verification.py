@@ -5,10 +5,10 @@ import pandas as pd
 import xarray as xr
 
 from radkit import compare
-from radkit.cells import grid_dims
+from radkit.core.grids import grid_dims
 from radkit.fields.kddm import calendar_of, is_daily
 from radkit.mending.trends import linear_trend
-from radkit.solar.totals import daily_means
+from radkit.solar.daily_sums import daily_means
 
 
 def with_local_time(data: xr.DataArray) -> xr.DataArray:

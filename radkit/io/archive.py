@@ -8,7 +8,7 @@ from pathlib import Path
 import requests
 import tenacity
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.io.store.output import new_file
 
 BASE_URL = "https://raw.githubusercontent.com/Raingel/historical_weather/main/data"

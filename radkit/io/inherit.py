@@ -7,8 +7,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from radkit.ancillary import LOG, joined_series, stored_satellite, with_satellite
-from radkit.model import is_synthetic
+from radkit.core.ancillary import LOG, joined_series, stored_satellite, with_satellite
+from radkit.core.model import is_synthetic
 
 _LISTS = ("radkit_overrides", LOG)
 _SETTINGS = ("radkit_profile", "radkit_thresholds")

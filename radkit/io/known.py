@@ -2,8 +2,8 @@
 
 from types import ModuleType
 
-from radkit.errors import RadkitError
-from radkit.io.forms import (
+from radkit.core.errors import RadkitError
+from radkit.io.formats import (
     ameriflux,
     any_table,
     bsrn,
@@ -23,8 +23,8 @@ from radkit.io.forms import (
     toa5,
     uscrn,
 )
-from radkit.io.forms.file import Damaged, File
-from radkit.io.forms.records import Records
+from radkit.io.formats.file import Damaged, File
+from radkit.io.formats.records import Records
 from radkit.io.products import cams, nasa_power, nsrdb, open_meteo, pvgis
 
 FORMS = (

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError, naming
+from radkit.core.errors import RadkitError, naming
+from radkit.core.localtime import DAY
+from radkit.core.notebook import located
 from radkit.io.options import PathLike
 from radkit.io.text.dates import order_of, parse_stamps
+from radkit.io.text.delimited import WORKBOOK_MARKS, Column
 from radkit.io.text.handwritten import numbers, read_sheet, texts
-from radkit.io.text.tables import WORKBOOK_MARKS, Column
-from radkit.localtime import DAY
-from radkit.notebook import located
 
 OVERRIDE_SPELLINGS = {
     "station": "站號 測站",

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import RadkitError
-from radkit.io.forms.records import SAME_READING, Records
-from radkit.model import HOUR, WEATHER, Missing, make_network, some
+from radkit.core.errors import RadkitError
+from radkit.core.model import HOUR, WEATHER, Missing, make_network, some
+from radkit.core.strays import proper_span
+from radkit.io.formats.records import SAME_READING, Records
 from radkit.solar.resampling import on_other_hours, resampling_note
-from radkit.strays import proper_span
 
 _BESIDE_GHI = ("dni", "dhi", *WEATHER)
 _FARTHEST_SHORT_FILE = np.timedelta64(20 * 365, "D")  # nearer, it may be a true short record

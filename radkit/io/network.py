@@ -9,16 +9,16 @@ from typing import Any, Unpack
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import warn
-from radkit.io.forms.frames import frame_records, label_of, place_of
+from radkit.core.errors import warn
+from radkit.core.model import (
+    some,
+)
+from radkit.core.progress import track
+from radkit.io.formats.frames import frame_records, label_of, place_of
 from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
 from radkit.io.reading import Reading, not_in_table
 from radkit.io.sources import list_files, list_station_files, open_file
 from radkit.io.stations import Directory, read_stations
-from radkit.model import (
-    some,
-)
-from radkit.progress import track
 
 STATION_TABLE = "stations.csv"
 _MOST_WARNINGS = 12

@@ -8,10 +8,10 @@ from typing import Any, TypedDict
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
+from radkit.core.notebook import located
 from radkit.io.text.dates import DATE_ORDERS
 from radkit.io.text.units import check_unit
-from radkit.notebook import located
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 import xarray as xr
 
-from radkit.io.forms.records import POSSIBLE
-from radkit.model import HOUR, some
+from radkit.core.model import HOUR, some
+from radkit.io.formats.records import POSSIBLE
 from radkit.solar.position import sun_vector, up_vector
 
 _LIGHT = 10.0  # W/m2, well above twilight and a thermopile's offset

@@ -15,11 +15,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import RadkitError
-from radkit.hourly import from_running_totals
-from radkit.io.forms.file import File
-from radkit.io.forms.frames import frame_records
-from radkit.io.forms.records import Records
+from radkit.core.errors import RadkitError
+from radkit.core.hourly import from_running_totals
+from radkit.core.model import (
+    COMPONENTS,
+    WATTS_PER_MJ,
+    WEATHER,
+    Missing,
+    is_synthetic,
+    some,
+    station_table,
+)
+from radkit.io.formats.file import File
+from radkit.io.formats.frames import frame_records
+from radkit.io.formats.records import Records
 from radkit.io.inherit import inherit
 from radkit.io.known import INDEPENDENT, form_of, read_as
 from radkit.io.merge import merge, without_strays
@@ -36,17 +45,8 @@ from radkit.io.store.netcdf import (
     open_dataset,
 )
 from radkit.io.store.output import provenance
+from radkit.io.text.delimited import WORKBOOK_MARKS
 from radkit.io.text.encoding import NotData
-from radkit.io.text.tables import WORKBOOK_MARKS
-from radkit.model import (
-    COMPONENTS,
-    WATTS_PER_MJ,
-    WEATHER,
-    Missing,
-    is_synthetic,
-    some,
-    station_table,
-)
 
 _THREADS, _THREAD_BYTES = 2, (100_000, 100_000_000)  # of a file worth one, and of which a few fit
 _NOT_MENDED = "it holds no mended series; make one with radkit mend, or leave out --mended"

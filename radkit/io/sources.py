@@ -13,7 +13,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import IO
 
-from radkit.errors import RadkitError, naming
+from radkit.core.errors import RadkitError, naming
 from radkit.io.store.header import is_zarr, read_header
 from radkit.io.store.manifest import listed_outputs
 from radkit.io.text.encoding import NotData, is_text, to_utf8

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError, naming
+from radkit.core.errors import RadkitError, naming
+from radkit.core.model import STATION_COLUMNS, distance_km, index_names, name_key, plain_id
 from radkit.io.bundled import bundled
 from radkit.io.options import PathLike
+from radkit.io.text.delimited import Column, tidy
 from radkit.io.text.handwritten import numbers, read_sheet, texts
 from radkit.io.text.headings import zone_in
-from radkit.io.text.tables import Column, tidy
-from radkit.model import STATION_COLUMNS, distance_km, index_names, name_key, plain_id
 
 CWA_UTC_OFFSET = 8.0
 

@@ -6,11 +6,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from radkit import fields, qc
-from radkit.demo.sky import red_noise
-from radkit.diagnosis.gain.tables import daily
+from radkit.core.localtime import by_day, day_table
+from radkit.core.model import WATTS_PER_MJ, station_distances
+from radkit.demo.synthetic_sky import red_noise
+from radkit.diagnosis.gain.gain_tables import daily
 from radkit.fields.kriging import semivariances
-from radkit.localtime import by_day, day_table
-from radkit.model import WATTS_PER_MJ, station_distances
 from radkit.plots import style
 from radkit.plots.style import WATTS, figure_function, new_figure
 from radkit.solar import clear_sky

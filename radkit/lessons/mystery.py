@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from radkit import compare, diagnosis, qc
+from radkit.core.errors import RadkitError
+from radkit.core.localtime import by_day, day_of, local_time
 from radkit.demo import make_demo
-from radkit.demo.faults import behind_trees
-from radkit.errors import RadkitError
+from radkit.demo.planted_faults import behind_trees
 from radkit.lessons.tasks import Outcome
-from radkit.localtime import by_day, day_of, local_time
 from radkit.plots import style
 from radkit.plots.style import figure_function, new_figure
 

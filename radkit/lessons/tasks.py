@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 
 
 @dataclass(frozen=True)

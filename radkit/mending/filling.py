@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from radkit.diagnosis.gain.tables import Z95
-from radkit.mending.codes import Method
+from radkit.diagnosis.gain.gain_tables import Z95
 from radkit.mending.hiding import TAUGHT
+from radkit.mending.mending_codes import Method
 from radkit.mending.predictors import ADJACENT_HOURS, Columns, Predictors
 
 # Hours to learn from, and trees. More gain under 1 W/m2.

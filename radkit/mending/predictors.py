@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from radkit.mending.codes import Method
+from radkit.core.threads import side_by_side
+from radkit.mending.mending_codes import Method
 from radkit.mending.neighbours import Neighbours
 from radkit.mending.usual import Calendar, moving_mean
-from radkit.threads import side_by_side
 
 ADJACENT_HOURS = 6  # the furthest that a station's own hours are heard
 _USUAL_INDEX, _DULL_INDEX = 0.62, 0.3  # of the clean sky, where a network has nothing to go by

@@ -9,15 +9,15 @@ import xarray as xr
 from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
-from radkit.diagnosis.gain.tables import correction, daily, gain_doubt
+from radkit.core.localtime import day_of, local_time
+from radkit.core.strays import proper_span
+from radkit.diagnosis.fault_table import LISTED, searched_faults
+from radkit.diagnosis.gain.gain_tables import correction, daily, gain_doubt
 from radkit.diagnosis.kinds import KINDS
-from radkit.diagnosis.tables import LISTED, searched_faults
-from radkit.localtime import day_of, local_time
-from radkit.mending.codes import Mending
+from radkit.mending.mending_codes import Mending
 from radkit.qc.flags import LIMITS, Check
 from radkit.qc.overrides import UNMARKED, known_rows, override_rows, stored_overrides
 from radkit.qc.profiles import thresholds_of
-from radkit.strays import proper_span
 
 SURE = 0.9  # the confidence from which a clock, soiling, an offset or a plateau needs no person
 # Standard uncertainties as shares of the value, unless a unit is given.

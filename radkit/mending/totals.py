@@ -4,11 +4,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.gain.tables import Z95
-from radkit.errors import RadkitError
-from radkit.localtime import WHOLE_RECORD, Period, by_day, day_table, local_days, with_whole_days
-from radkit.mending.codes import Method
-from radkit.mending.stored import require
+from radkit.core.errors import RadkitError
+from radkit.core.localtime import (
+    WHOLE_RECORD,
+    Period,
+    by_day,
+    day_table,
+    local_days,
+    with_whole_days,
+)
+from radkit.diagnosis.gain.gain_tables import Z95
+from radkit.mending.mended_variables import require
+from radkit.mending.mending_codes import Method
 from radkit.solar.position import extraterrestrial
 
 _SPANS = {"day": "D", "month": "MS", "year": "YS"}

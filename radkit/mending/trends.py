@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from radkit.diagnosis.gain.tables import Z95, correction, gain_changes
+from radkit.diagnosis.gain.gain_tables import Z95, correction, gain_changes
 from radkit.diagnosis.search import current
-from radkit.mending.codes import Method
+from radkit.mending.mending_codes import Method
 from radkit.qc.flags import usable
-from radkit.solar.totals import daily_means
+from radkit.solar.daily_sums import daily_means
 
 _DAYS_FOR_A_MONTH, _MONTHS_FOR_A_YEAR, _MONTHS_FOR_A_TREND = 10, 10, 48
 _MOST_PERSISTENCE = 0.95  # at 1, a series would be worth nothing

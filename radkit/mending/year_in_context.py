@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.diagnosis.gain.tables import Z95, correction, daily, gain_changes
-from radkit.language import phrase
-from radkit.localtime import WHOLE_RECORD, Period
+from radkit.core.language import phrase
+from radkit.core.localtime import WHOLE_RECORD, Period
+from radkit.diagnosis.gain.gain_tables import Z95, correction, daily, gain_changes
 from radkit.mending.totals import totals
 
 NETWORK = phrase("All")

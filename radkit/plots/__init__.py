@@ -1,6 +1,6 @@
 """Each figure, defined once. Every function returns a Matplotlib figure."""
 
-from radkit.plots.analysis import (
+from radkit.plots.analysis_figures import (
     analysis_columns,
     analysis_flow,
     check_flow,
@@ -19,12 +19,12 @@ from radkit.plots.comparison import (
     satellite_scatter,
 )
 from radkit.plots.correction import area_series, correction_flow, map_rows, transfer_function
-from radkit.plots.faults import fault_evidence
-from radkit.plots.fields import field_maps
+from radkit.plots.evidence import fault_evidence
+from radkit.plots.field_figures import field_maps
+from radkit.plots.flag_figures import availability_bars, flag_flow, long_term, record_lengths
 from radkit.plots.maps import station_map
 from radkit.plots.mending import before_and_after, mended_totals
-from radkit.plots.minutes import minute_figures
-from radkit.plots.quality import availability_bars, flag_flow, long_term, record_lengths
+from radkit.plots.minute_plots import minute_figures
 from radkit.plots.retrievals import (
     clear_day_scatter,
     cloud_hours,

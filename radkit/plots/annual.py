@@ -7,12 +7,12 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from radkit import diagnosis
-from radkit.cells import unbroken
-from radkit.diagnosis.gain.tables import Z95, daily
-from radkit.language import tr
-from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day
-from radkit.mending.codes import Mending
-from radkit.model import WATTS_PER_MJ, find_station, station_names
+from radkit.core.grids import unbroken
+from radkit.core.language import tr
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, by_day
+from radkit.core.model import WATTS_PER_MJ, find_station, station_names
+from radkit.diagnosis.gain.gain_tables import Z95, daily
+from radkit.mending.mending_codes import Mending
 from radkit.plots import style
 from radkit.plots.maps import base_map, extent_of, place_names
 from radkit.plots.style import figure_function, new_figure

@@ -10,16 +10,16 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from radkit import qc
-from radkit.diagnosis.gain.tables import Z95, daily, stored_rows
+from radkit.core.language import tr
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period
+from radkit.core.model import find_station
+from radkit.diagnosis.gain.gain_tables import Z95, daily, stored_rows
 from radkit.diagnosis.search import current
-from radkit.language import tr
-from radkit.localtime import DAY, WHOLE_RECORD, Period
-from radkit.model import find_station
 from radkit.plots import style
-from radkit.plots.quality import mark_maintenance
+from radkit.plots.flag_figures import mark_maintenance
 from radkit.plots.style import figure_function, new_figure
+from radkit.qc.flag_tables import hours_present
 from radkit.qc.profiles import thresholds_of
-from radkit.qc.tables import hours_present
 
 _UNJUDGED = "#999999"
 

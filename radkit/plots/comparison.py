@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from radkit import compare, qc
 from radkit.compare.nearby import compared_hours
-from radkit.language import month_names, tr
-from radkit.localtime import DAY, WHOLE_RECORD, Period, local_time, recorded
-from radkit.model import find_station
+from radkit.core.language import month_names, tr
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, local_time, recorded
+from radkit.core.model import find_station
 from radkit.plots import style
 from radkit.plots.style import WATTS, figure_function, new_figure
-from radkit.qc.tables import monthly_spread
+from radkit.qc.flag_tables import monthly_spread
 from radkit.solar import clear_sky
 
 _BINS = 70

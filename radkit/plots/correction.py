@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from radkit import fields
-from radkit.cells import grid_dims
+from radkit.core.grids import grid_dims
 from radkit.fields.kddm import calendar_of
 from radkit.fields.verification import area_days
 from radkit.plots import style
-from radkit.plots.fields import colour_scale, draw_field, panel_height
+from radkit.plots.field_figures import colour_scale, draw_field, panel_height
 from radkit.plots.flow import draw_flow
 from radkit.plots.style import WATTS, figure_function, new_figure
 

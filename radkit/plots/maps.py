@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 
-from radkit.cells import beside, unbroken
+from radkit.core.grids import beside, unbroken
+from radkit.core.language import tr
+from radkit.core.model import station_names
 from radkit.io.products.coast import land_polygons
-from radkit.language import tr
-from radkit.model import station_names
 from radkit.plots.style import BLUE, figure_function, new_figure, plain
 
 Extent = tuple[float, float, float, float]

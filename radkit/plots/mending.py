@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from radkit import diagnosis
-from radkit.diagnosis.gain.tables import Z95
-from radkit.language import phrase, tr
-from radkit.localtime import DAY, WHOLE_RECORD, Period, by_day, local_time
-from radkit.mending.codes import Mending
-from radkit.mending.stored import require
-from radkit.model import find_station
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, by_day, local_time
+from radkit.core.model import find_station
+from radkit.diagnosis.gain.gain_tables import Z95
+from radkit.mending.mended_variables import require
+from radkit.mending.mending_codes import Mending
 from radkit.plots import style
 from radkit.plots.style import figure_function, new_figure
 

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from radkit import retrieval
-from radkit.cells import OUTSIDE, cell_centres, grid_dims, nearest_cells, zone_of
-from radkit.errors import RadkitError
-from radkit.localtime import by_day
+from radkit.core.errors import RadkitError
+from radkit.core.grids import OUTSIDE, cell_centres, grid_dims, nearest_cells, zone_of
+from radkit.core.localtime import by_day
 from radkit.plots import style
 from radkit.plots.comparison import density, scale_top
-from radkit.plots.fields import draw_field, field_maps, panel_height
+from radkit.plots.field_figures import draw_field, field_maps, panel_height
 from radkit.plots.style import WATTS, figure_function, new_figure
 from radkit.retrieval.classes import CLOUD_CLASSES, clear_days, cloud_classes
 from radkit.retrieval.hsu_model import beam_under_cloud

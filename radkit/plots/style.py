@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.transforms import ScaledTranslation
 
+from radkit.core.language import phrase, tr
+from radkit.core.model import is_synthetic, station_label
 from radkit.diagnosis.kinds import KINDS
-from radkit.language import phrase, tr
-from radkit.model import is_synthetic, station_label
 from radkit.plots.fonts import can_draw, families
 
 # Okabe and Ito's palette, which stays distinct with every kind of colour blindness.

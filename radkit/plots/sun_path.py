@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from radkit.core.language import tr
 from radkit.diagnosis.shade import SHADE
-from radkit.language import tr
 from radkit.solar.cleansky import clean_sky, precipitable_water
 from radkit.solar.position import sun_angles
 

@@ -6,8 +6,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from radkit import qc
-from radkit.localtime import Period, local_time
-from radkit.model import WATTS_PER_MJ, find_station, make_network, station_table
+from radkit.core.localtime import Period, local_time
+from radkit.core.model import WATTS_PER_MJ, find_station, make_network, station_table
 from radkit.plots import style
 from radkit.plots.style import WATTS, figure_function, new_figure
 from radkit.qc.limits import upper_limits

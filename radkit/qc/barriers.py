@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.localtime import by_day, months_to_days, to_hours
-from radkit.model import WATTS_PER_MJ
+from radkit.core.localtime import by_day, months_to_days, to_hours
+from radkit.core.model import WATTS_PER_MJ
 from radkit.qc.flags import outcome
 from radkit.qc.profiles import STANDARD, Thresholds
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.localtime import by_day, day_table, months_to_days, runs, to_hours
+from radkit.core.localtime import by_day, day_table, months_to_days, runs, to_hours
 from radkit.qc.flags import outcome
 from radkit.qc.profiles import STANDARD, Thresholds
 

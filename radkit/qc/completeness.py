@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.localtime import by_day, day_table, months_to_days, to_hours, with_whole_days
+from radkit.core.localtime import by_day, day_table, months_to_days, to_hours, with_whole_days
 from radkit.qc.flags import outcome
 from radkit.qc.profiles import STANDARD, Thresholds
 from radkit.solar.position import sun_above

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import warn
-from radkit.progress import log
+from radkit.core.errors import warn
+from radkit.core.progress import log
 from radkit.qc.barriers import check_barriers
 from radkit.qc.climate_maximum import check_climate_maximum
 from radkit.qc.completeness import check_day_count, check_month_count

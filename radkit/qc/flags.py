@@ -5,7 +5,7 @@ import enum
 import numpy as np
 import xarray as xr
 
-from radkit.language import phrase
+from radkit.core.language import phrase
 
 FLAG_MEANINGS = (
     phrase("usable"),

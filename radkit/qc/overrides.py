@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import RadkitError, warn
-from radkit.language import tr
-from radkit.localtime import local_time
-from radkit.model import find_station
+from radkit.core.errors import RadkitError, warn
+from radkit.core.language import tr
+from radkit.core.localtime import local_time
+from radkit.core.model import find_station
 
 OVERRIDE_COLUMNS = ["station", "start", "end", "flag", "reason", "author"]
 # The kind of fault that a mark refers to; and its code, if the mark is only for that fault's hours.

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any
 
 import yaml
 
-from radkit.errors import RadkitError, naming
+from radkit.core.errors import RadkitError, naming
+from radkit.core.notebook import located
 from radkit.io.bundled import bundled
 from radkit.io.options import PathLike
 from radkit.io.text.encoding import to_utf8
-from radkit.notebook import located
 
 _KEYS = ("title", "include", "sections")
 _INPUTS = (

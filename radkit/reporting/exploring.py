@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from radkit.errors import RadkitError, reworded
+from radkit.core.errors import RadkitError, reworded
 
 
 def load_scripts() -> None:

@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from radkit import compare, diagnosis, qc
+from radkit.compare.matching import matching_notes
+from radkit.core.language import date_text, tr, trn
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of, local_time, runs
+from radkit.core.model import some
 from radkit.diagnosis.kinds import KINDS, evidence_text
 from radkit.diagnosis.search import current
-from radkit.language import date_text, tr, trn
-from radkit.localtime import DAY, WHOLE_RECORD, Period, day_of, local_time, runs
-from radkit.matching import matching_notes
-from radkit.model import some
+from radkit.qc.flag_tables import flagged_runs, hours_present, too_short
 from radkit.qc.flags import Check, has
 from radkit.qc.profiles import stored_thresholds
-from radkit.qc.tables import flagged_runs, hours_present, too_short
 
 _NOTABLE_GAP_DAYS = 7
 _NOTABLE_LIMIT_SHARE = 0.001

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from radkit import __version__, qc
+from radkit.core.language import ENGLISH, language, tr, trn
+from radkit.core.localtime import Period
+from radkit.core.model import is_synthetic, station_label, station_names, station_table
 from radkit.diagnosis import verdict
-from radkit.diagnosis.tables import ENDED, OPEN
-from radkit.language import ENGLISH, language, tr, trn
-from radkit.localtime import Period
+from radkit.diagnosis.fault_table import ENDED, OPEN
 from radkit.mending.year_in_context import year_in_context
-from radkit.model import is_synthetic, station_label, station_names, station_table
 from radkit.plots.annual import verdict_map
 from radkit.plots.style import KIND_COLOURS
 from radkit.reporting.file_names import file_name

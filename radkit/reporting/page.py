@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from radkit.core.language import phrase, tr
+from radkit.core.model import find_station, is_synthetic, station_label
+from radkit.core.notebook import is_attended, located
 from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike
 from radkit.io.store.output import new_file
 from radkit.io.store.spreadsheet import rounded, write_csv
-from radkit.language import phrase, tr
-from radkit.model import find_station, is_synthetic, station_label
-from radkit.notebook import is_attended, located
 from radkit.reporting.exploring import load_scripts, under_pickers
 from radkit.reporting.file_names import file_name
 from radkit.reporting.findings import Finding
-from radkit.reporting.tables import as_shown, table_html
+from radkit.reporting.html_tables import as_shown, table_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

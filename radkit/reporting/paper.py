@@ -5,9 +5,9 @@ import xarray as xr
 
 from radkit import qc
 from radkit.compare.satellite import MONTHS
+from radkit.core.localtime import Period
+from radkit.core.model import WATTS_PER_MJ, is_synthetic
 from radkit.io.bundled import published
-from radkit.localtime import Period
-from radkit.model import WATTS_PER_MJ, is_synthetic
 
 _TAIPEI = "466920"
 _YEAR = Period.of(2020)

@@ -18,10 +18,10 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
+from radkit.core.language import VARIABLE, language
+from radkit.core.progress import log
 from radkit.io.bundled import bundled
-from radkit.language import VARIABLE, language
-from radkit.progress import log
 from radkit.reporting.definition import Section
 from radkit.reporting.page import METADATA_KEY
 

@@ -8,15 +8,15 @@ from typing import Any
 import jinja2
 import xarray as xr
 
+from radkit.core.language import language, tr
 from radkit.io.network import reading_problems
-from radkit.language import language, tr
 from radkit.plots.fonts import write_subset
 from radkit.reporting.definition import Section
 from radkit.reporting.file_names import file_name
 from radkit.reporting.front import Front
+from radkit.reporting.html_tables import Shown, table_html
 from radkit.reporting.pdf import write_pdf
 from radkit.reporting.runner import Item
-from radkit.reporting.tables import Shown, table_html
 
 TEMPLATES = Path(__file__).with_name("templates")
 _FONT_FACE = """@font-face {

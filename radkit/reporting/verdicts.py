@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from radkit.core.language import date_text, phrase, tr, trn
+from radkit.core.localtime import Period
+from radkit.core.model import some, station_label
 from radkit.diagnosis import fault
+from radkit.diagnosis.fault_table import ENDED, OPEN
 from radkit.diagnosis.gain.kind import GAIN, reading_text
 from radkit.diagnosis.kinds import KINDS
-from radkit.diagnosis.tables import ENDED, OPEN
 from radkit.diagnosis.verdict import (
     CANNOT_TELL,
     GAIN_IN_DOUBT,
@@ -18,10 +21,7 @@ from radkit.diagnosis.verdict import (
     SOUND_AGAIN,
     needs_work,
 )
-from radkit.language import date_text, phrase, tr, trn
-from radkit.localtime import Period
 from radkit.mending.year_in_context import MOST_FILLED, NETWORK, whole_months
-from radkit.model import some, station_label
 from radkit.reporting.findings import span_text, usable_text
 
 _TO_DO = {

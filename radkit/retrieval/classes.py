@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.localtime import by_day, day_table
+from radkit.core.localtime import by_day, day_table
 from radkit.qc.flags import usable
 from radkit.solar import clear_sky
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from radkit.cells import cell_centres, grid_dims
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
+from radkit.core.grids import cell_centres, grid_dims
 from radkit.retrieval.relief import CellMeans
 from radkit.retrieval.sdem_model import USGS_ALBEDO, terrain_view
 from radkit.solar.clearsky import monthly_turbidity

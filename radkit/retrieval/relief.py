@@ -7,8 +7,8 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from radkit.cells import OUTSIDE, cell_centres, grid_dims, nearest_cells
-from radkit.errors import RadkitError, warn
+from radkit.core.errors import RadkitError, warn
+from radkit.core.grids import OUTSIDE, cell_centres, grid_dims, nearest_cells
 
 _GEOD = pyproj.Geod(ellps="WGS84")
 _AZIMUTHS_AT_ONCE = 6

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radkit.cells import grid_dims, zone_of
-from radkit.errors import RadkitError, warn
-from radkit.hourly import Shares, hour_ends, scene_shares
-from radkit.model import ATTRIBUTES, EARTH_RADIUS_KM
+from radkit.core.errors import RadkitError, warn
+from radkit.core.grids import grid_dims, zone_of
+from radkit.core.hourly import Shares, hour_ends, scene_shares
+from radkit.core.model import ATTRIBUTES, EARTH_RADIUS_KM
 from radkit.retrieval.ground import Ground
 from radkit.retrieval.hsu_model import (
     beam_under_cloud,

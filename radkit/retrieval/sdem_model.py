@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.solar.simple import normal_irradiance, risen_sun
 
 CLOUD_FACTORS = ("physical", "published")

@@ -8,7 +8,7 @@ hull of their profile (Dozier, Bruno and Downey 1981), so that the cost is linea
 import numba
 import numpy as np
 
-from radkit.model import EARTH_RADIUS_KM
+from radkit.core.model import EARTH_RADIUS_KM
 
 _NEAR = 24  # columns; further off, half a cell to the side no longer matters
 _DROP = 1 / (2000 * EARTH_RADIUS_KM)  # metres that the Earth falls away, per metre squared

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.cells import cell_centres
+from radkit.compare.matching import at_stations
 from radkit.compare.metrics import agreement
-from radkit.errors import RadkitError
-from radkit.matching import at_stations
+from radkit.core.errors import RadkitError
+from radkit.core.grids import cell_centres
 from radkit.qc.flags import Check, has
 
 # The tuned hour is the clear sky times a sum of these. k is the retrieved over the clear sky, a the

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from radkit import compare
-from radkit.localtime import by_day
-from radkit.matching import at_stations
+from radkit.compare.matching import at_stations
+from radkit.core.localtime import by_day
 from radkit.retrieval.relief import CellMeans
 
 

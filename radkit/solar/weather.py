@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.model import station_distances
+from radkit.core.model import station_distances
 
 _NEIGHBOUR_KM, _NEIGHBOURS = 100.0, 4
 _LAPSE_RATE = 0.0065  # K/m

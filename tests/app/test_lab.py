@@ -8,7 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 import radkit
-from radkit import io, notebook, qc
+from radkit import io, qc
+from radkit.core import notebook
 from tests.browsing import free_port, pixel, press, serving
 from tests.builders import TAINAN, TAIPEI, clear_network, put
 

@@ -13,11 +13,11 @@ from playwright.sync_api import expect
 import radkit
 from radkit import io, qc
 from radkit.app import server, thresholds
-from radkit.app.parts import in_plain_words
+from radkit.app.widgets import in_plain_words
 from radkit.compare.nearby import best_neighbour
+from radkit.core.localtime import DAY
 from radkit.demo import make_demo, make_satellite
 from radkit.io.store.ledger import Ledger
-from radkit.localtime import DAY
 from radkit.plots.live.record import Record, Window
 from radkit.plots.live.thinning import telling_points
 from radkit.plots.live.timeline import Timeline

@@ -8,10 +8,10 @@ import pytest
 
 import radkit
 from radkit import Period, RadkitWarning, compare, diagnosis, io, plots, qc
+from radkit.core.localtime import day_of
 from radkit.demo import make_demo
-from radkit.diagnosis.gain.tables import witnesses
+from radkit.diagnosis.gain.gain_tables import witnesses
 from radkit.diagnosis.kinds import KINDS
-from radkit.localtime import day_of
 from radkit.solar import solar_zenith
 from tests.builders import TAINAN, TAIPEI, clear_network, hours, write
 from tests.conftest import ROOT

@@ -16,7 +16,7 @@ from radkit.demo import make_demo
 from radkit.diagnosis.fault import INSPECT_THE_LOGGER, Fault, Kind
 from radkit.diagnosis.kinds import KINDS
 from radkit.io.store.ledger import Ledger
-from radkit.mending.codes import Mending
+from radkit.mending.mending_codes import Mending
 from tests.builders import TAINAN, hours, write
 
 SOUTH = [TAINAN, "467420", "467440", "467480", "467350"]

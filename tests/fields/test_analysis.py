@@ -6,10 +6,10 @@ from pykrige.ok import OrdinaryKriging
 
 import radkit
 from radkit import RadkitError, fields, io
-from radkit.cells import regular_grid
+from radkit.core.grids import regular_grid
+from radkit.core.model import WATTS_PER_MJ, with_attributes
 from radkit.fields import Kriging, Method, Variogram
 from radkit.fields.kriging import fit_variogram
-from radkit.model import WATTS_PER_MJ, with_attributes
 from radkit.solar import clear_sky
 from tests.builders import TAINAN, TAIPEI, clear_network, plain_csv, put, utc
 from tests.io.test_storing import assert_cf

@@ -12,8 +12,8 @@ from distributed import LocalCluster
 
 import radkit
 from radkit import RadkitError, RadkitWarning, fields, io
-from radkit.cells import regular_grid
-from radkit.workflows import correct_grid
+from radkit.commands import correct_grid
+from radkit.core.grids import regular_grid
 from tests.builders import clear_network, plain_csv, write
 from tests.io.test_storing import assert_cf
 

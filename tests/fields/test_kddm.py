@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import radkit
 from radkit import RadkitError, fields, solar
-from radkit.cells import regular_grid
+from radkit.core.grids import regular_grid
 from radkit.fields import kernel
 from tests.builders import clear_network, hours
 

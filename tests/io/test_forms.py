@@ -9,8 +9,8 @@ import pvlib
 import pytest
 
 from radkit import RadkitError, RadkitWarning, io, read_network
+from radkit.core.model import Missing
 from radkit.io.text.encoding import to_utf8
-from radkit.model import Missing
 from tests.builders import day_table, write
 from tests.io.test_reading import CHINESE, assert_the_day
 

@@ -24,7 +24,7 @@ from radkit import (
     plots,
     read_network,
 )
-from radkit.cells import regular_grid
+from radkit.core.grids import regular_grid
 from radkit.io.text.units import IRRADIANCE, IRRADIATION
 from radkit.solar.resampling import mean_top
 

@@ -10,8 +10,8 @@ import pytest
 import xlwt
 
 from radkit import RadkitError, RadkitWarning, io, read_network
+from radkit.core.model import WATTS_PER_MJ, Missing
 from radkit.io import sources
-from radkit.model import WATTS_PER_MJ, Missing
 from tests.builders import DAY_MJ, DAY_WATTS, TAINAN, TAIPEI, day_table, utc, write
 
 PLAIN = day_table("station,time,ghi", "466920,{t:%Y-%m-%dT%H:%M}+08:00,{w}")

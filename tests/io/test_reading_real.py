@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from radkit import RadkitError, io, read_network
-from radkit.model import WATTS_PER_MJ, Missing
+from radkit.core.model import WATTS_PER_MJ, Missing
 
 
 def test_the_two_folders(real):

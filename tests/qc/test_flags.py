@@ -4,7 +4,7 @@ import pytest
 from pvanalytics.quality.irradiance import check_ghi_limits_qcrad
 
 from radkit import Period, RadkitError, io, qc
-from radkit.model import WATTS_PER_MJ
+from radkit.core.model import WATTS_PER_MJ
 from radkit.qc import Check
 from radkit.qc.flags import has
 from radkit.solar import solar_zenith

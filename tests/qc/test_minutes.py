@@ -11,7 +11,7 @@ import radkit
 from radkit import diagnosis, io, qc
 from radkit.demo import make_minutes
 from radkit.qc.minutes import checks
-from radkit.qc.minutes.rows import Rows
+from radkit.qc.minutes.station_minutes import Rows
 from tests.builders import TAINAN, write
 
 PLACE = {"latitude": 22.993, "longitude": 120.205, "utc_offset": 8}

@@ -10,7 +10,7 @@ import radkit
 from radkit import diagnosis, io
 from radkit.demo import make_demo, make_satellite, with_gain
 from radkit.reporting import audit_findings
-from radkit.reporting.tables import as_shown
+from radkit.reporting.html_tables import as_shown
 from tests.builders import TAIPEI, clear_network, plain_csv, write
 
 MARKUP = "<script>alert(1)</script> $x_ 臺"
@@ -100,7 +100,7 @@ def test_a_real_report_in_chinese_has_no_english_sentence(tmp_path, real, page, 
     names = {"CSV", "PDF", "radkit", "wang", "standard", "kWh", "DoYmax"}
     assert set(re.findall("[A-Za-z]{3,}", " ".join(texts.values()))) <= names
     assert "gain" in (tmp_path / "out/tables/instruments.csv").read_text("utf-8")
-    assert radkit.language.language() == "en"
+    assert radkit.core.language.language() == "en"
 
 
 def test_the_real_report_stands_beside_the_paper(tmp_path, real_flagged, page):

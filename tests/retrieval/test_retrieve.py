@@ -9,11 +9,11 @@ import xarray as xr
 
 import radkit
 from radkit import RadkitError, RadkitWarning, io, retrieval
-from radkit.cells import regular_grid
+from radkit.commands.retrieving import grid as workflow
+from radkit.core.grids import regular_grid
 from radkit.demo import make_dem, make_demo, make_imagery
 from radkit.retrieval import Quality
 from radkit.solar.position import sun_angles
-from radkit.workflows.retrieving import grid as workflow
 from tests.builders import write
 from tests.io.test_storing import assert_cf
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from radkit.diagnosis.daily_statistics import running, spread
 from radkit.diagnosis.fault import confidence
-from radkit.diagnosis.series import running, spread
 from radkit.diagnosis.station import Station
 
 UNKNOWN, COMPONENTS = "cannot tell", "components"

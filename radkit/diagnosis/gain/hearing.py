@@ -5,12 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from radkit.diagnosis.daily_statistics import monthly_median, running, spread
 from radkit.diagnosis.gain.closure import COMPONENTS
 from radkit.diagnosis.gain.noise import Testimony, weighed
+from radkit.diagnosis.gain.regional_sky import (
+    SLOW_DAYS,
+    Anomaly,
+    Sky,
+    held_together,
+    next_door,
+    sky_from,
+)
 from radkit.diagnosis.gain.shared import shared_step
-from radkit.diagnosis.gain.sky import SLOW_DAYS, Anomaly, Sky, held_together, next_door, sky_from
 from radkit.diagnosis.gain.witnesses import Reading, Witnesses
-from radkit.diagnosis.series import monthly_median, running, spread
 from radkit.diagnosis.station import Station
 
 _FEWEST_SHARED_DAYS = 20

@@ -1,7 +1,7 @@
 """A gain that is out of tolerance, as a kind of fault."""
 
+from radkit.core.language import phrase, tr
 from radkit.diagnosis.fault import RECALIBRATE, Evidence, Kind
-from radkit.language import phrase, tr
 
 
 def reading_text(evidence: Evidence) -> str:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from radkit.diagnosis.daily_statistics import spread
 from radkit.diagnosis.gain.witnesses import Reading
-from radkit.diagnosis.series import spread
 
 FEWEST_DAYS = 12
 _QUIETEST_DAY = 0.007  # log ratio

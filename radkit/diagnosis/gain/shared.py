@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from radkit.diagnosis.daily_statistics import median_of_rows
 from radkit.diagnosis.gain.witnesses import Witnesses
-from radkit.diagnosis.series import median_of_rows
 
 # Log ratios. A fall from a sound level may be haze; but no air is cleaner than the clean sky.
 SMALLEST_SHARED_STEP = 0.06

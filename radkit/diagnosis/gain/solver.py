@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from radkit.core.localtime import runs
+from radkit.core.progress import track
 from radkit.diagnosis import haze, soiling
 from radkit.diagnosis.gain import anchor
 from radkit.diagnosis.gain.closure import anchored_by_closure
@@ -14,8 +16,6 @@ from radkit.diagnosis.gain.history import Fitter, History
 from radkit.diagnosis.gain.visits import known_days
 from radkit.diagnosis.gain.witnesses import gather
 from radkit.diagnosis.station import Station
-from radkit.localtime import runs
-from radkit.progress import track
 
 FEWEST_CLEAR_DAYS = 15  # in a record
 JUDGING_DAYS, JUDGING_CLEAR_DAYS = 91, 4  # a day is judged if the days around it hold so many

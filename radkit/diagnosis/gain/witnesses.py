@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from radkit.core.threads import side_by_side
+from radkit.diagnosis.daily_statistics import descending, envelope, running
 from radkit.diagnosis.gain.closure import COMPONENTS, Closure, closure_of
-from radkit.diagnosis.series import descending, envelope, running
 from radkit.diagnosis.station import Station
-from radkit.threads import side_by_side
 
 _HIGH_SUN = 0.5  # of the day's highest clean sky
 _LOWEST_CLEAN = 110.0  # W/m2; below it, cosine errors and the horizon take over

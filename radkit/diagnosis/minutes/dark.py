@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from radkit.core.localtime import runs
+from radkit.diagnosis.daily_statistics import stretches
 from radkit.diagnosis.fault import confidence
 from radkit.diagnosis.minutes.spells import Found, rows_of_days
-from radkit.diagnosis.series import stretches
-from radkit.localtime import runs
-from radkit.qc.minutes.rows import Rows
+from radkit.qc.minutes.station_minutes import Rows
 
 _NIGHT_ZENITH = 97  # degrees
 _USUAL_OFFSET = (-12.0, 5.0)  # W/m2; a thermopile cools to the sky, and nothing warms it

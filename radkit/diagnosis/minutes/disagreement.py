@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from radkit.diagnosis.daily_statistics import stretches
 from radkit.diagnosis.fault import confidence
 from radkit.diagnosis.minutes.spells import Found, spells
-from radkit.diagnosis.series import stretches
 from radkit.qc.minutes.checks import BITS
-from radkit.qc.minutes.rows import Rows
+from radkit.qc.minutes.station_minutes import Rows
 
 _LEAST_MINUTES = 40
 _TRACKER_GAP_HOURS = 96  # of cloud, through which a tracker cannot be seen

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radkit.diagnosis.series import stretches
-from radkit.qc.minutes.rows import Rows
+from radkit.diagnosis.daily_statistics import stretches
+from radkit.qc.minutes.station_minutes import Rows
 
 
 class Found(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.io.text.encoding import NotData
 
 _AXES = {

@@ -2,11 +2,11 @@
 
 import io
 
-from radkit.errors import RadkitError
-from radkit.io.forms.file import File, expecting
-from radkit.io.forms.frames import from_frame, place_of
-from radkit.io.forms.intervals import DAILY_TOTALS
-from radkit.io.forms.records import Records
+from radkit.core.errors import RadkitError
+from radkit.io.formats.file import File, expecting
+from radkit.io.formats.frames import from_frame, place_of
+from radkit.io.formats.intervals import DAILY_TOTALS
+from radkit.io.formats.records import Records
 from radkit.io.text.encoding import NotData
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.io.options import ProductOptions
 from radkit.io.products.axes import layers, stamps_of, with_plain_axes
 from radkit.io.text.encoding import NotData

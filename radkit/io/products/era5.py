@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.io.options import ProductOptions
 from radkit.io.products import cf
 from radkit.io.text.units import IRRADIANCE

@@ -13,8 +13,10 @@ import pandas as pd
 import xarray as xr
 from scipy.constants import zero_Celsius
 
-from radkit.cells import Area, bare_grid, regular_grid
-from radkit.errors import RadkitError, naming, warn
+from radkit.core.errors import RadkitError, naming, warn
+from radkit.core.grids import Area, bare_grid, regular_grid
+from radkit.core.model import make_network
+from radkit.core.progress import track
 from radkit.io.options import PathLike, Paths, as_paths
 from radkit.io.products import jaxa, satpy_scenes
 from radkit.io.products.axes import NoTime, find_variable, layers, same_grid, stamps_of, tidy_axes
@@ -23,8 +25,6 @@ from radkit.io.stations import Directory, read_stations
 from radkit.io.store.netcdf import open_dataset
 from radkit.io.text.dates import parse_stamps
 from radkit.io.text.handwritten import numbers, read_sheet, texts
-from radkit.model import make_network
-from radkit.progress import track
 
 _CHANNELS = {
     "reflectance": ("reflectance", "albedo_03", "b03", "vis", "visible", "refl_0_65um_nom"),

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.io.options import ProductOptions
 from radkit.io.products import cf
 

@@ -8,12 +8,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError
-from radkit.io.forms.file import Damaged, File, expecting
-from radkit.io.forms.frames import from_frame
-from radkit.io.forms.intervals import DAILY_TOTALS
-from radkit.io.forms.records import Records
-from radkit.io.forms.rows import Rows
+from radkit.core.errors import RadkitError
+from radkit.io.formats.file import Damaged, File, expecting
+from radkit.io.formats.frames import from_frame
+from radkit.io.formats.intervals import DAILY_TOTALS
+from radkit.io.formats.records import Records
+from radkit.io.formats.table_rows import Rows
 from radkit.io.stations import Place
 from radkit.io.text.units import unit_in
 

@@ -3,9 +3,9 @@
 pvlib's reader is not used, as it refuses zones that are not whole hours.
 """
 
-from radkit.io.forms.file import File, expecting
-from radkit.io.forms.records import Records
-from radkit.io.forms.rows import Rows
+from radkit.io.formats.file import File, expecting
+from radkit.io.formats.records import Records
+from radkit.io.formats.table_rows import Rows
 from radkit.io.stations import Place
 from radkit.io.text.headings import key_of
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError
-from radkit.io.forms.file import File, expecting
-from radkit.io.forms.frames import from_frame, place_of
-from radkit.io.forms.intervals import DAILY_TOTALS
-from radkit.io.forms.records import Records
+from radkit.core.errors import RadkitError
+from radkit.io.formats.file import File, expecting
+from radkit.io.formats.frames import from_frame, place_of
+from radkit.io.formats.intervals import DAILY_TOTALS
+from radkit.io.formats.records import Records
 from radkit.io.text.dates import parse_stamps
+from radkit.io.text.delimited import Column, tidy
 from radkit.io.text.encoding import NotData
-from radkit.io.text.tables import Column, tidy
 
 _CELL_KM = 20.0  # it states the middle of a model's cell, not the place that was asked for
 _NAMES = ("shortwave_radiation", "shortwave_radiation_instant")

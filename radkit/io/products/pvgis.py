@@ -7,11 +7,11 @@ to the same.
 import numpy as np
 import pandas as pd
 
-from radkit.errors import RadkitError
-from radkit.io.forms.file import File, expecting
-from radkit.io.forms.frames import from_frame, place_of
-from radkit.io.forms.records import Records
-from radkit.io.forms.rows import Rows
+from radkit.core.errors import RadkitError
+from radkit.io.formats.file import File, expecting
+from radkit.io.formats.frames import from_frame, place_of
+from radkit.io.formats.records import Records
+from radkit.io.formats.table_rows import Rows
 from radkit.io.stations import Place
 from radkit.io.text.headings import key_of
 

@@ -7,14 +7,14 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from radkit.errors import RadkitError, naming
+from radkit.core.errors import RadkitError, naming
+from radkit.core.notebook import located
 from radkit.io.options import PathLike
 from radkit.io.products.axes import find_variable, positions
 from radkit.io.sources import is_gridded_form
 from radkit.io.store.netcdf import open_dataset, write_netcdf
 from radkit.io.text.encoding import NotData
 from radkit.io.text.handwritten import numbers, read_sheet
-from radkit.notebook import located
 
 MAX_CELLS = 200_000_000
 _NAMES = (

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.io.sources import MAX_FILE_BYTES
 
 # The pattern of a file's name, with its time, and the names of the three channels.

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import RadkitError, naming
+from radkit.core.errors import RadkitError, naming
+from radkit.core.model import Missing
+from radkit.io.text.delimited import Row, decoded, find_tables
 from radkit.io.text.encoding import is_text, to_utf8
 from radkit.io.text.handwritten import numbers
 from radkit.io.text.numbers import parse_numbers
-from radkit.io.text.tables import Row, decoded, find_tables
 from radkit.io.text.units import to_watts, unit_in
-from radkit.model import Missing
 
 _MOST_VALUES = 1_000_000_000
 

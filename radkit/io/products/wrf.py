@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.io.options import ProductOptions
 from radkit.io.products import cf
 from radkit.solar.position import sun_vector, up_vector

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 from radkit.io.store.spreadsheet import csv_text
 
 EXCEL_ROWS = 1_048_575

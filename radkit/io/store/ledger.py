@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock
 
-from radkit.errors import RadkitError, naming
+from radkit.core.errors import RadkitError, naming
 from radkit.io.logs import (
     OVERRIDE_SPELLINGS,
     read_numbered_overrides,
@@ -27,9 +27,9 @@ from radkit.io.logs import (
 from radkit.io.options import PathLike
 from radkit.io.store.output import explaining, new_file
 from radkit.io.store.spreadsheet import csv_text, guarded
+from radkit.io.text.delimited import WORKBOOK_MARKS, find_tables
 from radkit.io.text.encoding import to_utf8
 from radkit.io.text.handwritten import meanings, read_sheet, texts
-from radkit.io.text.tables import WORKBOOK_MARKS, find_tables
 
 COLUMNS = list(OVERRIDE_SPELLINGS)
 _KIND = "kind"  # of the fault that a row refers to; a file gets this column when it needs it

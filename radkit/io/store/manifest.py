@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 
 FOLDER_MANIFEST = "provenance.json"
 _JSON_ATTRIBUTES = ("radkit_inputs", "radkit_parameters")

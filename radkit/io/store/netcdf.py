@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from radkit.errors import RadkitError, naming
+from radkit.core.errors import RadkitError, naming
+from radkit.core.model import HOUR, with_attributes
+from radkit.core.notebook import located
+from radkit.core.threads import uninterrupted
 from radkit.io.options import PathLike
 from radkit.io.store.header import NETWORK_TITLE
 from radkit.io.store.output import FORMAT_VERSION, new_file, provenance
-from radkit.model import HOUR, with_attributes
-from radkit.notebook import located
-from radkit.threads import uninterrupted
 
 TIME_ENCODING = {
     "units": "minutes since 1970-01-01",

@@ -12,7 +12,8 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from radkit import __version__
-from radkit.errors import RadkitError, warn
+from radkit.core.errors import RadkitError, warn
+from radkit.core.notebook import located
 from radkit.io.store.header import is_stored_record, is_zarr, read_header
 from radkit.io.store.manifest import (
     FOLDER_MANIFEST,
@@ -23,7 +24,6 @@ from radkit.io.store.manifest import (
     read_manifest,
 )
 from radkit.io.store.replacing import check_replacement, check_target, refuse_inputs
-from radkit.notebook import located
 
 FORMAT_VERSION = 1
 _LOCK = ".radkit-lock"

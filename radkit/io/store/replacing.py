@@ -6,10 +6,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
+from radkit.core.model import COMPONENTS, some
 from radkit.io.store.header import Header, is_stored_record, is_zarr, read_header
 from radkit.io.store.manifest import FOLDER_MANIFEST, Manifest, listed_in, manifest_beside
-from radkit.model import COMPONENTS, some
 
 _SAME_START_BYTES = 40  # less than the header row of any table that goes beside a file
 

@@ -16,14 +16,14 @@ import xarray as xr
 import zarr
 from filelock import FileLock, Timeout
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
+from radkit.core.notebook import located
+from radkit.core.progress import log
 from radkit.io.options import PathLike
 from radkit.io.sources import list_files
 from radkit.io.store.netcdf import open_dataset, with_cf_metadata, write_netcdf
 from radkit.io.store.output import explaining, new_file
 from radkit.io.store.replacing import check_target
-from radkit.notebook import located
-from radkit.progress import log
 
 _PACKED_AT_ONCE = 2_000_000  # values
 

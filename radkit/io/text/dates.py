@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from radkit.errors import RadkitError
-from radkit.io.text.tables import Column, tidy
+from radkit.core.errors import RadkitError
+from radkit.io.text.delimited import Column, tidy
 
 DATE_ORDERS = ("ymd", "dmy", "mdy", "roc")
 YEARS = (1850, 2150)

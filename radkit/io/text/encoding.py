@@ -4,7 +4,7 @@ import codecs
 import math
 import re
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from radkit.errors import RadkitError, naming, warn
+from radkit.core.errors import RadkitError, naming, warn
+from radkit.core.model import Missing
+from radkit.core.notebook import located
 from radkit.io.options import PathLike
 from radkit.io.store.spreadsheet import FORMULA
+from radkit.io.text.delimited import WORKBOOK_MARKS, Column, Row, decoded, find_tables, tidy
 from radkit.io.text.encoding import code_page, is_unicode, to_utf8
 from radkit.io.text.numbers import parse_numbers
-from radkit.io.text.tables import WORKBOOK_MARKS, Column, Row, decoded, find_tables, tidy
-from radkit.model import Missing
-from radkit.notebook import located
 
 _MISTYPED = 0.87  # the likeness from which a heading is a slip for a column that is missing
 

@@ -8,9 +8,9 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from radkit.errors import RadkitError
-from radkit.io.text.tables import Column, tidy
-from radkit.model import Missing
+from radkit.core.errors import RadkitError
+from radkit.core.model import Missing
+from radkit.io.text.delimited import Column, tidy
 
 # Given a variable's name and a cell's number or text, what a source means by it, if it is a code.
 Codes = Callable[[str, float | str], tuple[float, Missing] | None]
@@ -79,7 +79,7 @@ def parse_numbers(
     separator: str = ",",
     decimal: str | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's value, and its :class:`~radkit.model.Missing` reason."""
+    """Each row's value, and its :class:`~radkit.core.model.Missing` reason."""
     mark = _decimal_mark(column, separator, decimal)
     pairs = itertools.chain.from_iterable(map(_cell_reader(mark, codes, variable), column.cells))
     parsed = np.fromiter(pairs, float).reshape(-1, 2)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from radkit.errors import RadkitError
+from radkit.core.errors import RadkitError
 
 IRRADIANCE = {"W/m2": 1.0, "kW/m2": 1e3, "cal/cm2/min": 41840 / 60}  # in W/m2
 IRRADIATION = {  # in J/m2

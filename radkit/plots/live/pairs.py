@@ -9,11 +9,11 @@ from bokeh.layouts import row
 from bokeh.models import DatetimeTickFormatter, LogColorMapper
 
 from radkit import compare
-from radkit.language import tr
-from radkit.localtime import DAY
+from radkit.core.language import tr
+from radkit.core.localtime import DAY
 from radkit.plots import style
 from radkit.plots.comparison import scale_top
-from radkit.plots.live.parts import (
+from radkit.plots.live.bokeh_parts import (
     CLEAR,
     add_colour_bar,
     add_hover,

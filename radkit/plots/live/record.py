@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from radkit import qc
-from radkit.diagnosis.gain.tables import Z95, daily
-from radkit.hour_table import reasons
-from radkit.localtime import DAY, by_day, day_of, local_time
+from radkit.core.localtime import DAY, by_day, day_of, local_time
+from radkit.diagnosis.gain.gain_tables import Z95, daily
+from radkit.mending.hour_table import reasons
 from radkit.plots.live.thinning import telling_points
 from radkit.qc.limits import upper_limits
 from radkit.solar import clear_sky, solar_zenith

@@ -17,11 +17,11 @@ from bokeh.models import (
     Span,
 )
 
-from radkit.language import phrase, tr
-from radkit.localtime import DAY
-from radkit.model import station_label
+from radkit.core.language import phrase, tr
+from radkit.core.localtime import DAY
+from radkit.core.model import station_label
 from radkit.plots import style
-from radkit.plots.live.parts import (
+from radkit.plots.live.bokeh_parts import (
     add_colour_bar,
     add_hover,
     add_key,

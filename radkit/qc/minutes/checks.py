@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.model import COMPONENTS
+from radkit.core.model import COMPONENTS
 from radkit.qc.limits import upper_limits
-from radkit.qc.minutes.rows import Rows
+from radkit.qc.minutes.station_minutes import Rows
 from radkit.qc.profiles import STANDARD, Thresholds
 
 Verdict = tuple[np.ndarray, np.ndarray]

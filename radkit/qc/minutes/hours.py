@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.hourly import MIN_COVERAGE, overlaps
-from radkit.model import COMPONENTS, Missing, make_network, station_table
+from radkit.core.hourly import MIN_COVERAGE, overlaps
+from radkit.core.model import COMPONENTS, Missing, make_network, station_table
 from radkit.qc.minutes.checks import BITS
-from radkit.qc.minutes.rows import Rows
+from radkit.qc.minutes.station_minutes import Rows
 from radkit.solar.position import extraterrestrial
 
 _ALONE = {"ghi": ["kt_limit"], "dni": ["kn_limit", "tracker"], "dhi": ["k_when_bright"]}

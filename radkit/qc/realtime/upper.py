@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit.localtime import DAY, by_day
-from radkit.model import HOUR, find_station
+from radkit.core.localtime import DAY, by_day
+from radkit.core.model import HOUR, find_station
 from radkit.solar import fill_weather, weather_clear_sky
 
 SEASONS = {

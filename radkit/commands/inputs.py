@@ -1,0 +1,90 @@
+"""The options, inputs and provenance that the commands share."""
+
+import functools
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from radkit.core.localtime import Period
+from radkit.core.model import is_synthetic
+from radkit.core.progress import log
+from radkit.demo import Demo, make_demo
+from radkit.io.network import read_quietly, reading_problems, warn_about
+from radkit.io.options import PathLike, Paths, ReadOptions, paths_among
+from radkit.io.store.output import provenance
+from radkit.io.store.spreadsheet import rounded, write_csv
+from radkit.pipeline import result_id
+
+OVERRIDES_FILE = "overrides.csv"
+
+
+class FlagOptions(ReadOptions, total=False):
+    """Keywords of every function that flags what it reads."""
+
+    profile: str | None
+    overrides: PathLike | pd.DataFrame | None
+    thresholds: Mapping[str, Any] | None
+
+
+class PeriodOptions(FlagOptions, total=False):
+    """Keywords of every function that reports on a period."""
+
+    year: int | None
+    start: str | None
+    end: str | None
+
+
+def given(options: Mapping[str, Any]) -> Any:
+    """The options that are set. Notebooks pass "" for none."""
+    return {
+        k: v
+        for k, v in options.items()
+        if v is not None and not (isinstance(v, str | dict) and not v)
+    }
+
+
+def split_period(options: PeriodOptions) -> tuple[Period, FlagOptions]:
+    """The period, and the other options."""
+    rest = given(options)
+    return Period.of(*(rest.pop(name, None) for name in ("year", "start", "end"))), rest
+
+
+@functools.cache
+def built_in_demo() -> Demo:
+    """What notebooks and the workbench show when they are given no files."""
+    return make_demo()
+
+
+def read_input(paths: Paths, options: ReadOptions, *others: Any) -> xr.Dataset:
+    """Read a network, passing over ``others``: inputs of another kind that may lie among it."""
+    log.info("Reading the records")
+    network = read_quietly(paths, given(options), others)
+    warn_about(reading_problems(network))
+    return network
+
+
+def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, *data: Any) -> None:
+    """Write each table as CSV. Those from synthetic ``data`` are marked so in their ``attrs``."""
+    for name, table in tables.items():
+        table.attrs["synthetic"] = is_synthetic(*data)
+        write_csv(rounded(table, 4), folder / f"{name}.csv")
+
+
+def run_record(data: xr.Dataset, options: Mapping[str, Any], *inputs: Any) -> dict[str, Any]:
+    """The provenance of a command's outputs: what ``data`` came from, more inputs, and options."""
+    files = json.loads(data.attrs.get("radkit_inputs", "[]"))
+    files += paths_among(*inputs, options.get("stations"), options.get("overrides"))
+    parameters = {
+        k: "a table" if isinstance(v, pd.DataFrame) else v for k, v in given(options).items()
+    }
+    if "radkit_profile" in data.attrs:
+        parameters["profile"] = data.attrs["radkit_profile"]
+        parameters["thresholds"] = json.loads(data.attrs["radkit_thresholds"])
+    record = provenance(files, parameters)
+    if "flag" in data:
+        record["radkit_result"] = result_id(data)
+    return record | ({"synthetic": 1} if is_synthetic(data) else {})

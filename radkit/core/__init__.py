@@ -1,0 +1,1 @@
+"""What every other package builds on: the data model, local time, grids, errors and language."""

@@ -1,0 +1,213 @@
+"""Every fault in one table: those that were searched for, the gain, and what the flags show."""
+
+import itertools
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from radkit.core.language import in_english, phrase
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of, runs
+from radkit.diagnosis.fault import MOST_CONFIDENCE, Fault
+from radkit.diagnosis.gain.gain_tables import Z95, daily, gain_doubt, stored_rows, witnesses
+from radkit.diagnosis.gain.kind import GAIN
+from radkit.diagnosis.haze import HAZE
+from radkit.diagnosis.kinds import KINDS, evidence_text, stored_evidence
+from radkit.diagnosis.marks import CANDIDATE, affected_hours, status_of
+from radkit.diagnosis.search import current
+from radkit.diagnosis.symptoms import BARRIERS, LIMITS, LOW_NOONS, find_symptoms
+from radkit.qc.flag_tables import hours_present
+from radkit.qc.overrides import OVERRIDE_COLUMNS, known_rows, stored_overrides
+from radkit.qc.profiles import Thresholds, thresholds_of
+
+LISTED = 0.5  # the chance of being out of tolerance from which a gain is listed
+FLAGGED, LEFT_IN = phrase("flagged"), phrase("left in")
+OPEN, ENDED = phrase("open"), phrase("ended")
+_STILL_DAYS = 14  # a fault that lasts to within so many days of the last value has not ended
+_ONE_HOUR = pd.Timedelta(hours=1)
+_TYPES = {
+    "station": "str",
+    "start": "datetime64[ns]",
+    "end": "datetime64[ns]",
+    "kind": "str",
+    "size": "float",
+    "confidence": "float",
+    "status": "str",
+    "hours": "int",
+    "evidence_values": "str",
+    "standing": "datetime64[ns]",  # up to which it is taken to last
+}
+_SHOWN = "station start end kind size confidence evidence status advice state hours evidence_values"
+
+
+def _gain_faults(
+    audited: xr.Dataset, thresholds: Thresholds, present: pd.DataFrame
+) -> Iterator[tuple[str, Fault]]:
+    """A fault for each run of days on which the gain is likely out of tolerance, cut at its steps."""
+    chances = gain_doubt(audited, thresholds).reindex(present.index)
+    gains = daily(audited).reindex(present.index)
+    errors = daily(audited, "gain_error").reindex(present.index)
+    steps = stored_rows(audited, "audit_change", "audit_").query("is_drift == 0")
+    for station, chance in chances.items():
+        cuts = present.index.get_indexer(steps.loc[steps["station"] == station, "date"])
+        judged = np.append(np.flatnonzero(chance.notna()), len(chance))
+        for start, stop in runs(chance >= LISTED):
+            inner_cuts = cuts[(cuts > start) & (cuts < stop)]
+            for piece in np.split(np.arange(start, stop), inner_cuts - start):
+                days = piece[present[station].to_numpy()[piece] > 0]
+                if not len(days):
+                    continue
+                gain = gains[station].iloc[days].median()
+                evidence = {
+                    "gain": gain,
+                    "margin": Z95 * errors[station].iloc[days].median() * gain,
+                    "references": witnesses(audited, station),
+                    "flagged": chance.iloc[days].max() >= thresholds.gain_confidence,
+                }
+                confidence = min(chance.iloc[days].median(), MOST_CONFIDENCE)
+                fault = Fault.of_days(
+                    GAIN, slice(days[0], days[-1] + 1), gain, confidence, evidence
+                )
+                # It stands for as long as no later day is judged.
+                next_judged = judged[judged > piece[-1]][0]
+                yield station, fault._replace(standing=24 * next_judged)
+
+
+def _automatic_faults(
+    audited: xr.Dataset, thresholds: Thresholds, searched: pd.DataFrame, present: pd.DataFrame
+) -> pd.DataFrame:
+    """The faults that the flags deal with: the gain, and runs of failed tests."""
+    found = list(_gain_faults(audited, thresholds, present))
+    if "tests_failed" in audited:
+        found += find_symptoms(audited, searched)
+    origin = present.index[0]
+    rows = [
+        {
+            "station": station,
+            "start": origin + (fault.first + 1) * _ONE_HOUR,
+            "end": origin + fault.stop * _ONE_HOUR,
+            "kind": fault.kind.name,
+            "size": fault.size,
+            "confidence": fault.confidence,
+            "status": FLAGGED if fault.evidence.get("flagged", True) else LEFT_IN,
+            "hours": fault.evidence.get("hours", present[station].iloc[fault.days].sum()),
+            "evidence_values": stored_evidence(fault.kind, fault.evidence),
+            "standing": origin + (fault.standing or fault.stop) * _ONE_HOUR,
+        }
+        for station, fault in found
+    ]
+    return pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
+
+
+def searched_faults(audited: xr.Dataset) -> pd.DataFrame:
+    """The faults that the diagnosis holds, with their ``hours`` and what a person made of them."""
+    table = stored_rows(audited, "audit_fault", "audit_fault_").reset_index(drop=True)
+    if "values" not in table:  # radkit 0.2 stored the English sentence alone
+        table["values"] = [json.dumps({"sentence": text}) for text in table["evidence"]]
+    table = table.assign(evidence_values=table["values"], status=LEFT_IN, hours=0)
+    marks = known_rows(stored_overrides(audited), audited)
+    for name, rows in table.groupby("station"):
+        station = audited[["ghi", "audit_spoilt"]].sel(station=[name])
+        for fault in rows.itertuples():
+            hours = affected_hours(station, fault)
+            table.loc[fault.Index, "hours"] = len(hours)
+            if fault.kind != HAZE.name:
+                status = status_of(station, marks[marks["station"] == name], fault, hours)
+                table.loc[fault.Index, "status"] = status
+    return table[list(_TYPES)].astype(_TYPES)
+
+
+def _without_explained_noons(table: pd.DataFrame) -> pd.DataFrame:
+    """Low noons are a symptom, and are listed only where no cause was found."""
+    causes = table[~table["kind"].isin([LOW_NOONS.name, BARRIERS.name, LIMITS.name])]
+    explained = []
+    for noons in table[table["kind"] == LOW_NOONS.name].itertuples():
+        overlapping = (causes["start"] < noons.end) & (causes["end"] > noons.start)
+        if (overlapping & (causes["station"] == noons.station)).any():
+            explained.append(noons.Index)
+    return table.drop(explained)
+
+
+def _with_states(table: pd.DataFrame, present: pd.DataFrame) -> pd.DataFrame:
+    """Add each fault's ``state`` at its station's last value, and the day ``until`` which it lasted."""
+    table = table.assign(until=day_of(table["end"].array))
+    is_gain = table["kind"] == GAIN.name
+    # A gain that steps from too low to too low again has not come right.
+    for _, gains in table[is_gain].groupby("station"):
+        for earlier, later in reversed(list(itertools.pairwise(gains.itertuples()))):
+            same_side = (earlier.size > 1) == (later.size > 1)
+            between = present.loc[earlier.standing : later.start - DAY, earlier.station]
+            if same_side and not between.any():
+                for column in ("standing", "until"):
+                    table.loc[earlier.Index, column] = table.loc[later.Index, column]
+    last_days = (present > 0)[::-1].idxmax().reindex(table["station"]).to_numpy()
+    is_open = table["standing"] > last_days - np.where(is_gain, 0, _STILL_DAYS) * DAY
+    return table.assign(state=np.where(is_open, OPEN, ENDED), until=table["until"].mask(is_open))
+
+
+def _with_english(table: pd.DataFrame) -> pd.DataFrame:
+    with in_english():
+        return table.assign(evidence=table["evidence_values"].map(evidence_text).astype(str))
+
+
+def all_faults(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
+    """:func:`faults` of the whole record, with ``standing`` and ``until``."""
+    searched, present = searched_faults(audited), hours_present(audited)
+    automatic = _automatic_faults(audited, thresholds, searched, present)
+    table = _without_explained_noons(pd.concat([searched, automatic], ignore_index=True))
+    table = table.sort_values(["station", "start"], kind="stable", ignore_index=True)
+    advice = table["kind"].map({name: kind.advice for name, kind in KINDS.items()})
+    return _with_english(_with_states(table, present)).assign(advice=advice.astype(str))
+
+
+def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
+    """Every fault that was found, of every kind.
+
+    ``start`` and ``end`` are the local ends of the first and last hour; a fault that touches the
+    period is given whole. ``size`` is reading / truth for ``gain``, ``shade``, ``soiling``,
+    ``outage`` and ``haze``; hours late for ``clock``; W/m2 for ``stuck``, ``plateau`` and ``night
+    offset``; and a count of days or hours for the others. ``confidence`` is from 0.5 to 1.
+    ``status`` is "flagged", "left in", or "candidate" until a person's mark makes it "accepted" or
+    "dismissed". ``state`` is "open" or "ended" at the station's last value, and ``advice`` is what
+    that kind calls for while it is open. ``hours`` counts the values that the fault affects.
+    ``evidence`` is an English sentence, made from the JSON in ``evidence_values``.
+
+    Parameters
+    ----------
+    audited
+        From :func:`radkit.qc.audit` or :func:`radkit.load_flagged`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``station,start,end,kind,size,confidence,evidence,status,advice,state,hours,evidence_values``.
+
+    References
+    ----------
+    radkit's own method, in :doc:`/audit`.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> found = radkit.diagnosis.faults(radkit.load_flagged("qc.nc"))
+    >>> found.query("kind == 'shade'")[["status", "advice"]].iloc[0].tolist()
+    ['candidate', 'clear the horizon']
+    """
+    audited = current(audited)
+    return period.overlapping(all_faults(audited, thresholds_of(audited)))[_SHOWN.split()]
+
+
+def candidates(audited: xr.Dataset, period: Period) -> pd.DataFrame:
+    """The faults that wait for a person, as rows of an overrides table with their evidence."""
+    table = searched_faults(audited)
+    table = _with_english(table[table["status"] == CANDIDATE])
+    kinds = [KINDS[name] for name in table["kind"]]
+    table = table.assign(
+        flag=np.array([kind.flag for kind in kinds], int),
+        reason=pd.array([kind.reason for kind in kinds], "str"),
+        author="",
+    )
+    table = table[[*OVERRIDE_COLUMNS, "kind", "evidence", "hours", "evidence_values"]]
+    return period.overlapping(table.sort_values(["station", "start"]))

@@ -1,0 +1,102 @@
+"""Records from a DataFrame with pvlib's column names, as its readers give it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from radkit.core.errors import RadkitError
+from radkit.core.model import COMPONENTS, WEATHER, Missing
+from radkit.io.formats.file import File
+from radkit.io.formats.records import Records, hourly_records
+from radkit.io.stations import Place
+from radkit.io.text.encoding import NotData
+
+# A key of the metadata that gives a source away, and what pvlib's stamps then mark.
+_LABELS = {
+    "WMO_code": "start",  # EPW
+    "Time Zone": "instant",  # NSRDB
+    "latitude_bsrn": "start",
+    "surfrad_version": "end",
+    "USAF": "end",  # TMY3
+    "header": "start",  # NASA POWER
+    "inputs": "instant",  # PVGIS
+}
+_OTHER_NAMES = {"atmospheric_pressure": "pressure"}
+
+
+def label_of(data: pd.DataFrame, metadata: Mapping[str, Any]) -> str | None:
+    """What the stamps mark, if the metadata tell which of pvlib's readers made them."""
+    if "Observation period" in data and len(data):  # CAMS, which pvlib labels either way
+        start = pd.to_datetime(str(data["Observation period"].iloc[0]).split("/")[0], utc=True)
+        return "start" if start == data.index[0] else "end"
+    return next((label for key, label in _LABELS.items() if key in metadata), None)
+
+
+def place_of(metadata: Mapping[str, Any], station: str = "") -> Place:
+    """The place in the metadata of one of pvlib's readers."""
+    inputs = metadata.get("inputs", {})
+    metadata = {**inputs.get("location", inputs), **metadata}
+    if "latitude" not in metadata or "longitude" not in metadata:
+        raise RadkitError("the metadata need 'latitude' and 'longitude', in degrees north and east")
+
+    def first(*names: str) -> float:
+        return next(
+            (float(metadata[name]) for name in names if metadata.get(name) is not None), np.nan
+        )
+
+    lon = first("longitude")
+    return Place(
+        station,
+        lat=first("latitude"),
+        lon=-abs(lon) if "surfrad_version" in metadata else lon,  # its headers give degrees west
+        elevation=first("altitude", "elevation"),
+        utc_offset=first("utc_offset", "Local Time Zone", "TZ"),
+    )
+
+
+def frame_records(
+    data: pd.DataFrame, station: str, label: str | None, unit: str = "W/m2", *, fine: bool = False
+) -> Records:
+    """``data`` has ``ghi``, any weather, and an index with a time zone.
+
+    For ``fine`` rows, ``dni`` and ``dhi`` are kept, and either will do.
+    """
+    if fine and "ghi" not in data and {"dni", "dhi"} & set(data):
+        data = data.assign(ghi=np.nan)
+    if "ghi" not in data:
+        raise RadkitError(
+            "the table has no column 'ghi'; read it with map_variables=True, or rename one"
+        )
+    if getattr(data.index, "tz", None) is None:
+        raise RadkitError("the table's index has no time zone; give it one with tz_localize")
+    data = data[data.index.notna()].rename(columns=_OTHER_NAMES)
+    if data.empty:
+        raise NotData("it has no rows")
+    clock = data.index.tz_localize(None)
+    offset = (clock - data.index.tz_convert(None)).total_seconds().to_numpy() / 3600
+    names = (*(COMPONENTS if fine else ["ghi"]), *WEATHER)
+    values = {n: data[n].to_numpy(float, na_value=np.nan) for n in names if n in data}
+    # MIDC's raw files keep their fill values, -7999 and -99999.
+    values["ghi"] = np.where(
+        (values["ghi"] > -999) & np.isfinite(values["ghi"]), values["ghi"], np.nan
+    )
+    reason = np.where(np.isnan(values["ghi"]), Missing.LEFT_BLANK, Missing.PRESENT).astype(np.int8)
+    return hourly_records(station, clock.to_numpy(), offset, values, reason, unit, label)
+
+
+def from_frame(
+    file: File, data: pd.DataFrame, place: Place, label: str, unit: str = "W/m2"
+) -> list[Records]:
+    """A file's one station. The user may name another column of ``data`` than ``ghi``."""
+    wanted = (file.options.get("column") or "").strip().lower()
+    if named := [name for name in data if str(name).lower() == wanted]:
+        data, file.has_column = data.assign(ghi=data[named[0]]), True
+    if "ghi" not in data and not (file.fine and {"dni", "dhi"} & set(data)):
+        raise NotData("it holds no global horizontal irradiance")
+    station = file.directory.station_for(place, file.name, file.notes)
+    records = frame_records(data, station, label, unit, fine=file.fine)
+    if np.isfinite(place.utc_offset):
+        records.utc_offset = place.utc_offset
+    return [records]

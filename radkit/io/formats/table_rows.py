@@ -1,0 +1,215 @@
+"""The table of a named form: its columns by name, and its records."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from radkit.core.errors import RadkitError
+from radkit.core.model import Missing
+from radkit.io.formats.file import Damaged, File
+from radkit.io.formats.records import Records, hourly_records
+from radkit.io.formats.time_columns import TimeColumns, row_times, unread_rows
+from radkit.io.options import DECIMAL_MARKS
+from radkit.io.stations import Place
+from radkit.io.text.dates import Stamps
+from radkit.io.text.delimited import Column, Row, Table, find_tables, tidy
+from radkit.io.text.encoding import NotData
+from radkit.io.text.headings import key_of, read_heading
+from radkit.io.text.numbers import Codes, parse_numbers
+
+NO_ROWS = "it has a header but no rows"
+_MISTYPED = 0.74  # the likeness of two headings that differ by a slip
+
+
+def named_column(file: File, *headers: Row) -> list[int]:
+    """Where the column that the user named is, by its whole heading or else without its unit."""
+    wanted = " ".join(tidy(file.options.get("column") or "").lower().split())
+    if not wanted:
+        return []
+    cells = [(at, " ".join(cell.lower().split())) for row in headers for at, cell in enumerate(row)]
+    return (
+        [at for at, cell in cells if cell == wanted]
+        or [at for at, cell in cells if read_heading(cell).bare == wanted]
+        or [
+            at
+            for at, cell in cells
+            if key_of(cell) and key_of(cell) == re.sub(r"[\W_]", "", wanted)
+        ]
+    )
+
+
+def radiation_values(
+    column: Column, table: Table, decimal: str | None, codes: Codes | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers and their :class:`Missing` reasons. Cells that are neither are reported."""
+    ghi, reason = parse_numbers(
+        column, "ghi", codes=codes, separator=table.separator, decimal=decimal
+    )
+    unreadable = reason == Missing.UNREADABLE
+    if unreadable.any():
+        first = column.quote(int(unreadable.argmax()))
+        if np.isnan(ghi).all():
+            raise RadkitError(f"its radiation column holds no numbers ({first})")
+        table.notes.append(
+            f"{unreadable.sum()} cells are not numbers and count as missing (first at {first})"
+        )
+    return ghi, reason
+
+
+def rows_by_station(column: Column, resolve: Any) -> list[tuple[str, slice | np.ndarray]]:
+    """Each station in a column, as ``resolve`` calls it, with its rows."""
+    blank = column.where(lambda cell: not tidy(cell))
+    if blank.any():
+        raise RadkitError(f"line {column.lines[blank.argmax()]} names no station; fill it in")
+    ids, members = np.unique([resolve(cell) for cell in column.cells], return_inverse=True)
+    if len(ids) == 1:
+        return [(str(ids[0]), slice(None))]
+    member = members[column.index]
+    rows = np.split(np.argsort(member, kind="stable"), np.cumsum(np.bincount(member))[:-1])
+    return list(zip(map(str, ids), rows, strict=True))
+
+
+class Rows:
+    """The rows under the header that has ``least`` of a form's ``headings``, which bars part.
+
+    A heading that the form does not know, where a needed one is missing, is taken for a slip.
+    """
+
+    def __init__(self, file: File, headings: str, least: int, *, skip: int = 0):
+        self.file, self.known = file, [key_of(name) for name in headings.split("|")]
+        tables = find_tables(
+            file.data, lambda row: len({*map(key_of, row)} & {*self.known}) >= least
+        )
+        if not tables:
+            raise Damaged("its header is damaged; use the original")
+        self.table = tables[0]
+        self.header, self.keys = self.table.header, [key_of(cell) for cell in self.table.header]
+        self.decimal = DECIMAL_MARKS.get(file.options.get("decimal") or "")
+        if len(self.table.head(skip + 1)) <= skip:
+            raise NotData(NO_ROWS)
+        self._kept: slice | np.ndarray = slice(skip, None)
+        self._columns = self.table.columns(range(len(self.header)))
+
+    def _slip_for(self, key: str) -> int | None:
+        unknown = {own: at for at, own in enumerate(self.keys) if own not in self.known}
+        if key not in self.known:
+            return None
+        spelt = {unicodedata.normalize("NFD", own): at for own, at in unknown.items()}  # Korean too
+        close = difflib.get_close_matches(unicodedata.normalize("NFD", key), spelt, 1, _MISTYPED)
+        place = self.known.index(key)
+        around = self.known[max(place - 1, 0) : place + 2]
+        between = [
+            at
+            for at in unknown.values()
+            if [*self.keys[max(at - 1, 0) : at], key, *self.keys[at + 1 : at + 2]] == around
+        ]
+        return spelt[close[0]] if close else between[0] if between else None
+
+    def find(self, *names: str) -> int | None:
+        """The position of the first of these headings that the file has."""
+        return next((self.keys.index(key) for key in map(key_of, names) if key in self.keys), None)
+
+    def need(self, *names: str) -> int:
+        if (at := self.find(*names)) is not None:
+            return at
+        for name in names:
+            if (at := self._slip_for(key_of(name))) is not None:
+                self.table.notes.append(f"column {self.header[at]!r} was taken as {name}")
+                return at
+        raise Damaged(f"it has no column {names[0]}; download it again with that one")
+
+    def radiation(self, *names: str) -> int:
+        """The position of the column that the user named, or else of the first of these."""
+        if chosen := named_column(self.file, self.header):
+            self.file.has_column = True
+            return chosen[0]
+        return self.need(*names)
+
+    def column(self, at: int) -> Column:
+        return self._columns[at].take(np.arange(len(self._columns[at].index))[self._kept])
+
+    def numbers(self, *names: str, at: int | None = None) -> np.ndarray:
+        """A column's numbers. Without the column, NaN."""
+        at = self.find(*names) if at is None else at
+        if at is None:
+            return np.full(len(self.column(0).index), np.nan)
+        return parse_numbers(self.column(at), separator=self.table.separator, decimal=self.decimal)[
+            0
+        ]
+
+    def components(self, direct: str, diffuse: str) -> dict[str, Any]:
+        """``dni`` and ``dhi`` for :meth:`records`, from the first of some headings that bars part."""
+        headings = {"dni": direct, "dhi": diffuse} if self.file.fine else {}
+        return {name: self.numbers(*names.split("|")) for name, names in headings.items() if names}
+
+    def times(
+        self, date: list[int], clock: list[int], radiation: int, order: str | None = None
+    ) -> Stamps:
+        """Each row's time. Call it first: it sets aside blank rows, remarks and totals."""
+        columns = {at: self.column(at) for at in (*date, *clock)}
+        for at in clock:
+            columns[at] = replace(
+                columns[at], cells=[re.sub("(?i) ?utc", "", c) for c in columns[at].cells]
+            )
+        layout = TimeColumns(tuple(date), tuple(clock))
+        stamps, quoted = row_times(
+            layout, columns, [], self.file.options.get("date_order") or order
+        )
+        read = ~unread_rows(stamps, quoted, self.column(radiation))
+        self._kept = np.arange(len(self._columns[0].index))[self._kept][read]
+        return stamps.take(read)
+
+    def records(
+        self,
+        radiation: int,
+        stamps: Stamps,
+        *,
+        unit: str,
+        utc_offset: np.ndarray | float,
+        label: str | None,
+        place: Place | None = None,
+        stations: tuple[int, Mapping[str, Place]] | None = None,
+        missing: tuple[float, ...] = (),
+        ghi: np.ndarray | None = None,
+        **weather: np.ndarray,
+    ) -> list[Records]:
+        """The hours of the file's one ``place``, or of ``stations``: a column of ids, and their places.
+
+        A unit in the radiation's heading beats ``unit``. ``ghi`` replaces that column's numbers.
+        """
+        read, reason = radiation_values(self.column(radiation), self.table, self.decimal)
+        ghi = read if ghi is None else ghi
+        ghi = np.where(np.isin(ghi, missing), np.nan, ghi)
+        reason = np.where(np.isnan(ghi) & (reason == 0), Missing.LEFT_BLANK, reason).astype(np.int8)
+        unit, values = read_heading(self.header[radiation]).unit or unit, {"ghi": ghi} | weather
+        for name in values.keys() & {"dni", "dhi"}:
+            values[name] = np.where(np.isin(values[name], missing), np.nan, values[name])
+        offset = np.where(np.isnan(stamps.offset), utc_offset, stamps.offset)
+        groups: list[tuple[Place, Any]] = [(place or Place(), slice(None))]
+        if stations:
+            ids = rows_by_station(
+                self.column(stations[0]), lambda cell: tidy(cell).removesuffix(".0")
+            )
+            groups = [
+                (stations[1].get(one, replace(place or Place(), id=one)), at) for one, at in ids
+            ]
+        found = []
+        for own, at in groups:
+            station = self.file.directory.station_for(
+                own, self.file.name, self.file.notes, alone=len(groups) == 1
+            )
+            picked = {name: samples[at] for name, samples in values.items()}
+            found.append(
+                hourly_records(
+                    station, stamps.clock[at], offset[at], picked, reason[at], unit, label
+                )
+            )
+            if np.isfinite(own.utc_offset):
+                found[-1].utc_offset = own.utc_offset
+        self.file.notes += self.table.notes
+        return found

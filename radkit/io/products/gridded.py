@@ -1,0 +1,207 @@
+"""Gridded irradiance from any mix of files, as a field or at a network's stations."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from radkit.compare.matching import as_point_series, at_stations
+from radkit.core.errors import RadkitError, naming, warn
+from radkit.core.grids import OUTSIDE, cell_centres, cell_values, nearest_cells
+from radkit.core.model import station_table, with_attributes
+from radkit.core.progress import track
+from radkit.io.formats.intervals import DAILY_TOTALS
+from radkit.io.network import read_network
+from radkit.io.options import Paths, ProductOptions, as_paths, checked
+from radkit.io.products import cf, era5, jaxa, sarah, wrf
+from radkit.io.products.axes import same_grid, tidy_axes
+from radkit.io.products.steps import Sample, as_hours, joined
+from radkit.io.products.tccip import is_tccip, read_tccip
+from radkit.io.sources import grids_in, is_gridded_form, list_files
+from radkit.io.store.netcdf import is_network, open_dataset, open_network
+from radkit.io.store.output import provenance
+from radkit.io.text.encoding import NotData
+
+# To add a product, copy the nearest one. ``cf`` reads what none of them recognises.
+PRODUCTS = (jaxa, wrf, era5, sarah)
+_SOLSTICE = 172  # day of the year
+_CHUNK_VALUES = 8_000_000
+_SAMPLE_VALUES, _SAMPLE_LAYERS, _SAMPLE_SIDE = 60_000_000, (30, 400), 4
+
+
+def _part(path: Path, dataset: xr.Dataset, options: ProductOptions) -> cf.Part:
+    product = next((one for one in PRODUCTS if one.recognises(dataset, path)), None)
+    return product.read(dataset, path, options) if product else cf.read(dataset, options)
+
+
+def _parts(
+    files: list[Path], options: ProductOptions, read: Callable[[xr.DataArray], Any]
+) -> Iterator[cf.Part]:
+    """Each file's part, passed through ``read``. Of several files, a bad one is skipped."""
+    problems = []
+    for path in track(files, "Opening gridded files", len(files)):
+        try:
+            with naming(path), open_dataset(path) as dataset:
+                part = _part(path, dataset, options)
+                part.values = read(part.values)
+        except RadkitError as error:
+            problems.append(error)
+        else:
+            yield part
+    if len(problems) == len(files):
+        raise min(
+            problems,
+            key=lambda error: (isinstance(error, cf.Unrelated), isinstance(error, NotData)),
+        )
+    for problem in problems:
+        if not isinstance(problem, cf.Unrelated):
+            warn(f"skipped {problem}")
+
+
+def _sample(values: xr.DataArray) -> Sample:
+    """Some cells through some days of the brightest season, as a polar night shows nothing."""
+    lat, lon = cell_centres(values)
+    count = int(np.clip(_SAMPLE_VALUES // lat.size, *_SAMPLE_LAYERS))
+    season = np.cos(2 * np.pi * (values.indexes["time"].day_of_year.to_numpy() - _SOLSTICE) / 365)
+    brightest = int(np.argmax(season * np.sign(np.nanmean(lat))))
+    first = max(min(brightest - count // 2, values.sizes["time"] - count), 0)
+    some_days = values.isel(time=slice(first, first + count))
+    filled = np.argwhere(
+        some_days[[0, some_days.sizes["time"] // 2, -1]].notnull().any("time").values
+        & np.isfinite(lat + lon)
+    )
+    filled = filled if len(filled) else np.zeros((1, 2), int)
+    cells = filled[np.unique(np.linspace(0, len(filled) - 1, _SAMPLE_SIDE**2).astype(int))]
+    series = xr.DataArray(
+        cell_values(some_days, cells), {"time": some_days["time"].values}, ("station", "time")
+    )
+    return Sample(series, lat[tuple(cells.T)], lon[tuple(cells.T)])
+
+
+def gridded_files(paths: Paths) -> list[Path]:
+    """The NetCDF files and Zarr stores among the paths and in their archives, but for radkit's networks."""
+    files = [
+        grid for path in as_paths(paths) for file in list_files(path) for grid in grids_in(file)
+    ]
+    try:
+        with open_dataset(files[0]) as first:
+            return [] if is_network(first) else files
+    except (IndexError, RadkitError):
+        return files
+
+
+def _tccip_files(paths: Paths) -> list[Path]:
+    return [file for path in as_paths(paths) for file in list_files(path) if is_tccip(file)]
+
+
+def is_field(paths: Paths) -> bool:
+    """Whether the paths hold a grid, rather than point series."""
+    return bool(gridded_files(paths) or _tccip_files(paths))
+
+
+def lazily(values: xr.DataArray) -> xr.DataArray:
+    """Dask chunks of a few million values, which keep whole the chunks of the file."""
+    if values.chunks:
+        return values if "time" in values.dims else values.expand_dims("time")
+    stored = values.encoding.get("preferred_chunks", {})
+    chunks = {dim: stored.get(dim, -1) for dim in values.dims}
+    if "time" not in values.dims:
+        return values.chunk(chunks).expand_dims("time")
+    depth = stored.get("time", 1)
+    layer = np.prod([stored.get(dim, values.sizes[dim]) for dim in values.dims[1:]])
+    return values.chunk(chunks | {"time": depth * max(1, int(_CHUNK_VALUES // (depth * layer)))})
+
+
+def open_field(
+    paths: Paths, *, daily: bool = False, **options: Unpack[ProductOptions]
+) -> xr.Dataset:
+    """Open gridded irradiance lazily as a field: ``ghi`` in W/m2 by the hour's end in UTC.
+
+    Instants and finer intervals are averaged to hours, and running totals are differenced.
+
+    Parameters
+    ----------
+    daily
+        Also accept daily values. They become 24-hour means, stamped by their date.
+    units, label, utc_offset, column
+        For files that do not say: as for :func:`radkit.read_network`. ``column`` names the variable.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ghi`` on ``time`` and the grid, as a Dask array.
+
+    References
+    ----------
+    :doc:`/data` lists the products.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> radkit.io.open_field("inputs/satellite.nc")["ghi"].dims
+    ('time', 'lat', 'lon')
+    """
+    files, options, parts = gridded_files(paths), checked(options), []  # type: ignore[arg-type]
+    if files:
+        parts = list(_parts(files, options, lazily))
+        if not all(same_grid(part.values, parts[0].values) for part in parts):
+            raise RadkitError("the gridded files are on different grids; read one grid at a time")
+        whole = joined(parts)
+        ghi = as_hours(whole, None if whole.own else _sample(whole.values), daily=daily)
+    elif tables := _tccip_files(paths):
+        if not daily:
+            raise RadkitError(f"{tables[0]}: {DAILY_TOTALS}")
+        ghi = read_tccip(tables, options.get("units"))
+    else:
+        raise RadkitError(f"{as_paths(paths)[0]}: it holds no gridded NetCDF or Zarr")
+    attributes = provenance(as_paths(paths), options) | {
+        "synthetic": int(any(part.synthetic for part in parts))
+    }
+    attributes |= {"radkit_step": "day"} if ghi.attrs.get("step") == "day" else {}
+    return with_attributes(
+        tidy_axes(xr.Dataset({"ghi": ghi.drop_attrs().astype(np.float32)}, attrs=attributes))
+    )
+
+
+def read_at_stations(
+    paths: Paths, network: xr.Dataset, **options: Unpack[ProductOptions]
+) -> xr.Dataset:
+    """A satellite or model product at a network's stations, from grids or from point series.
+
+    Of a grid, only the stations' cells are read. The options are those of :func:`open_field`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``ghi`` in W/m2 on the network's stations and the product's hours. A station outside the
+        product has NaN.
+
+    References
+    ----------
+    :doc:`/data`.
+    """
+    files = gridded_files(paths)
+    if not files:
+        first, *more = as_paths(paths)
+        if is_gridded_form(first) and not more and not options.get("column"):
+            return at_stations(open_network(first), network)
+        return at_stations(read_network(paths, stations=station_table(network), **options), network)
+    outside = np.ones(network.sizes["station"], bool)
+
+    def read(values: xr.DataArray) -> xr.DataArray:
+        cells = nearest_cells(values, network["lat"].values, network["lon"].values)
+        outside[cells[:, 0] != OUTSIDE] = False
+        values = values if "time" in values.dims else values.expand_dims("time")
+        return xr.DataArray(
+            cell_values(values, cells), {"time": values["time"].values}, ("station", "time")
+        )
+
+    parts = list(_parts(files, checked(options), read))  # type: ignore[arg-type]
+    whole = joined(parts)
+    rows = np.flatnonzero(whole.values.notnull().any("time"))[: _SAMPLE_SIDE**2]
+    sample = Sample(whole.values[rows], network["lat"].values[rows], network["lon"].values[rows])
+    series = as_hours(whole, None if whole.own or not len(rows) else sample)
+    series = series.transpose("station", "time").assign_attrs(synthetic=int(whole.synthetic))
+    return as_point_series(network, series["time"].values, series.values, outside, series)

@@ -1,0 +1,74 @@
+"""What the live figures share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from bokeh.models import ColorBar, HoverTool, Legend, LinearColorMapper
+from bokeh.plotting import figure
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, to_hex
+
+from radkit.core.language import tr
+from radkit.core.model import is_synthetic
+
+CLEAR = (0, 0, 0, 0)
+
+
+def new_plot(title: str = "", data: Any = None, **options: Any) -> Any:
+    """A figure that fills its place. Its title says so if ``data`` are synthetic."""
+    usual = {"sizing_mode": "stretch_both", "tools": "", "toolbar_location": None}
+    plot: Any = figure(title=titled(title, data), **usual | options)
+    plot.title.text_font_size = "13px"
+    plot.axis.axis_label_text_font_style = "normal"
+    plot.axis.axis_label_text_font_size = "12px"
+    plot.axis.minor_tick_line_color = None
+    plot.grid.grid_line_color = "#f0f0f0"
+    plot.toolbar.logo = None
+    return plot
+
+
+def titled(title: str, data: Any) -> str:
+    return (
+        tr("SYNTHETIC: {title}", title=title) if data is not None and is_synthetic(data) else title
+    )
+
+
+def milliseconds(times: Any) -> np.ndarray:
+    return pd.DatetimeIndex(times).as_unit("ms").asi8.astype(float)
+
+
+def colour_mapper(colours: str | Colormap, low: float, high: float) -> LinearColorMapper:
+    scale = colormaps[colours] if isinstance(colours, str) else colours
+    palette = [to_hex(colour) for colour in scale(np.linspace(0, 1, 64))]
+    return LinearColorMapper(palette=palette, low=low, high=high, nan_color=CLEAR)
+
+
+def add_colour_bar(plot: Any, mapper: Any, title: str, side: str = "right") -> Any:
+    thickness = {"width" if side == "right" else "height": 10}
+    bar: Any = ColorBar(color_mapper=mapper, title=title, padding=2, **thickness)
+    bar.title_text_font_style, bar.title_text_font_size = "normal", "12px"
+    plot.add_layout(bar, side)
+    return bar
+
+
+def add_key(plot: Any, side: str = "above") -> None:
+    """A legend outside the frame. Add it before the glyphs, which then join it."""
+    key: Any = Legend(orientation="horizontal", location="top_left", border_line_alpha=0)
+    key.update(margin=0, padding=2, spacing=10, label_standoff=2, label_text_font_size="11px")
+    key.update(glyph_width=14, glyph_height=12, label_height=12, nrows="auto", ncols="auto")
+    plot.add_layout(key, side)
+
+
+def add_hover(plot: Any, glyphs: list[Any], tips: dict[str, str], **options: Any) -> None:
+    """``tips`` may show the column ``time`` as a date, as in ``@time{%F}``."""
+    plot.add_tools(
+        HoverTool(
+            renderers=glyphs,
+            tooltips=list(tips.items()),
+            formatters={"@time": "datetime", "$x": "datetime"},
+            limit=1,
+            visible=False,
+            **options,
+        )
+    )
