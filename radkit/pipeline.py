@@ -21,7 +21,7 @@ import xarray as xr
 from radkit.compare.matching import at_stations
 from radkit.core import ancillary
 from radkit.core.errors import RadkitError, naming, warn
-from radkit.core.model import COMPONENTS, HOUR, WEATHER, Missing
+from radkit.core.model import COMPONENTS, HOUR, WEATHER, Missing, with_results_as_coordinates
 from radkit.core.progress import log
 from radkit.diagnosis import release_2, search
 from radkit.diagnosis.gain.gain_tables import check_gain, homogenise
@@ -240,7 +240,7 @@ def update(network: xr.Dataset, *wanted: Stage, earlier: Iterable[Path] = ()) ->
             network = taken
     if was_homogenised and "factor" not in network and DIAGNOSIS.variable in network:
         network = homogenise(network)
-    return network
+    return with_results_as_coordinates(network)
 
 
 def _warn_of_an_earlier_diagnosis(network: xr.Dataset) -> None:

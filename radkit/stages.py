@@ -6,10 +6,12 @@ import pandas as pd
 import xarray as xr
 
 from radkit.core.localtime import WHOLE_RECORD, Period
+from radkit.core.selection import table_by_station, takes_selections
 from radkit.diagnosis.fault_table import candidates
 from radkit.pipeline import DIAGNOSIS, FLAGS, MENDING, configure, update
 
 
+@takes_selections
 def audit(
     network: xr.Dataset,
     satellite: xr.Dataset | None = None,
@@ -37,15 +39,12 @@ def audit(
     -------
     xarray.Dataset
         The network with those variables and these inputs. ``audit_gain`` is reading / truth by day.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     network = configure(network, overrides=overrides, maintenance=maintenance, satellite=satellite)
     return update(network, DIAGNOSIS)
 
 
+@takes_selections
 def quality_control(
     network: xr.Dataset,
     profile: str | None = None,
@@ -90,6 +89,7 @@ def quality_control(
     return update(network, FLAGS)
 
 
+@takes_selections
 def mend(network: xr.Dataset, satellite: xr.Dataset | None = None) -> xr.Dataset:
     """The network with a complete series, ``ghi_mended``, beside the unchanged ``ghi``.
 
@@ -113,10 +113,6 @@ def mend(network: xr.Dataset, satellite: xr.Dataset | None = None) -> xr.Dataset
         ``mending``, a bit mask of what was done; and ``fill_method``. See also :func:`totals`
         and :func:`fill_errors`.
 
-    References
-    ----------
-    radkit's own method, in :doc:`/mending`.
-
     Examples
     --------
     >>> import radkit
@@ -129,6 +125,7 @@ def mend(network: xr.Dataset, satellite: xr.Dataset | None = None) -> xr.Dataset
     return update(configure(network, satellite=satellite), MENDING)
 
 
+@table_by_station
 def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """The faults that wait for a person, each with its evidence: a clock error, shade and the like.
 
@@ -140,9 +137,5 @@ def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
     pandas.DataFrame
         The columns of an overrides table, in local time, and then ``kind``, ``evidence``, the
         number of ``hours`` that accepting it flags, and ``evidence_values``.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     return candidates(audit(flagged), period)

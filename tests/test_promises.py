@@ -49,14 +49,12 @@ def test_the_manual_lists_every_public_name():
     assert sorted(listed) == sorted(PUBLIC)
 
 
-def test_every_public_function_says_what_it_returns_and_its_source():
+def test_every_public_function_says_what_it_returns():
     functions = {name: one for name, one in PUBLIC.items() if inspect.isfunction(one)}
     lacking = [
-        (name, section)
+        name
         for name, one in functions.items()
-        for section in ("Returns", "References")
-        if f"{section}\n---" not in inspect.getdoc(one)
-        and not (section == "Returns" and one.__annotations__["return"] is None)
+        if "Returns\n---" not in inspect.getdoc(one) and one.__annotations__["return"] is not None
     ]
     assert lacking == []
 

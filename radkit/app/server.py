@@ -39,10 +39,6 @@ def workbench(
     -------
     object
         A Panel layout.
-
-    References
-    ----------
-    :doc:`/workbench`.
     """
     set_language(language)
     pn.extension("tabulator", inline=True)
@@ -86,10 +82,6 @@ def run_app(
     """Serve the :func:`radkit.app.workbench` until interrupted.
 
     It has no login. Any ``address`` but loopback opens it to everyone who can reach that address.
-
-    References
-    ----------
-    :doc:`/workbench`.
     """
     if not 0 < port < 65536:
         raise RadkitError(f"--port {port} must be from 1 to 65535")

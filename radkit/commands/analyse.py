@@ -27,6 +27,7 @@ from radkit.core.localtime import WHOLE_RECORD, Period
 from radkit.core.model import WATTS_PER_MJ, is_synthetic
 from radkit.core.notebook import located
 from radkit.core.progress import log
+from radkit.core.selection import takes_selections
 from radkit.io.options import PathLike, Paths, ProductOptions
 from radkit.io.products.altitude import coarse_elevation
 from radkit.io.products.gridded import gridded_files
@@ -67,10 +68,6 @@ def open_product(
     xarray.Dataset or None
         ``ghi`` in W/m2: a field that is not yet read, or point series at the network's stations.
         Without paths, None.
-
-    References
-    ----------
-    :doc:`/data`.
     """
     if not paths:
         return None
@@ -82,6 +79,7 @@ def open_product(
     )
 
 
+@takes_selections
 def make_analysis(
     network: xr.Dataset,
     satellite: xr.Dataset | None = None,

@@ -41,10 +41,6 @@ def run_audit(
         By the names of their CSV files: "faults", "changes", "instruments", "verdicts", "unjudged",
         "annual_means" (W/m2), "trends", and with a log "log_effects".
 
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
-
     Examples
     --------
     >>> import radkit

@@ -42,10 +42,6 @@ def open_series(
     -------
     xarray.DataArray
         ``ghi`` in W/m2: point series, or an hourly or daily field that is not yet read.
-
-    References
-    ----------
-    :doc:`/correction`.
     """
     chosen = given(options or {})
     if is_field(paths):

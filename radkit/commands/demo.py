@@ -105,10 +105,6 @@ def run_demo(output: PathLike, *, seed: int = 0, years: int = 9) -> Path:
     -------
     pathlib.Path
         The report's ``index.html``.
-
-    References
-    ----------
-    :func:`radkit.demo.make_demo` makes the records.
     """
     if years < 2:
         raise RadkitError(

@@ -71,10 +71,6 @@ def run_fetch(
     -------
     pandas.DataFrame
         ``station,year,status`` for each file that was asked for.
-
-    References
-    ----------
-    The public archive Raingel/historical_weather; :doc:`/data`.
     """
     if not re.match(r"https?://[^/\s]", base_url):
         raise RadkitError(f"--base-url {base_url} must start with https:// or http://")

@@ -62,10 +62,6 @@ def load_satellite(
     -------
     xarray.Dataset
         ``ghi`` in W/m2 on the network's stations, and NaN at one that the product lacks.
-
-    References
-    ----------
-    :doc:`/data`.
     """
     if paths:
         log.info("Reading the satellite product at the stations")

@@ -56,10 +56,6 @@ def run_mend(
     xarray.Dataset
         The mended network that was stored, with ``ghi_mended`` and its ``uncertainty`` in W/m2.
 
-    References
-    ----------
-    radkit's own method, in :doc:`/mending`.
-
     Examples
     --------
     >>> import radkit

@@ -33,10 +33,6 @@ def run_minutes(
     -------
     dict of pandas.DataFrame
         "tests", "faults", and the "changes" of gain.
-
-    References
-    ----------
-    :doc:`/minutes`.
     """
     from radkit.reporting.minute_pages import write_list, write_station
 

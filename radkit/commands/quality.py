@@ -36,10 +36,6 @@ def run_ingest(
     -------
     xarray.Dataset
         The network that was stored, with ``ghi`` in W/m2.
-
-    References
-    ----------
-    :doc:`/data`, :doc:`/formats`.
     """
     inputs = paths_among(paths, options.get("stations"))
     check_target(located(output), inputs, NETWORK_TITLE)
@@ -103,10 +99,6 @@ def run_export(paths: Paths, output: PathLike, **options: Unpack[PeriodOptions])
     A file from :func:`radkit.run_mend` also gives ``ghi_mended``, its ``uncertainty`` and what was
     done, and so does any other input with ``mended=True``. The other options are those of
     :func:`radkit.run_qc`.
-
-    References
-    ----------
-    :doc:`/data`.
 
     Examples
     --------

@@ -90,10 +90,6 @@ def run_report(
     pathlib.Path
         Its ``index.html``.
 
-    References
-    ----------
-    :doc:`/reports`.
-
     Examples
     --------
     >>> import radkit

@@ -23,10 +23,6 @@ def run_init(folder: PathLike) -> list[Path]:
     -------
     list of pathlib.Path
         The files that are new.
-
-    References
-    ----------
-    :doc:`/workbench`.
     """
     workspace, made = Path(folder).expanduser(), []
     originals = [*bundled("notebooks").rglob("*.ipynb"), bundled("reports", "annual.yml")]
@@ -50,10 +46,6 @@ def run_lab(folder: PathLike = "radkit-workspace", *, arguments: Sequence[str] =
     -------
     int
         JupyterLab's exit status, once it has stopped.
-
-    References
-    ----------
-    :doc:`/workbench`.
     """
     run_init(folder)
     kernel = {

@@ -10,6 +10,7 @@ from radkit.compare.matching import at_stations
 from radkit.compare.metrics import agreement
 from radkit.core.language import phrase, tr
 from radkit.core.model import HOUR, WATTS_PER_MJ, some
+from radkit.core.selection import takes_selections
 from radkit.qc import usable
 
 _MOST_SHIFT = 14
@@ -66,6 +67,7 @@ def _shift_cause(shift: int, utc_offset: float) -> str:
     return tr("check the time zones")
 
 
+@takes_selections
 def misalignments(network: xr.Dataset, product: xr.Dataset, name: str = _PRODUCT) -> list[str]:
     """Look for stations where two sources agree better when shifted in time, or differ by a unit.
 
@@ -73,10 +75,6 @@ def misalignments(network: xr.Dataset, product: xr.Dataset, name: str = _PRODUCT
     -------
     list of str
         A sentence for each shift in hours, or factor, with its likely cause.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/comparison`.
     """
     ground, series = usable(network, 7), at_stations(product, network)["ghi"]
     time = ground["time"].values

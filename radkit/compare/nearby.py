@@ -7,6 +7,7 @@ import xarray as xr
 from radkit.compare.metrics import agreement, bias_interval
 from radkit.core.localtime import WHOLE_RECORD, Period, day_of, local_time
 from radkit.core.model import find_station, station_distances
+from radkit.core.selection import table_by_station, takes_selections
 from radkit.qc.flags import Check, has, usable
 from radkit.qc.profiles import thresholds_of
 from radkit.solar import solar_zenith
@@ -41,6 +42,7 @@ def _correlations(ghi: xr.DataArray) -> pd.DataFrame:
     return by_day.corr(min_periods=_MIN_SHARED_HOURS)
 
 
+@takes_selections
 def correlation_matrix(
     flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
 ) -> pd.DataFrame:
@@ -58,6 +60,7 @@ def correlation_matrix(
     return _correlations(compared_hours(flagged, period, min_elevation))
 
 
+@table_by_station
 def neighbours(
     flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
 ) -> pd.DataFrame:
@@ -108,10 +111,6 @@ def nearest(network: xr.Dataset, station: str, count: int = 1) -> xr.Dataset:
     -------
     xarray.Dataset
         That part of the network, the station first.
-
-    References
-    ----------
-    Distances are along great circles.
     """
     row = network.indexes["station"].get_loc(find_station(network, station))
     away = station_distances(network)[row]

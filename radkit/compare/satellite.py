@@ -10,6 +10,7 @@ from radkit.core.errors import RadkitError
 from radkit.core.language import phrase
 from radkit.core.localtime import DAYTIME_HOURS, WHOLE_RECORD, Period, by_day
 from radkit.core.model import is_synthetic
+from radkit.core.selection import takes_selections
 from radkit.qc import FLAG_MEANINGS, availability
 from radkit.solar import clear_sky
 
@@ -30,6 +31,7 @@ def regions(network: xr.Dataset) -> pd.Series:
     return named if (named != "").any() else named.index.to_series()
 
 
+@takes_selections
 def pair(
     flagged: xr.Dataset,
     satellite: xr.Dataset,
@@ -129,6 +131,7 @@ def regional(pairs: pd.DataFrame) -> pd.DataFrame:
     return standing if len(standing) else pairs.assign(region=pairs["station"])
 
 
+@takes_selections
 def region_table(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """The stations that stand for each region, and their share of flag 0.
 

@@ -77,6 +77,7 @@ ATTRIBUTES: dict[str, dict[str, Any]] = {
     "utc_offset": {"long_name": "local standard time minus UTC", "units": "h"},
     "region": {"long_name": "region that the station stands for"},
 }
+_RESULT_DIMENSIONS = {"audit_day", "audit_change", "audit_fault", "fill_by", "satellite_time"}
 STATION_COLUMNS = ("name", "lat", "lon", "elevation", "utc_offset", "region")
 
 
@@ -97,10 +98,6 @@ def make_network(stations: pd.DataFrame, time: Any, **variables: np.ndarray) -> 
     -------
     xarray.Dataset
         The variables on ``station`` and ``time``, with the table's columns as coordinates.
-
-    References
-    ----------
-    :doc:`/formats`.
 
     Examples
     --------
@@ -142,6 +139,21 @@ def with_attributes(dataset: xr.Dataset) -> xr.Dataset:
     for name, variable in dataset.variables.items():
         variable.attrs = ATTRIBUTES.get(str(name), {}) | variable.attrs
     return dataset
+
+
+def result_tables(network: xr.Dataset) -> list[str]:
+    """The results that have an axis of their own, such as the gain by day or the list of faults."""
+    return [
+        str(name)
+        for name, variable in network.variables.items()
+        if name not in network.dims and not _RESULT_DIMENSIONS.isdisjoint(variable.dims)
+    ]
+
+
+def with_results_as_coordinates(network: xr.Dataset) -> xr.Dataset:
+    """As data variables, ``where`` and arithmetic would spread them over every hour."""
+    names = [name for name in result_tables(network) if name not in network.coords]
+    return network.set_coords(names) if names else network
 
 
 def station_table(network: xr.Dataset | xr.DataArray) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import xarray as xr
 
 from radkit.core.localtime import local_time
 from radkit.core.model import WATTS_PER_MJ, find_station
+from radkit.core.selection import takes_selections
 from radkit.demo.synthetic_sky import red_noise
 from radkit.qc.overrides import known_rows, stored_overrides, to_attribute
 
@@ -43,6 +44,7 @@ def _synthetic(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
+@takes_selections
 def with_gain(
     network: xr.Dataset,
     station: str,
@@ -60,10 +62,6 @@ def with_gain(
     -------
     xarray.Dataset
         ``ghi`` in W/m2 and any sunshine, without flags, and marked as synthetic.
-
-    References
-    ----------
-    radkit's own generator. Agreement with it is no validation.
     """
     spoilt = network[[name for name in ("ghi", "sunshine") if name in network]].copy(deep=True)
     own, first = spoilt["ghi"].loc[find_station(network, station)], pd.Timestamp(start)

@@ -47,10 +47,6 @@ def make_satellite(demo: Demo, days: int = 366, step: float = 0.125) -> xr.Datas
     -------
     xarray.Dataset
         A field of ``ghi`` in W/m2.
-
-    References
-    ----------
-    radkit's own generator. Agreement with it is no validation.
     """
     grid, time = regular_grid((119.5, 122.125, 21.875, 25.75), step), demo.sky.time[-24 * days :]
     places = grid_places(demo, grid, time)
@@ -79,10 +75,6 @@ def make_reanalysis(demo: Demo, step: float = 0.4) -> xr.Dataset:
     -------
     xarray.Dataset
         A field of ``ghi`` in W/m2, in cells of ``step`` degrees.
-
-    References
-    ----------
-    radkit's own generator. Agreement with it is no validation.
     """
     grid = regular_grid((119.6, 122.4, 21.6, 25.6), step)
     places = grid_places(demo, grid, demo.sky.time)
@@ -102,10 +94,6 @@ def make_reference(demo: Demo, years: int = 7, step: float = 0.25) -> xr.Dataset
     -------
     xarray.Dataset
         A field of ``ghi`` in W/m2, in cells of ``step`` degrees.
-
-    References
-    ----------
-    radkit's own generator. Agreement with it is no validation.
     """
     grid, time = regular_grid((120.0, 122.0, 22.0, 25.25), step), demo.sky.time[-8766 * years :]
     places = grid_places(demo, grid, time)

@@ -26,10 +26,6 @@ def make_dem(step: float = 0.01) -> xr.DataArray:
     -------
     xarray.DataArray
         On ``lat`` and ``lon``, in cells of ``step`` degrees.
-
-    References
-    ----------
-    radkit's own generator. Agreement with it is no validation.
     """
     from matplotlib.path import Path
 
@@ -62,10 +58,6 @@ def make_imagery(demo: Demo, days_a_month: int = 2, step: float = 0.05) -> xr.Da
     -------
     xarray.Dataset
         ``reflectance`` (0-1), ``t11`` and ``t12`` (K), in cells of ``step`` degrees.
-
-    References
-    ----------
-    radkit's own generator. Agreement with it is no validation.
     """
     grid, local = regular_grid(ISLAND, step), demo.sky.time + pd.Timedelta(hours=8)
     chosen = (local.year == local[-2].year) & (local.day >= 10) & (local.day < 10 + days_a_month)

@@ -32,10 +32,6 @@ def make_minutes(seed: int = 0, *, faults: bool = True) -> tuple[xr.Dataset, pd.
     tuple
         The records in W/m2, as from :func:`radkit.io.read_minutes`, and the planted faults as
         ``start,end,kind,component,size``.
-
-    References
-    ----------
-    radkit's own generator. Agreement with it is no validation.
     """
     random, place = np.random.default_rng([seed, 9]), read_stations().loc[[_STATION]]
     local = pd.date_range(_FIRST_DAY, periods=1440 * _DAYS + 1, freq="min")[1:]

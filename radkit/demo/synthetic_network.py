@@ -101,10 +101,6 @@ def make_demo(
     Demo
         Its ``network`` has ``ghi`` in W/m2, and ``faults`` lists what was planted.
 
-    References
-    ----------
-    radkit's own generator. Agreement with it is no validation.
-
     Examples
     --------
     >>> import radkit

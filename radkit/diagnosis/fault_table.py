@@ -10,6 +10,7 @@ import xarray as xr
 
 from radkit.core.language import in_english, phrase
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of, runs
+from radkit.core.selection import table_by_station
 from radkit.diagnosis.fault import MOST_CONFIDENCE, Fault
 from radkit.diagnosis.gain.gain_tables import Z95, daily, gain_doubt, stored_rows, witnesses
 from radkit.diagnosis.gain.kind import GAIN
@@ -103,7 +104,8 @@ def _automatic_faults(
 
 def searched_faults(audited: xr.Dataset) -> pd.DataFrame:
     """The faults that the diagnosis holds, with their ``hours`` and what a person made of them."""
-    table = stored_rows(audited, "audit_fault", "audit_fault_").reset_index(drop=True)
+    table = stored_rows(audited, "audit_fault", "audit_fault_")
+    table = WHOLE_RECORD.within(audited).overlapping(table)  # a selection may be shorter
     if "values" not in table:  # radkit 0.2 stored the English sentence alone
         table["values"] = [json.dumps({"sentence": text}) for text in table["evidence"]]
     table = table.assign(evidence_values=table["values"], status=LEFT_IN, hours=0)
@@ -162,6 +164,7 @@ def all_faults(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
     return _with_english(_with_states(table, present)).assign(advice=advice.astype(str))
 
 
+@table_by_station
 def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """Every fault that was found, of every kind.
 
@@ -183,10 +186,6 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``station,start,end,kind,size,confidence,evidence,status,advice,state,hours,evidence_values``.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
 
     Examples
     --------

@@ -8,6 +8,7 @@ from radkit import qc
 from radkit.core.errors import RadkitError
 from radkit.core.localtime import WHOLE_RECORD, Period, by_day, day_of, day_table
 from radkit.core.model import is_synthetic
+from radkit.core.selection import table_by_station
 from radkit.diagnosis.gain.gain_tables import daily
 from radkit.diagnosis.kinds import by_harm
 from radkit.diagnosis.verdict import CANNOT_TELL, SOUND, instruments
@@ -16,6 +17,7 @@ from radkit.qc.flag_tables import hours_present
 _JUDGED_SHARE = 0.3  # of a month's days with values
 
 
+@table_by_station
 def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """A flagged network in one table, with a row for each station.
 
@@ -27,10 +29,6 @@ def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
         that are usable (flag 0). An audited network also has the ``verdict``, ``advice``, ``since``,
         ``confidence``, ``gain``, ``also`` and ``later`` of :func:`radkit.qc.instruments`, in its
         order.
-
-    References
-    ----------
-    :doc:`/audit` explains the verdicts.
 
     Examples
     --------

@@ -11,6 +11,7 @@ import xarray as xr
 
 from radkit.core.language import phrase
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of
+from radkit.core.selection import table_by_station
 from radkit.diagnosis.fault import MOST_CONFIDENCE, NO_WORK
 from radkit.diagnosis.fault_table import ENDED, FLAGGED, OPEN, all_faults
 from radkit.diagnosis.gain.gain_tables import Z95, daily, gain_changes, gain_doubt
@@ -101,6 +102,7 @@ def _harm(kinds: pd.Series) -> pd.Series:
     return kinds.map({name: kind.harm for name, kind in KINDS.items()}).fillna(-1).astype(int)
 
 
+@table_by_station
 def verdicts(
     audited: xr.Dataset, period: Period = WHOLE_RECORD, thresholds: Thresholds | None = None
 ) -> pd.DataFrame:
@@ -119,10 +121,6 @@ def verdicts(
         harmful first, and only they have ``advice``. An ended row tells of the latest fault of its
         kind that touches the period. ``later`` marks an open fault that began after the period, and
         ``shared`` a kind that most of the network has.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     thresholds = thresholds or thresholds_of(audited)
@@ -170,6 +168,7 @@ def _instrument(rows: pd.DataFrame, gain: pd.Series) -> dict[str, Any]:
     return row | lists
 
 
+@table_by_station
 def instruments(
     audited: xr.Dataset, period: Period = WHOLE_RECORD, thresholds: Thresholds | None = None
 ) -> pd.DataFrame:
@@ -203,10 +202,6 @@ def instruments(
     >>> state = radkit.qc.instruments(radkit.load_flagged("qc.nc"))
     >>> state.query("verdict == 'gain'")["advice"].iloc[0]
     'recalibrate'
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     thresholds = thresholds or thresholds_of(audited)

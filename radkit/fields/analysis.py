@@ -310,10 +310,6 @@ def validation_scores(table: pd.DataFrame, above: float = _FIT_ABOVE) -> pd.Data
     -------
     pandas.DataFrame
         ``method,estimate,n,r,rmse,mbe`` in W/m2, for the first guess and for the analysis.
-
-    References
-    ----------
-    ``table`` is :meth:`Analysis.cross_validation`; :doc:`/analysis`.
     """
     rows = [
         {"method": method, "estimate": name, **agreement(own["observed"], own[name])}

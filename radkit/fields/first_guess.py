@@ -6,6 +6,7 @@ import xarray as xr
 
 from radkit.core.grids import CWA_AREA, Area, cell_centres, grid_position, regular_grid, unbroken
 from radkit.core.model import make_network
+from radkit.core.selection import takes_selections
 from radkit.fields.regridding import Bilinear
 from radkit.solar import weather_clear_sky
 
@@ -15,6 +16,7 @@ _MARGIN_DEGREES = 0.25
 _USUAL_CELLS = 300_000
 
 
+@takes_selections
 def default_grid(
     network: xr.Dataset,
     area: Area | None = None,
@@ -27,10 +29,6 @@ def default_grid(
     -------
     xarray.Dataset
         The cells' ``lat`` and ``lon``. They, ``area`` and ``resolution`` are in degrees.
-
-    References
-    ----------
-    :doc:`/analysis`.
     """
     lat, lon = network["lat"].values, unbroken(network["lon"].values)
     west, east, south, north = CWA_AREA

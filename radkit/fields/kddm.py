@@ -279,10 +279,6 @@ def cross_validate_kddm(
     -------
     xarray.DataArray
         W/m2, on those times. The arguments are those of :func:`fit_kddm`.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/correction`.
     """
     model = model.sel(time=shared_times(model, reference))
     year = calendar_of(model, utc_offset).year

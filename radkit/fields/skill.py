@@ -98,9 +98,5 @@ def correction_skill(
     -------
     pandas.DataFrame
         A first row for all times, and then one for each month and each hour.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/correction`.
     """
     return skill_table(skill_sums(before, after, reference))

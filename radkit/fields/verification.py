@@ -6,6 +6,7 @@ import xarray as xr
 
 from radkit import compare
 from radkit.core.grids import grid_dims
+from radkit.core.selection import takes_selections
 from radkit.fields.kddm import calendar_of, is_daily
 from radkit.mending.trends import linear_trend
 from radkit.solar.daily_sums import daily_means
@@ -56,6 +57,7 @@ def rmse_by(
     return (means_by(squares, by, month) ** 0.5).assign_attrs(estimate.attrs)
 
 
+@takes_selections
 def station_rmse(flagged: xr.Dataset, **versions: xr.DataArray) -> pd.DataFrame:
     """The error of each named field against each station's usable hours.
 
@@ -106,10 +108,6 @@ def area_trends(**versions: xr.DataArray) -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``version,months``, the ``mean`` in W/m2, and ``pct_per_decade`` with its 95 % interval.
-
-    References
-    ----------
-    The method is that of :func:`radkit.qc.trends`.
     """
     rows = [
         {"version": name, **trend}

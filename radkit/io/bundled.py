@@ -20,10 +20,6 @@ def published(name: str) -> pd.DataFrame:
     -------
     pandas.DataFrame
         As printed, in the paper's units.
-
-    References
-    ----------
-    :doc:`/papers`.
     """
     path = bundled("data", "published", f"{name}.csv")
     return pd.read_csv(path, dtype={"station": str, "neighbour": str})

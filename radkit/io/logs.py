@@ -78,10 +78,6 @@ def read_overrides(path: PathLike) -> pd.DataFrame:
     pandas.DataFrame
         Those six columns and any others, in the file's order of rows. A ``kind`` names the fault
         that a row accepts.
-
-    References
-    ----------
-    :doc:`/flags`.
     """
     return read_numbered_overrides(path).reset_index(drop=True)
 
@@ -134,10 +130,6 @@ def read_maintenance(path: PathLike) -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``station,date,note``, with local dates.
-
-    References
-    ----------
-    :doc:`/audit`.
     """
     with naming(path):
         columns = read_sheet(path, _LOG_SPELLINGS, ("station", "date"))

@@ -98,10 +98,6 @@ def read_minutes(
         ``ghi``, ``dni`` and ``dhi`` in W/m2, as far as they were measured, on ``station`` and
         ``time``: each interval's end in UTC. ``seconds`` is its length, and 0 where a station has
         no such row.
-
-    References
-    ----------
-    :doc:`/minutes`.
     """
     if options.get("running_totals") or options.get("mended"):
         raise RadkitError("minutes are neither running totals nor mended; leave out that option")

@@ -145,10 +145,6 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
         On ``station`` and ``time``, the hour's end in UTC: the hour's mean ``ghi`` in W/m2, the
         ``missing_reason`` where it is NaN, and any weather.
 
-    References
-    ----------
-    :doc:`/data` lists the forms, and what each is taken to mean.
-
     Examples
     --------
     >>> import radkit
@@ -182,10 +178,6 @@ def from_pvlib(
     -------
     xarray.Dataset
         A network with the hours' mean ``ghi`` in W/m2, by their end in UTC.
-
-    References
-    ----------
-    :doc:`/data`.
 
     Examples
     --------

@@ -114,10 +114,6 @@ def read_stations(path: PathLike | None = None) -> pd.DataFrame:
         Indexed by station id. Positions are in degrees north and east, ``elevation`` in m, and
         ``utc_offset`` in hours.
 
-    References
-    ----------
-    :doc:`/data`.
-
     Examples
     --------
     >>> import radkit

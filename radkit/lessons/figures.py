@@ -27,10 +27,6 @@ def rounded_minutes(level: float, resolution: float = 0.01, flicker: float = 0.0
     -------
     matplotlib.figure.Figure
         The minutes in W/m2, with both sums in MJ/m2.
-
-    References
-    ----------
-    Lesson 2.
     """
     true = level * np.exp(flicker * red_noise(np.random.default_rng(1), (1, 60), 8)[0])
     step = resolution * WATTS_PER_MJ * 60
@@ -61,10 +57,6 @@ def hidden_drift(sound: xr.Dataset, spoilt: xr.Dataset, station: str) -> Figure:
     -------
     matplotlib.figure.Figure
         Three panels through time, in W/m2 and as ratios.
-
-    References
-    ----------
-    Lesson 3.
     """
     before, after = (
         day_table(by_day(one["ghi"]).sum("hour", min_count=1)) for one in (sound, spoilt)
@@ -97,10 +89,6 @@ def variogram_and_weights(
     -------
     matplotlib.figure.Figure
         Two panels; the weights add up to 1.
-
-    References
-    ----------
-    Lesson 5.
     """
     figure, (left, right) = new_figure(3.1, 1, 2, width_ratios=[1, 1.4])
     lags, sill = np.linspace(0, 320, 321)[:, None], variogram.partial_sill + variogram.nugget
@@ -130,10 +118,6 @@ def variogram_cloud(network: xr.Dataset) -> Figure:
     -------
     matplotlib.figure.Figure
         A dot for each pair, against km.
-
-    References
-    ----------
-    Lesson 5.
     """
     clear = clear_sky(network)
     ratios = (qc.usable(network) / clear.where(clear > _HIGH_SUN)).transpose("time", "station")
@@ -162,10 +146,6 @@ def shifted_or_mapped(model: np.ndarray, reference: np.ndarray) -> Figure:
     -------
     matplotlib.figure.Figure
         Three histograms in W/m2.
-
-    References
-    ----------
-    Lesson 6.
     """
     model, reference = model[np.isfinite(model)], reference[np.isfinite(reference)]
     versions = {

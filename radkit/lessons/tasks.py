@@ -206,10 +206,6 @@ def check(task: str, answer: Callable[..., Any]) -> Outcome:
     -------
     object
         A message that shows in the notebook, and is true only if the answer is right.
-
-    References
-    ----------
-    :doc:`/workbench` lists the lessons.
     """
     if task not in _TASKS:
         raise RadkitError(f"there is no task {task!r}; use one of {', '.join(map(repr, _TASKS))}")

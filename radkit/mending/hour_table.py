@@ -10,7 +10,8 @@ import xarray as xr
 from radkit.core.errors import RadkitError
 from radkit.core.language import in_english, tr
 from radkit.core.localtime import WHOLE_RECORD, Period, day_of, local_time
-from radkit.core.model import WEATHER, Missing, find_station, is_synthetic
+from radkit.core.model import WEATHER, Missing, is_synthetic
+from radkit.core.selection import station_ids, takes_selections
 from radkit.mending.mending_codes import Mending, Method, words
 from radkit.qc.flags import CONSEQUENCES, Check
 from radkit.qc.overrides import UNMARKED, known_rows, marked_by, override_rows, stored_overrides
@@ -87,6 +88,7 @@ def explained_hours(flagged: xr.Dataset, station: str, *, every: bool = False) -
     return table[listed].reset_index(drop=True)
 
 
+@takes_selections
 def to_table(
     flagged: xr.Dataset, station: Any = None, period: Period = WHOLE_RECORD
 ) -> pd.DataFrame:
@@ -105,10 +107,6 @@ def to_table(
         ``clear_sky`` are in W/m2. ``flag`` is NaN where ``ghi`` is, and ``reason`` explains both.
         The weather and the mended series follow, where the network has them.
 
-    References
-    ----------
-    :doc:`/flags` explains the flags.
-
     Examples
     --------
     >>> import radkit
@@ -119,9 +117,8 @@ def to_table(
     """
     if "flag" not in flagged:
         raise RadkitError("the network has no flags; read it with radkit.load_flagged")
-    asked = flagged["station"].values if station is None else np.atleast_1d(station).tolist()
     tables = []
-    for name in (find_station(flagged, one) for one in asked):
+    for name in station_ids(flagged, station):
         own = period.select(flagged.sel(station=[name]))
         table = explained_hours(own, name, every=True).drop(columns=["time", "utc_offset"])
         table = table.astype({"flag": float}).set_axis(local_time(own).rename("time"))

@@ -8,6 +8,7 @@ import xarray as xr
 
 from radkit.core import model
 from radkit.core.errors import RadkitError
+from radkit.core.selection import table_by_station
 from radkit.mending.mending_codes import ATTRIBUTES, Method, words
 
 CHECK = {
@@ -55,6 +56,7 @@ def require(network: xr.Dataset) -> xr.Dataset:
     return network
 
 
+@table_by_station
 def fill_errors(mended: xr.Dataset) -> pd.DataFrame:
     """How well each method filled the weeks that were hidden from it, at each station.
 
@@ -66,13 +68,10 @@ def fill_errors(mended: xr.Dataset) -> pd.DataFrame:
         ``station,method,hours,mean,mbe,rmse,covered_pct,filled_hours``: the hidden hours with a
         clean sky above 100 W/m2; their mean, bias and error in W/m2; the percent within the
         filling's 95 % interval; and the hours of the record that the method did fill.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/mending`.
     """
     names = {f"fill_{name}": name for name in CHECK}
-    table = require(mended)[list(names)].reset_coords(drop=True).to_dataframe(["station", _METHODS])
+    checks = {name: require(mended)[name].reset_coords(drop=True) for name in names}
+    table = xr.Dataset(checks).to_dataframe(["station", _METHODS])
     counts = np.array(
         [np.bincount(row, minlength=len(Method)) for row in mended["fill_method"].values]
     )

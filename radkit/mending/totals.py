@@ -13,6 +13,7 @@ from radkit.core.localtime import (
     local_days,
     with_whole_days,
 )
+from radkit.core.selection import table_by_station
 from radkit.diagnosis.gain.gain_tables import Z95
 from radkit.mending.mended_variables import require
 from radkit.mending.mending_codes import Method
@@ -67,6 +68,7 @@ def _light_outside(mended: xr.Dataset, days: pd.DatetimeIndex) -> pd.DataFrame:
     return pd.DataFrame(sums.T, days, mended["station"].values)
 
 
+@table_by_station
 def totals(mended: xr.Dataset, by: str = "month", period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """Each station's totals for every local "day", "month" or "year" that its record holds whole.
 
@@ -78,10 +80,6 @@ def totals(mended: xr.Dataset, by: str = "month", period: Period = WHOLE_RECORD)
         and ``_high``; ``filled_pct`` of the total; and the standard uncertainty in W/m2, split
         into ``uncertainty_random`` (mostly the filling's, whose errors are correlated in time) and
         ``uncertainty_systematic`` (mostly the gain's, which a station's years share).
-
-    References
-    ----------
-    radkit's own method, in :doc:`/mending`.
 
     Examples
     --------

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from radkit.core.selection import table_by_station
 from radkit.diagnosis.gain.gain_tables import Z95, correction, gain_changes
 from radkit.diagnosis.search import current
 from radkit.mending.mending_codes import Method
@@ -53,6 +54,7 @@ def _independent(residuals: pd.Series) -> float:
     return residuals.count() * (1 - persistence) / (1 + persistence)
 
 
+@table_by_station
 def annual_means(audited: xr.Dataset) -> pd.DataFrame:
     """Each year's 24-hour mean of flags 0-2, raw and homogenised.
 
@@ -64,10 +66,6 @@ def annual_means(audited: xr.Dataset) -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``station,year,series,ghi,ghi_low,ghi_high,days``, in W/m2.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     rows = []
     for station, series, days in _series(current(audited)):
@@ -124,6 +122,7 @@ def linear_trend(
     }
 
 
+@table_by_station
 def trends(audited: xr.Dataset) -> pd.DataFrame:
     """The linear trend of each station's raw, homogenised and any mended series, given four years.
 
@@ -132,10 +131,6 @@ def trends(audited: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         ``station,series,months``, the ``mean`` in W/m2, and ``pct_per_decade`` with its 95 %
         interval from ``low`` to ``high``.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     changes, rows = gain_changes(audited), []

@@ -6,6 +6,7 @@ import xarray as xr
 
 from radkit.core.language import phrase
 from radkit.core.localtime import WHOLE_RECORD, Period
+from radkit.core.selection import table_by_station
 from radkit.diagnosis.gain.gain_tables import Z95, correction, daily, gain_changes
 from radkit.mending.totals import totals
 
@@ -54,6 +55,7 @@ def _against(now: pd.Series, earlier: pd.DataFrame, changes: pd.DataFrame) -> tu
     return now["kwh"] / usual - 1, variance, np.nan_to_num(now["left"] - earlier["left"].mean())
 
 
+@table_by_station
 def year_in_context(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """Each station's and region's total, against the mean of its earlier years.
 
@@ -68,10 +70,6 @@ def year_in_context(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Dat
         kWh/m2, and ``earlier_kwh`` the mean of so many ``earlier_years``. ``anomaly_pct`` lies from
         ``anomaly_low`` to ``anomaly_high`` at 95 %. That interval holds the filling, and whatever
         the gain did between the years and was left in the data. A steady gain cancels.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/reports`.
     """
     months, monthly = whole_months(mended, period), totals(mended, "month")
     monthly = monthly.set_index(pd.to_datetime(monthly[["year", "month"]].assign(day=1)))

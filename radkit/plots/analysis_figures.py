@@ -185,10 +185,6 @@ def kriging_line(
     -------
     matplotlib.figure.Figure
         The estimate and its uncertainty in W/m2.
-
-    References
-    ----------
-    :class:`radkit.fields.Kriging`.
     """
     line, values = np.linspace(0, 300, 601)[:, None], np.array([list(differences.values())], float)
     kriging = fields.Kriging(

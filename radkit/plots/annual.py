@@ -58,10 +58,6 @@ def station_year(audited: xr.Dataset, station: str, period: Period = WHOLE_RECOR
     matplotlib.figure.Figure
         Three panels in local time: MJ/m2 a day, the hours, and reading / truth.
 
-    References
-    ----------
-    :doc:`/reports`.
-
     Examples
     --------
     >>> import radkit
@@ -147,10 +143,6 @@ def year_anomalies(context: pd.DataFrame, network: xr.Dataset) -> Figure:
     -------
     matplotlib.figure.Figure
         Differences from the earlier years, in percent.
-
-    References
-    ----------
-    :doc:`/reports`.
     """
     rows = context.dropna(subset="anomaly_pct")
     rows = rows.assign(group=rows["station"] == "").sort_values(

@@ -32,10 +32,6 @@ def gain_map(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
     -------
     matplotlib.figure.Figure
         A heat map of stations by time.
-
-    References
-    ----------
-    :doc:`/audit`.
     """
     audited = current(audited)
     present = hours_present(audited).rolling(15, center=True, min_periods=1).max() > 0
@@ -82,10 +78,6 @@ def gain_history(
     -------
     matplotlib.figure.Figure
         Reading / truth through time.
-
-    References
-    ----------
-    :doc:`/audit`.
     """
     station = find_station(audited, station)
     own = current(audited).sel(station=[station])
@@ -148,10 +140,6 @@ def annual_series(audited: xr.Dataset, station: str) -> Figure:
     -------
     matplotlib.figure.Figure
         W/m2 by year.
-
-    References
-    ----------
-    :func:`radkit.qc.annual_means`, :func:`radkit.qc.trends`.
     """
     own = current(audited).sel(station=[find_station(audited, station)])
     means, trends = qc.annual_means(own), qc.trends(own).set_index("series")

@@ -59,10 +59,6 @@ def correlations(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
     -------
     matplotlib.figure.Figure
         A heat map of Pearson's r.
-
-    References
-    ----------
-    :func:`radkit.compare.correlation_matrix`.
     """
     ordered = flagged[["ghi", "flag"]].sortby("lat", ascending=False)
     matrix = compare.correlation_matrix(ordered, period)
@@ -282,10 +278,6 @@ def bias_breakdown(pairs: pd.DataFrame) -> Figure:
     -------
     matplotlib.figure.Figure
         Three panels of satellite - ground in W/m2, from :func:`radkit.compare.pair`.
-
-    References
-    ----------
-    :doc:`/comparison`.
     """
     figure, grid = new_figure(2.9, 1, 3, sharey=True, width_ratios=[1.2, 1.1, 1])
     titles = {"hour": tr("Hour's end, local time"), "month": tr("Month"), "sky": tr("Sky")}

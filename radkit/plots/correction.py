@@ -155,10 +155,6 @@ def area_series(versions: Mapping[str, xr.DataArray]) -> Figure:
     -------
     matplotlib.figure.Figure
         W/m2 by year, a line for each version.
-
-    References
-    ----------
-    :func:`radkit.fields.area_trends` has the trends.
     """
     figure, axes = new_figure(3.2)
     for name, field in versions.items():

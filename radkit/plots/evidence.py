@@ -171,10 +171,6 @@ def fault_evidence(audited: xr.Dataset, fault: Any) -> Figure:
     -------
     matplotlib.figure.Figure
         In local time; W/m2, or a ratio to the clean sky.
-
-    References
-    ----------
-    :doc:`/audit`.
     """
     if fault.kind not in KINDS:
         raise RadkitError(

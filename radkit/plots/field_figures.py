@@ -82,10 +82,6 @@ def field_maps(
     -------
     matplotlib.figure.Figure
         Maps in the layers' unit, which ``legend`` should name.
-
-    References
-    ----------
-    :doc:`/papers` lists the figures that use it.
     """
     columns = min(columns, len(layers))
     rows, first = -(-len(layers) // columns), next(iter(layers.values()))

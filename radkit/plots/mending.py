@@ -84,10 +84,6 @@ def before_and_after(
     -------
     matplotlib.figure.Figure
         W/m2 in local time, with the filled hours told apart.
-
-    References
-    ----------
-    :doc:`/mending`.
     """
     own = _own(mended, station, period)
     figure, (*maps, close) = new_figure(7.4, 4, height_ratios=[1, 1, 1, 1.7])
@@ -135,10 +131,6 @@ def mended_totals(
     -------
     matplotlib.figure.Figure
         24-hour means in W/m2.
-
-    References
-    ----------
-    :func:`radkit.diagnosis.totals`.
     """
     station = find_station(mended, station)
     table = diagnosis.totals(mended.sel(station=[station]), by, period)

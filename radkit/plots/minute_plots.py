@@ -240,10 +240,6 @@ def minute_figures(checked: xr.Dataset, station: str) -> dict[str, Figure]:
     -------
     dict of matplotlib.figure.Figure
         By those four names. Irradiance is in W/m2, and the time is local.
-
-    References
-    ----------
-    :doc:`/minutes`.
     """
     row = checked.indexes["station"].get_loc(find_station(checked, station))
     return figures_of(examine(checked, row), checked)

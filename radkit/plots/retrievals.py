@@ -165,10 +165,6 @@ def horizon_paths(terrain: xr.Dataset, lat: float, lon: float, title: str = "") 
     -------
     matplotlib.figure.Figure
         Elevation against azimuth in degrees, like ``lat`` and ``lon``.
-
-    References
-    ----------
-    :func:`radkit.retrieval.terrain`.
     """
     (cell,) = nearest_cells(terrain, np.array([lat]), np.array([lon]))
     if cell[0] == OUTSIDE:
@@ -226,10 +222,6 @@ def shadow_map(terrain: xr.Dataset, times: Mapping[str, object]) -> Figure:
     -------
     matplotlib.figure.Figure
         A map for each instant.
-
-    References
-    ----------
-    :func:`radkit.retrieval.terrain`.
     """
     ground, height = (
         retrieval.Ground(terrain, terrain),

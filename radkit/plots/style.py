@@ -18,6 +18,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from radkit.core.language import phrase, tr
 from radkit.core.model import is_synthetic, station_label
+from radkit.core.selection import takes_selections
 from radkit.diagnosis.kinds import KINDS
 from radkit.plots.fonts import can_draw, families
 
@@ -83,10 +84,12 @@ def _translate_dates(formatter: Any) -> None:
 def figure_function(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     """Draw in radkit's style, and mark the figure if any argument is synthetic."""
 
+    selecting = takes_selections(draw)
+
     @functools.wraps(draw)
     def styled(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
         with mpl.rc_context(_SETTINGS | {"font.family": families()}):
-            figure = draw(*args, **kwargs)
+            figure = selecting(*args, **kwargs)
             for axes in figure.axes:  # ticks are made late, when the settings no longer hold
                 axes.tick_params(labelsize=8)
                 _translate_dates(axes.xaxis.get_major_formatter())
@@ -214,10 +217,6 @@ def marked_as(figure: Figure, *data: Any) -> Figure:
     -------
     matplotlib.figure.Figure
         The same figure.
-
-    References
-    ----------
-    The data's attribute ``synthetic`` decides.
     """
     if is_synthetic(*(one for one in data if hasattr(one, "attrs"))):
         mark_synthetic(figure)

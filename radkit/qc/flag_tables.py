@@ -15,6 +15,7 @@ from radkit.core.localtime import (
     local_time,
     runs,
 )
+from radkit.core.selection import table_by_station
 from radkit.qc.flags import CONSEQUENCES, FLAG_MEANINGS, Check, has, usable
 from radkit.qc.overrides import known_rows, marked_by, override_rows, stored_overrides
 
@@ -27,6 +28,7 @@ _GROUPS = {
 }
 
 
+@table_by_station
 def flag_counts(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """Count each station's flags. A missing hour has none.
 
@@ -49,6 +51,7 @@ def hours_present(network: xr.Dataset) -> pd.DataFrame:
     return day_table(by_day(network["ghi"].notnull()).sum("hour"))
 
 
+@table_by_station
 def availability(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """The share of each station's hours in each group of flags.
 
@@ -88,6 +91,7 @@ def availability(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataF
     return table.reset_index()
 
 
+@table_by_station
 def monthly_means(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """Plain monthly means of the flag 0 hours labelled 06-19.
 
@@ -121,6 +125,7 @@ def monthly_means(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Data
     ]
 
 
+@table_by_station
 def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """The runs of hours that fail a test or that a person marked.
 
@@ -131,10 +136,6 @@ def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
     -------
     pandas.DataFrame
         ``station,start,end,flag,reason``, as in ``periods.csv``.
-
-    References
-    ----------
-    :doc:`/flags`.
     """
     with in_english():
         return flagged_runs(flagged, period).drop(columns="check")

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from radkit.core.language import phrase
+from radkit.core.selection import takes_selections
 
 FLAG_MEANINGS = (
     phrase("usable"),
@@ -69,6 +70,7 @@ def has(mask: xr.DataArray, checks: Check) -> xr.DataArray:
     return (mask & int(checks)) != 0
 
 
+@takes_selections
 def usable(network: xr.Dataset, highest_flag: int = 0) -> xr.DataArray:
     """Keep the hours up to a flag. A network without flags keeps every value.
 

@@ -109,10 +109,6 @@ def stored_thresholds(flagged: xr.Dataset | xr.DataArray) -> Thresholds:
     -------
     Thresholds
         Those of its profile, with any changes. Irradiances are in W/m2.
-
-    References
-    ----------
-    :doc:`/formats`.
     """
     stored = json.loads(flagged.attrs["radkit_thresholds"])
     return profile_thresholds(flagged.attrs["radkit_profile"], **stored)

@@ -12,6 +12,7 @@ from radkit.compare.matching import matching_notes
 from radkit.core.language import date_text, tr, trn
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of, local_time, runs
 from radkit.core.model import some
+from radkit.core.selection import takes_selections
 from radkit.diagnosis.kinds import KINDS, evidence_text
 from radkit.diagnosis.search import current
 from radkit.qc.flag_tables import flagged_runs, hours_present, too_short
@@ -127,6 +128,7 @@ def usable_text(flagged: xr.Dataset, period: Period) -> str:
     )
 
 
+@takes_selections
 def flag_findings(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> list[Finding]:
     """What flags 0-7 and the gaps say about the period. A wrong gain is in :func:`audit_findings`.
 
@@ -134,10 +136,6 @@ def flag_findings(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> list[Fi
     -------
     list of Finding
         The network's first, and then the stations'.
-
-    References
-    ----------
-    :doc:`/flags`.
     """
     selected = period.select(flagged[["ghi", "flag", "tests_failed"]])
     found = [Finding(usable_text(flagged, period))]
@@ -180,14 +178,11 @@ def candidate_findings(candidates: pd.DataFrame) -> list[Finding]:
     -------
     list of Finding
         In the report's language.
-
-    References
-    ----------
-    :doc:`/comparison`.
     """
     return list(map(_fault_finding, candidates.itertuples()))
 
 
+@takes_selections
 def satellite_findings(
     flagged: xr.Dataset, series: xr.Dataset, pairs: pd.DataFrame, *, problems_only: bool = False
 ) -> list[Finding]:
@@ -197,10 +192,6 @@ def satellite_findings(
     -------
     list of Finding
         With biases in W/m2 and percent.
-
-    References
-    ----------
-    :doc:`/comparison`.
     """
     texts = compare.misalignments(flagged, series)
     if ceiling := compare.find_ceiling(pairs["satellite"]):
@@ -241,6 +232,7 @@ def _change_finding(change: Any) -> Finding:
     return Finding(sentence(text), change.station)
 
 
+@takes_selections
 def audit_findings(
     audited: xr.Dataset, period: Period = WHOLE_RECORD, maintenance: pd.DataFrame | None = None
 ) -> list[Finding]:
@@ -252,10 +244,6 @@ def audit_findings(
     -------
     list of Finding
         In the report's language, with sizes in percent or hours.
-
-    References
-    ----------
-    :doc:`/audit`.
     """
     audited = current(audited)
     faults, changes = (

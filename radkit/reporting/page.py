@@ -13,6 +13,7 @@ import xarray as xr
 from radkit.core.language import phrase, tr
 from radkit.core.model import find_station, is_synthetic, station_label
 from radkit.core.notebook import is_attended, located
+from radkit.core.selection import takes_selections
 from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike
 from radkit.io.store.output import new_file
@@ -200,6 +201,7 @@ class Page:
             self._show(content, {"kind": "finding", **finding._asdict()})
 
 
+@takes_selections
 def chosen_stations(flagged: xr.Dataset, choice: object) -> list[str]:
     """The ids for a notebook's parameter: ids or names, "all", or empty for the most suspect.
 
@@ -207,10 +209,6 @@ def chosen_stations(flagged: xr.Dataset, choice: object) -> list[str]:
     -------
     list of str
         Station ids. The most suspect has the most hours with flag 1.
-
-    References
-    ----------
-    :doc:`/reports`.
     """
     if choice == "all":
         return list(flagged["station"].values)

@@ -7,12 +7,14 @@ from radkit import qc
 from radkit.compare.satellite import MONTHS
 from radkit.core.localtime import Period
 from radkit.core.model import WATTS_PER_MJ, is_synthetic
+from radkit.core.selection import takes_selections
 from radkit.io.bundled import published
 
 _TAIPEI = "466920"
 _YEAR = Period.of(2020)
 
 
+@takes_selections
 def beside_wang2022(
     network: xr.Dataset, period: Period
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:

@@ -118,9 +118,5 @@ def minimum_albedo(albedo: xr.DataArray) -> xr.DataArray:
     -------
     xarray.DataArray
         From 0 to 1, on the places.
-
-    References
-    ----------
-    radkit's own rule.
     """
     return np.minimum(albedo.min("time") + _CLOUD_MARGIN, _BRIGHTEST_GROUND)  # type: ignore[return-value]

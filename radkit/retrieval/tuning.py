@@ -10,6 +10,7 @@ from radkit.compare.matching import at_stations
 from radkit.compare.metrics import agreement
 from radkit.core.errors import RadkitError
 from radkit.core.grids import cell_centres
+from radkit.core.selection import takes_selections
 from radkit.qc.flags import Check, has
 
 # The tuned hour is the clear sky times a sum of these. k is the retrieved over the clear sky, a the
@@ -90,6 +91,7 @@ def _sound_hours(hours: xr.Dataset, flagged: xr.Dataset) -> pd.DataFrame:
     return table[table["c"] > _LEAST_CLEAR_SKY / 1000].dropna().reset_index()
 
 
+@takes_selections
 def tune(hours: xr.Dataset, flagged: xr.Dataset) -> dict[str, Any]:
     """Fit retrieved hours to the stations' sound ones, and say whether that helps on unseen ones.
 
@@ -106,10 +108,6 @@ def tune(hours: xr.Dataset, flagged: xr.Dataset) -> dict[str, Any]:
         Plain numbers and text, for :func:`apply_tuning` or JSON. ``scores`` has ``n``, ``r``, ``rmse`` and
         ``mbe`` in W/m2, ``untuned`` and ``tuned``, on the stations or months that were ``left_out`` in
         turn. ``helps`` is whether the RMSE fell by 2 %.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/retrieval`.
     """
     table = _sound_hours(hours, flagged)
     by_station = table["station"].nunique() >= _FOLDS
@@ -143,10 +141,6 @@ def apply_tuning(hours: xr.Dataset, fit: dict[str, Any]) -> xr.Dataset:
     -------
     xarray.Dataset
         Like ``hours``, in W/m2. Light that is added counts as diffuse.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/retrieval`.
     """
     if not fit["helps"]:
         return hours

@@ -7,9 +7,11 @@ import xarray as xr
 from radkit import compare
 from radkit.compare.matching import at_stations
 from radkit.core.localtime import by_day
+from radkit.core.selection import takes_selections
 from radkit.retrieval.relief import CellMeans
 
 
+@takes_selections
 def sky_pairs(flagged: xr.Dataset, retrieved: xr.Dataset) -> pd.DataFrame:
     """:func:`radkit.compare.pair` for the dry, sunlit hours. ``sky`` is the imagery's own verdict.
 
@@ -39,6 +41,7 @@ def sky_pairs(flagged: xr.Dataset, retrieved: xr.Dataset) -> pd.DataFrame:
     ]
 
 
+@takes_selections
 def regression_table(
     pairs: pd.DataFrame, network: xr.Dataset, terrain: xr.Dataset | None = None
 ) -> pd.DataFrame:

@@ -44,10 +44,6 @@ def clear_sky(network: xr.Dataset | xr.DataArray) -> xr.DataArray:
     xarray.DataArray
         W/m2, on the network's ``station`` and ``time``.
 
-    References
-    ----------
-    Ineichen and Perez's model and the Linke turbidity climatology, as pvlib has them.
-
     Examples
     --------
     >>> import radkit

@@ -29,10 +29,6 @@ def daily_means(ghi: xr.DataArray) -> pd.DataFrame:
     pandas.DataFrame
         W/m2, with a row for each local day and a column for each station.
 
-    References
-    ----------
-    radkit's own rule.
-
     Examples
     --------
     >>> import radkit
@@ -65,10 +61,6 @@ def daily_totals(ghi: xr.DataArray, utc_offset: float | None = None) -> xr.DataA
     -------
     xarray.DataArray
         MJ/m2, on ``day`` and the places.
-
-    References
-    ----------
-    radkit's own rule, which :func:`radkit.qc.daily_means` states.
     """
     dims = grid_dims(ghi)
     hours = as_places(ghi, utc_offset=utc_offset)

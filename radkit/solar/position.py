@@ -67,10 +67,6 @@ def solar_zenith(
     xarray.DataArray
         Degrees, on ``station`` and ``time``.
 
-    References
-    ----------
-    NREL's SPA, as pvlib has it.
-
     Examples
     --------
     >>> import radkit
@@ -147,10 +143,6 @@ def extraterrestrial(
     -------
     xarray.DataArray
         W/m2, on ``station`` and ``time``. ``constant`` is S at the mean distance.
-
-    References
-    ----------
-    The sun's place is from NREL's SPA, as pvlib has it.
     """
     normal = (constant * sun_vector(network["time"].values)[1]).astype(np.float32)
     return hour_mean(network, lambda mu, rows, columns: mu**exponent) * normal

@@ -36,10 +36,6 @@ def fill_weather(network: xr.Dataset) -> tuple[xr.Dataset, pd.DataFrame]:
     -------
     tuple
         The filled network, and a table of the hours that each source gave, by station and variable.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/analysis`.
     """
     time, away = network.indexes["time"], station_distances(network)
     np.fill_diagonal(away, np.inf)

@@ -8,6 +8,7 @@ from scipy import special
 from radkit.core.ancillary import stored_log
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, local_days, runs, to_hours
 from radkit.core.model import ATTRIBUTES
+from radkit.core.selection import table_by_station, takes_selections
 from radkit.diagnosis.audit_variables import WITNESS_BITS
 from radkit.diagnosis.search import current
 from radkit.qc.flag_tables import hours_present
@@ -41,6 +42,7 @@ def stored_rows(audited: xr.Dataset, dim: str, prefix: str) -> pd.DataFrame:
     return table[table["station"].isin(audited["station"].values)].astype({"station": str})
 
 
+@table_by_station
 def gain_changes(
     audited: xr.Dataset, maintenance: pd.DataFrame | None = None, period: Period = WHOLE_RECORD
 ) -> pd.DataFrame:
@@ -55,10 +57,6 @@ def gain_changes(
     pandas.DataFrame
         ``station,date,ratio``, their 95 % ranges, ``kind``, ``pct_per_year`` of a drift, each
         witness's own ratio as ``by_*``, and the ``confidence``.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
 
     Examples
     --------
@@ -105,6 +103,7 @@ def _explains(log: pd.DataFrame, change: pd.Series) -> pd.Series:
     return near & (log["station"] == change.station) & (change.kind == "step")
 
 
+@takes_selections
 def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
     """What each entry of a maintenance log did to the gain.
 
@@ -113,10 +112,6 @@ def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
     pandas.DataFrame
         The log with its ``effect``: "gain changed", "without effect" or "not judged". A change has
         its ``ratio``, after over before.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     log = known_rows(maintenance, audited).reset_index(drop=True)
@@ -139,6 +134,7 @@ def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
     return log
 
 
+@table_by_station
 def unjudged_periods(audited: xr.Dataset) -> pd.DataFrame:
     """The periods that have values, but too few clear hours to judge the gain by.
 
@@ -146,10 +142,6 @@ def unjudged_periods(audited: xr.Dataset) -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``station,first_day,last_day``, in local dates.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     present = hours_present(audited) > 0
@@ -191,6 +183,7 @@ def correction(audited: xr.Dataset) -> pd.DataFrame:
     return ((level / gain) ** ((strength - least) / _FADE).clip(0, 1)).fillna(1)
 
 
+@takes_selections
 def check_gain(audited: xr.Dataset, thresholds: Thresholds | None = None) -> xr.Dataset:
     """Flag 1 in ``standard``: days whose gain is off by more than ``gain_tolerance``.
 
@@ -201,10 +194,6 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds | None = None) -> xr.
     -------
     xarray.Dataset
         The booleans ``failed`` and ``ran``, for each station and hour.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     thresholds = thresholds or thresholds_of(audited)
@@ -219,6 +208,7 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds | None = None) -> xr.
     return outcome(off, judged & ghi.notnull())
 
 
+@takes_selections
 def homogenise(audited: xr.Dataset) -> xr.Dataset:
     """Correct the gain, where it is surely out of tolerance.
 
@@ -229,10 +219,6 @@ def homogenise(audited: xr.Dataset) -> xr.Dataset:
     -------
     xarray.Dataset
         The network with ``ghi_homogenised`` = ``ghi`` x ``factor`` in W/m2. ``ghi`` is unchanged.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/audit`.
     """
     audited = current(audited)
     ghi = audited["ghi"]

@@ -168,10 +168,6 @@ def minute_faults(checked: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         ``station,start,end,kind,size,confidence,evidence,component``.
 
-    References
-    ----------
-    radkit's own method, in :doc:`/minutes`.
-
     Examples
     --------
     >>> import radkit

@@ -133,10 +133,6 @@ def open_field(
     xarray.Dataset
         ``ghi`` on ``time`` and the grid, as a Dask array.
 
-    References
-    ----------
-    :doc:`/data` lists the products.
-
     Examples
     --------
     >>> import radkit
@@ -177,10 +173,6 @@ def read_at_stations(
     xarray.Dataset
         ``ghi`` in W/m2 on the network's stations and the product's hours. A station outside the
         product has NaN.
-
-    References
-    ----------
-    :doc:`/data`.
     """
     files = gridded_files(paths)
     if not files:

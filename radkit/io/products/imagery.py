@@ -319,10 +319,6 @@ def read_imagery(paths: Paths, **options: Unpack[ImageryOptions]) -> xr.Dataset:
     xarray.Dataset
         ``reflectance`` from 0 to 1, and any ``t11`` and ``t12`` in K, at each scene's instant in
         UTC.
-
-    References
-    ----------
-    :doc:`/retrieval` lists the forms.
     """
     if is_point_series(paths):
         return read_point_scenes(paths, options)

@@ -145,10 +145,6 @@ def read_raster(path: PathLike) -> xr.DataArray:
     xarray.DataArray
         With NaN for no data: on ``lat`` and ``lon``, or if projected, on ``y`` and ``x``. A NetCDF
         map may also vary along ``time`` or ``month``.
-
-    References
-    ----------
-    :doc:`/retrieval`.
     """
     file = located(path)
     with naming(path):
@@ -189,10 +185,6 @@ def open_terrain(path: PathLike) -> xr.Dataset:
     -------
     xarray.Dataset
         As from :func:`radkit.retrieval.terrain`, in metres and degrees.
-
-    References
-    ----------
-    :doc:`/formats`.
     """
     with naming(path):
         terrain = (

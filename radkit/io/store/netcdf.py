@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from radkit.core.errors import RadkitError, naming
-from radkit.core.model import HOUR, with_attributes
+from radkit.core.model import HOUR, result_tables, with_attributes, with_results_as_coordinates
 from radkit.core.notebook import located
 from radkit.core.threads import uninterrupted
 from radkit.io.options import PathLike
@@ -67,7 +67,8 @@ def write_netcdf(
     encodings: Mapping[str, dict[str, Any]] | None = None,
 ) -> None:
     """Write compressed CF NetCDF straight to ``path``, in the chunks that it has with Dask."""
-    stored = with_cf_metadata(dataset, title)
+    numeric = [name for name in result_tables(dataset) if dataset[name].dtype != object]
+    stored = with_cf_metadata(dataset.reset_coords(set(numeric) & set(dataset.coords)), title)
     if {"station", "time"} <= set(stored.dims):
         stored.attrs["featureType"] = "timeSeries"
     for label in stored.coords.keys() & {"station", "season"}:
@@ -92,10 +93,6 @@ def write_network(network: xr.Dataset, path: PathLike) -> None:
     """Store a network, with or without flags, as CF NetCDF.
 
     ``ghi`` must be in W/m2, by the hour's end in UTC. The file appears whole or not at all.
-
-    References
-    ----------
-    :doc:`/formats`.
     """
     with new_file(path) as scratch:
         write_netcdf(network, scratch, NETWORK_TITLE)
@@ -134,7 +131,7 @@ def load_stored(dataset: xr.Dataset) -> xr.Dataset:
         loaded[name].attrs.pop("bounds", None)
         if loaded[name].dtype.kind in "UT":
             loaded.coords[name] = loaded[name].variable.astype(object)
-    return loaded
+    return with_results_as_coordinates(loaded)
 
 
 def open_network(path: PathLike) -> xr.Dataset:
@@ -144,10 +141,6 @@ def open_network(path: PathLike) -> xr.Dataset:
     -------
     xarray.Dataset
         In memory and as it was stored, with ``ghi`` in W/m2. Nothing is flagged anew.
-
-    References
-    ----------
-    :doc:`/formats`.
 
     Examples
     --------
@@ -204,10 +197,6 @@ def open_limits(path: PathLike) -> xr.Dataset:
     -------
     xarray.Dataset
         As from :func:`radkit.qc.build_limits`, in W/m2.
-
-    References
-    ----------
-    :doc:`/formats`.
     """
     with naming(path), open_dataset(located(path)) as dataset:
         if not {"limit", "model_mean"} <= set(dataset):
@@ -222,10 +211,6 @@ def open_fit(path: PathLike) -> xr.Dataset:
     -------
     xarray.Dataset
         The state of :func:`radkit.fields.fit_kddm`, whose maps are in W/m2.
-
-    References
-    ----------
-    :doc:`/formats`.
     """
     with naming(path):
         dataset = open_dataset(located(path), chunks={})

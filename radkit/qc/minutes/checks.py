@@ -135,10 +135,6 @@ def check_minutes(minutes: xr.Dataset, thresholds: Thresholds = STANDARD) -> xr.
     xarray.Dataset
         The minutes in W/m2, and the two masks. Their ``flag_meanings`` name the tests.
 
-    References
-    ----------
-    :doc:`/minutes` lists the tests, and where other libraries differ.
-
     Examples
     --------
     >>> import radkit
@@ -169,10 +165,6 @@ def minute_counts(checked: xr.Dataset) -> pd.DataFrame:
     -------
     pandas.DataFrame
         ``station,test,tested,failed``, as in ``tests.csv``.
-
-    References
-    ----------
-    :doc:`/minutes`.
     """
     masks = zip(
         checked["station"].values,

@@ -77,10 +77,6 @@ def passing_hours(checked: xr.Dataset, faults: pd.DataFrame | None = None) -> xr
     -------
     xarray.Dataset
         A network with ``ghi``, ``dni`` and ``dhi`` in W/m2.
-
-    References
-    ----------
-    radkit's own method, in :doc:`/minutes`.
     """
     # The hours end on the clock of most stations, which may be half an hour off UTC's.
     shift = int(np.median(np.round(3600 * checked["utc_offset"].values) % 3600) // 900 * 900)

@@ -10,6 +10,7 @@ import xarray as xr
 from radkit.core.errors import warn
 from radkit.core.localtime import by_day, local_days, to_hours
 from radkit.core.model import Missing, some, station_distances
+from radkit.core.selection import takes_selections
 from radkit.qc.overrides import known_rows
 from radkit.qc.realtime.upper import HIGHEST_POSSIBLE, build_limits
 
@@ -100,6 +101,7 @@ def _against_sunshine(network: xr.Dataset, index: np.ndarray) -> np.ndarray:
     return (sunny & (index < _SUNNY_BUT_DARK)) | (sunless & (index > _SUNLESS_BUT_BRIGHT))
 
 
+@takes_selections
 def check_hours(
     network: xr.Dataset, limits: xr.Dataset, blacklist: Iterable[str] = ()
 ) -> xr.DataArray:

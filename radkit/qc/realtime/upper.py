@@ -9,6 +9,7 @@ import xarray as xr
 
 from radkit.core.localtime import DAY, by_day
 from radkit.core.model import HOUR, find_station
+from radkit.core.selection import takes_selections
 from radkit.solar import fill_weather, weather_clear_sky
 
 SEASONS = {
@@ -31,6 +32,7 @@ _WATTS = {"units": "W m-2"}
 _UNBROKEN = 0.995  # hours of sunshine: a whole hour, as single precision holds it
 
 
+@takes_selections
 def clear_hours(network: xr.Dataset) -> xr.DataArray:
     """Hours of unbroken sunshine within an hour of an observed cloud amount of 0 or 1 tenth.
 
@@ -75,6 +77,7 @@ def _seasonal(
     return np.array(limits), np.array(counts, np.int32)
 
 
+@takes_selections
 def build_limits(
     network: xr.Dataset,
     *,
