@@ -45,5 +45,5 @@ dependencies:
   - pip:
       - basemap-data>=2.0
       - fpdf2>=2.9  # conda-forge may lag behind this version
-      - noto-cjk-sans-otc>=0.0.1
+      - noto-cjk-sans-otc==0.0.1
       - -e .

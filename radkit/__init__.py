@@ -1,9 +1,10 @@
 """A workbench for surface solar radiation.
 
 The public interface is what ``__all__`` lists, here and in each subpackage. Names are imported on
-first use, so that importing radkit costs nothing.
+first use, so that importing radkit costs nothing. The same holds for xarray's ``network.radkit``.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -15,16 +16,16 @@ _HOMES = {
     "RadkitWarning": "core.errors",
     "load_flagged": "commands.loading",
     "load_satellite": "commands.loading",
-    "run_audit": "commands.audit",
-    "run_compare": "commands.compare",
+    "run_audit": "commands.station_commands",
+    "run_compare": "commands.station_commands",
     "make_network": "core.model",
     "read_network": "io",
     "run_demo": "commands.demo",
-    "run_export": "commands.quality",
+    "run_export": "commands.station_commands",
     "run_fetch": "commands.fetch",
-    "run_ingest": "commands.quality",
-    "run_mend": "commands.mend",
-    "run_minutes": "commands.minutes",
+    "run_ingest": "commands.station_commands",
+    "run_mend": "commands.station_commands",
+    "run_minutes": "commands.station_commands",
     "run_app": "app.server",
     "run_init": "commands.workspace",
     "run_lab": "commands.workspace",
@@ -38,7 +39,7 @@ _HOMES = {
     "run_correct": "commands.correct",
     "open_series": "commands.correct",
     "on_same_places": "commands.correct",
-    "run_qc": "commands.quality",
+    "run_qc": "commands.station_commands",
     "run_report": "commands.report",
     "summary": "diagnosis.overview",
     "to_table": "mending.hour_table",
@@ -70,3 +71,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, *_SUBPACKAGES]
+
+
+if "xarray" in sys.modules:
+    import_module("radkit.accessor")

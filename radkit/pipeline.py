@@ -231,7 +231,7 @@ def update(network: xr.Dataset, *wanted: Stage, earlier: Iterable[Path] = ()) ->
                 _warn_of_an_earlier_diagnosis(network)
             if stage not in needed:
                 log.info("Dropping the %s (%s)", stage.title, cause)
-            network = network.drop_vars(stage.names(network) + _HOMOGENISED, errors="ignore")
+            network = without_homogenising(network.drop_vars(stage.names(network), errors="ignore"))
         if stage in needed:
             taken = _from_earlier(network, stage, inputs[stage], earlier)
             if taken is None:
@@ -262,6 +262,10 @@ def _ready_to_mend(network: xr.Dataset) -> xr.Dataset:
     return network.reindex(time=whole, fill_value=blanks | {"missing_reason": Missing.NO_RECORD})
 
 
+def without_homogenising(network: xr.Dataset) -> xr.Dataset:
+    return network.drop_vars(_HOMOGENISED, errors="ignore")
+
+
 def without_mending(network: xr.Dataset) -> xr.Dataset:
     """The network less any mended or homogenised series."""
-    return network.drop_vars(mending_names(network) + _HOMOGENISED, errors="ignore")
+    return without_homogenising(network.drop_vars(mending_names(network)))

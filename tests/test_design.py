@@ -18,7 +18,7 @@ LAYERS = [
     {"plots"},
     {"reporting", "lessons"},
     {"commands"},
-    {"app", "cli"},
+    {"app", "cli", "accessor"},
 ]
 RANK = {package: at for at, layer in enumerate(LAYERS, start=1) for package in layer}
 # A name that a package only re-exports belongs to the module that holds its code.
@@ -88,4 +88,4 @@ def test_the_lists_of_dependencies_agree():
     assert {*conda, *pip["pip"]} == {*wanted, "python>=3.11", "pip", "-e ."}
     pins = (ROOT / "constraints.txt").read_text().lower().replace("_", "-").splitlines()[1:]
     assert all(re.fullmatch(r"[\w.-]+==[\w.-]+", pin) for pin in pins)
-    assert {one.split(">=")[0] for one in wanted} <= {pin.split("==")[0] for pin in pins}
+    assert {re.split("[>=]=", one)[0] for one in wanted} <= {pin.split("==")[0] for pin in pins}

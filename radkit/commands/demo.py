@@ -83,14 +83,14 @@ def _commands_running(folder: Path) -> Iterator[None]:
     home = str(Path(radkit.__file__).parents[1])
     code = f"import sys; sys.path.append({home!r}); import {__name__} as demo; demo.run_commands()"
     with (
-        tempfile.TemporaryFile("w+", errors="replace") as said,
-        subprocess.Popen([sys.executable, "-c", code], cwd=folder, stderr=said) as process,
+        tempfile.TemporaryFile("w+", errors="replace") as errors,
+        subprocess.Popen([sys.executable, "-c", code], cwd=folder, stderr=errors) as process,
     ):
         try:
             yield
             if process.wait():
-                said.seek(0)
-                cause = said.read().strip().rpartition("\n")[2] or "it may have run out of memory"
+                errors.seek(0)
+                cause = errors.read().strip().rpartition("\n")[2] or "it may have run out of memory"
                 raise RadkitError(f"one of the demo's commands failed ({cause})")
         finally:
             process.kill()
@@ -99,7 +99,14 @@ def _commands_running(folder: Path) -> Iterator[None]:
 def run_demo(output: PathLike, *, seed: int = 0, years: int = 9) -> Path:
     """Write synthetic inputs, run every system on them, and write the report for 2020.
 
-    ``years`` is the length of the record; 19 is that of Wang et al. (2022).
+    Parameters
+    ----------
+    output
+        The folder to write in.
+    seed
+        Another seed gives other weather.
+    years
+        The length of the record, from 2; 19 is that of Wang et al. (2022).
 
     Returns
     -------

@@ -1,6 +1,7 @@
 """``radkit fetch``."""
 
 import datetime as dt
+import itertools
 import re
 import threading
 from collections.abc import Iterable
@@ -36,11 +37,11 @@ def _station_ids(station: str | Iterable[str] | None, stations: PathLike | None)
     names = [station] if isinstance(station, str) else list(station or table.index)
     directory = Directory(table)
     ids = [directory.resolve(part) for name in names for part in str(name).split(",")]
-    if wrong := [one for one in ids if not re.fullmatch(r"(?=.*\d)[0-9A-Za-z]{6}", one)]:
+    if wrong := [name for name in ids if not re.fullmatch(r"(?=.*\d)[0-9A-Za-z]{6}", name)]:
         raise RadkitError(
             f"--station {wrong[0]} is neither a CWA id, such as 466920, nor a name in the station table"
         )
-    return list(dict.fromkeys(one.upper() for one in ids))
+    return list(dict.fromkeys(name.upper() for name in ids))
 
 
 def run_fetch(
@@ -61,8 +62,14 @@ def run_fetch(
 
     Parameters
     ----------
-    station
+    output
+        The folder, which gets a file for each station and year.
+    station, stations
         Ids or names. By default, all of the table ``stations``, or the paper's 30.
+    years
+        Such as "2002-2020", "2019,2021" or a list.
+    base_url
+        The archive, or a mirror of it.
     attempts, timeout, backoff
         Tries for each file; seconds of silence that end one; and seconds before the second try,
         which double for each further one.
@@ -76,9 +83,10 @@ def run_fetch(
         raise RadkitError(f"--base-url {base_url} must start with https:// or http://")
     if attempts < 1 or timeout <= 0:
         raise RadkitError("--attempts and --timeout must be above 0")
-    jobs = [(one, year) for one in _station_ids(station, stations) for year in _years(years)]
+    jobs = list(itertools.product(_station_ids(station, stations), _years(years)))
     failures: list[str] = []
-    streak, lock = 0, threading.Lock()
+    streak = 0
+    lock = threading.Lock()
 
     def fetch(job: tuple[str, int]) -> str:
         nonlocal streak
@@ -105,16 +113,14 @@ def run_fetch(
         status = list(track(pool.map(fetch, jobs), "Fetching", len(jobs)))
     finally:
         pool.shutdown(cancel_futures=True)
-    for one, (last, successor) in (
-        archive.SUCCESSORS | (read_successors(stations) if stations else {})
-    ).items():
-        if (
-            any(job[0] == one and job[1] >= last for job in jobs)
-            and (successor, jobs[-1][1]) not in jobs
-        ):
+    successors = archive.SUCCESSORS | (read_successors(stations) if stations else {})
+    for closed, (last_year, successor) in successors.items():
+        runs_past_it = any(name == closed and year >= last_year for name, year in jobs)
+        if runs_past_it and (successor, jobs[-1][1]) not in jobs:
             warn(
-                f"station {one} closed in {last}, and {successor} took over; fetch it with --station "
-                f"{successor}, and read it as a station of its own, with CWA's list as --stations"
+                f"station {closed} closed in {last_year}, and {successor} took over; fetch it with "
+                f"--station {successor}, and read it as a station of its own, with CWA's list as "
+                "--stations"
             )
     if failures:
         raise RadkitError(

@@ -11,10 +11,11 @@ import xarray as xr
 
 from radkit.core.localtime import Period
 from radkit.core.model import is_synthetic
+from radkit.core.options import ReportedPeriod
 from radkit.core.progress import log
 from radkit.demo import Demo, make_demo
 from radkit.io.network import read_quietly, reading_problems, warn_about
-from radkit.io.options import PathLike, Paths, ReadOptions, paths_among
+from radkit.io.options import Paths, ReadOptions, paths_among
 from radkit.io.store.output import provenance
 from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.pipeline import result_id
@@ -22,35 +23,19 @@ from radkit.pipeline import result_id
 OVERRIDES_FILE = "overrides.csv"
 
 
-class FlagOptions(ReadOptions, total=False):
-    """Keywords of every function that flags what it reads."""
-
-    profile: str | None
-    overrides: PathLike | pd.DataFrame | None
-    thresholds: Mapping[str, Any] | None
-
-
-class PeriodOptions(FlagOptions, total=False):
-    """Keywords of every function that reports on a period."""
-
-    year: int | None
-    start: str | None
-    end: str | None
-
-
 def given(options: Mapping[str, Any]) -> Any:
-    """The options that are set. Notebooks pass "" for none."""
-    return {
-        k: v
-        for k, v in options.items()
-        if v is not None and not (isinstance(v, str | dict) and not v)
-    }
+    """The options that are set. Notebooks pass "" or {} for none."""
+
+    def is_set(value: Any) -> bool:
+        return bool(value) if isinstance(value, str | dict) else value is not None
+
+    return {name: value for name, value in options.items() if is_set(value)}
 
 
-def split_period(options: PeriodOptions) -> tuple[Period, FlagOptions]:
-    """The period, and the other options."""
+def split_period(options: Mapping[str, Any]) -> tuple[Period, Any]:
+    """The period, and the other options that are set."""
     rest = given(options)
-    return Period.of(*(rest.pop(name, None) for name in ("year", "start", "end"))), rest
+    return Period.of(*(rest.pop(name, None) for name in ReportedPeriod.__annotations__)), rest
 
 
 @functools.cache
@@ -77,9 +62,11 @@ def write_tables(tables: Mapping[str, pd.DataFrame], folder: Path, *data: Any) -
 def run_record(data: xr.Dataset, options: Mapping[str, Any], *inputs: Any) -> dict[str, Any]:
     """The provenance of a command's outputs: what ``data`` came from, more inputs, and options."""
     files = json.loads(data.attrs.get("radkit_inputs", "[]"))
-    files += paths_among(*inputs, options.get("stations"), options.get("overrides"))
+    in_options = map(options.get, ("maintenance", "satellite", "stations", "overrides"))
+    files += dict.fromkeys(paths_among(*inputs, *in_options))
     parameters = {
-        k: "a table" if isinstance(v, pd.DataFrame) else v for k, v in given(options).items()
+        name: "a table" if isinstance(value, pd.DataFrame) else value
+        for name, value in given(options).items()
     }
     if "radkit_profile" in data.attrs:
         parameters["profile"] = data.attrs["radkit_profile"]
@@ -88,3 +75,6 @@ def run_record(data: xr.Dataset, options: Mapping[str, Any], *inputs: Any) -> di
     if "flag" in data:
         record["radkit_result"] = result_id(data)
     return record | ({"synthetic": 1} if is_synthetic(data) else {})
+
+
+from radkit.core.options import FlagOptions, PeriodOptions  # noqa: E402, F401  # moved

@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from radkit import compare, io, pipeline
-from radkit.commands.inputs import OVERRIDES_FILE, FlagOptions, built_in_demo, given
+from radkit.commands.inputs import OVERRIDES_FILE, built_in_demo, given, split_period
 from radkit.compare.alignment import copied_share
 from radkit.core import ancillary
 from radkit.core.errors import RadkitError, warn
-from radkit.core.localtime import WHOLE_RECORD, Period
 from radkit.core.model import is_synthetic, some
 from radkit.core.notebook import located
+from radkit.core.options import LoadOptions
 from radkit.core.progress import log
 from radkit.diagnosis import release_2
 from radkit.io.options import PathLike, Paths, ProductOptions, as_paths
@@ -36,17 +36,17 @@ class Output(NamedTuple):
 
     folder: Path | None = None
     record: Path | None = None
-    replace: bool = False
 
     @classmethod
-    def in_folder(cls, folder: PathLike, record: str = "", replace: bool = False) -> "Output":
-        return cls(located(folder), located(folder) / record if record else None, replace)
+    def in_folder(cls, folder: PathLike, record: str = "") -> "Output":
+        return cls(located(folder), located(folder) / record if record else None)
 
     def earlier_records(self) -> list[Path]:
         """The flagged records that are there already, the newest first."""
-        names = (FLAGS_FILE, HOMOGENISED_FILE, MENDED_FILE) if self.folder else ()
-        paths = {self.folder / name for name in names if self.folder} | {self.record}
-        headers = {path: read_header(path) for path in paths if path and holds_flags(path)}
+        paths = {self.record} if self.record else set()
+        if self.folder:
+            paths |= {self.folder / name for name in (FLAGS_FILE, HOMOGENISED_FILE, MENDED_FILE)}
+        headers = {path: read_header(path) for path in paths if holds_flags(path)}
         dates = {path: header.written for path, header in headers.items() if header}
         return sorted(dates, key=dates.__getitem__, reverse=True)
 
@@ -56,7 +56,15 @@ def load_satellite(
 ) -> xr.Dataset:
     """A satellite product at the stations, as :func:`radkit.io.read_at_stations` reads it.
 
-    With no paths, the one that is stored with the network; or for a synthetic network, the demo's.
+    Parameters
+    ----------
+    paths
+        A field or point series. With none, the one that is stored with the network; or for a
+        synthetic network, the demo's.
+    network
+        The stations.
+    **options
+        As for :func:`radkit.io.open_field`.
 
     Returns
     -------
@@ -210,18 +218,20 @@ def load(
     output: Output | None = None,
     leave_out: Iterable[Any] = (),
     keep_mending: bool = False,
-    period: Period = WHOLE_RECORD,
 ) -> xr.Dataset:
     """Read, apply the options of :func:`load_flagged`, and bring the flags and ``stages`` up to date.
 
     A command gives its ``output``, and needs ``paths``. ``leave_out`` are its inputs of another kind.
-    With ``keep_mending``, a mended record is mended again if it has to be. A ``period`` outside the
+    With ``keep_mending``, a mended record is mended again if it has to be. A period outside the
     record is refused before the long part.
     """
-    asked, files = given(options), as_paths(paths or [])
+    period, asked = split_period(options)
+    files = as_paths(paths or [])
     if output and not files:
         raise RadkitError("no path was given; name at least one file or folder")
-    output, reading = output or Output(), dict(asked)
+    output = output or Output()
+    reading = dict(asked)
+    replace = reading.pop("replace", False)
     profile, thresholds = reading.pop("profile", None), reading.pop("thresholds", {})
     marks, maintenance = reading.pop("overrides", None), reading.pop("maintenance", None)
     satellite, product = reading.pop("satellite", None), reading.pop("satellite_options", {})
@@ -237,7 +247,7 @@ def load(
         original, records = demo.network, []
         overrides = demo.overrides if overrides is None else overrides
     period.within(original)
-    if output.record and not output.replace and is_stored_record(output.record):
+    if output.record and not replace and is_stored_record(output.record):
         refuse_shorter(output.record, original)
     if overrides is None:
         overrides = _marks_of_the_output(output, original)
@@ -266,35 +276,30 @@ def load(
     return pipeline.update(network, pipeline.FLAGS, *stages, earlier=dict.fromkeys(earlier))
 
 
-def load_flagged(
-    paths: Paths | None = None,
-    *,
-    satellite: Paths | None = None,
-    satellite_options: ProductOptions | None = None,
-    maintenance: PathLike | pd.DataFrame | None = None,
-    **options: Unpack[FlagOptions],
-) -> xr.Dataset:
-    """Read station files and flag them. With no paths, the synthetic demo.
+def load_flagged(paths: Paths | None = None, **options: Unpack[LoadOptions]) -> xr.Dataset:
+    """Read station files and flag them.
 
     A stored record among the files brings its profile, thresholds, overrides, log and satellite
     series, except for what is given here. Only what depends on a change is made again.
 
     Parameters
     ----------
-    satellite, satellite_options
-        A field or point series as a further reference, and the options of
-        :func:`radkit.io.open_field` for it.
-    maintenance
-        A log of instrument changes, ``station,date,note``, or its table.
+    paths
+        Station files, folders and stored records. With none, the synthetic demo.
     profile
         "standard" (the default) or "wang2022".
+    thresholds
+        Changes to the profile, by the names of :class:`radkit.qc.Thresholds`.
     overrides
         The CSV of periods marked by a person, or its table. For this, the log and the satellite,
         "none" removes what is stored.
-    thresholds
-        Changes to the profile, by the names of :class:`radkit.qc.Thresholds`.
+    maintenance
+        A log of instrument changes, ``station,date,note``, or its table.
+    satellite, satellite_options
+        A field or point series as a further reference, and the options of
+        :func:`radkit.io.open_field` for it.
     **options
-        As for :func:`radkit.read_network`.
+        Also those of :func:`radkit.read_network`.
 
     Returns
     -------
@@ -314,9 +319,4 @@ def load_flagged(
     (('station', 'time'), 'W m-2')
     >>> looser = radkit.load_flagged("qc.nc", thresholds={"gain_tolerance": 0.1})
     """
-    references = {
-        "satellite": satellite,
-        "satellite_options": satellite_options,
-        "maintenance": maintenance,
-    }
-    return load(paths, {**options, **references}, keep_mending=True)
+    return load(paths, options, keep_mending=True)

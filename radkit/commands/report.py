@@ -8,15 +8,16 @@ from typing import Any, Unpack
 import xarray as xr
 
 from radkit import compare
-from radkit.commands.inputs import PeriodOptions, run_record, split_period
+from radkit.commands.inputs import run_record, split_period
 from radkit.commands.loading import FLAGS_FILE, MENDED_FILE, Output, load
-from radkit.commands.quality import write_flags
+from radkit.commands.station_commands import write_flags
 from radkit.core.ancillary import stored_log, stored_satellite
 from radkit.core.errors import RadkitError
 from radkit.core.language import ENGLISH, speaking
 from radkit.core.localtime import Period
 from radkit.core.notebook import located
-from radkit.io.options import PathLike, Paths, ProductOptions, as_paths
+from radkit.core.options import AuditOptions
+from radkit.io.options import PathLike, Paths, as_paths
 from radkit.io.products.gridded import is_field
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
@@ -35,7 +36,10 @@ def render(
     inputs: dict[str, Any],
     earlier: Iterable[Path] = (),
 ) -> None:
-    """Write a diagnosed network's report. ``inputs`` are further notebook parameters."""
+    """Write a diagnosed network's report into an empty folder.
+
+    ``inputs`` are further notebook parameters. An ``earlier`` file may hold the mended series.
+    """
     from radkit.reporting.front import make_front
     from radkit.reporting.runner import declared_parameters, running
     from radkit.reporting.site import write_site
@@ -58,32 +62,42 @@ def render(
     write_site(front, sections, shown, flagged, folder)
 
 
+def _write_references(flagged: xr.Dataset, record: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Write the stored satellite series and log, and give the notebooks' parameters for them."""
+    inputs = {}
+    if (series := stored_satellite(flagged)) is not None:
+        title = "A satellite product at the stations"
+        write_netcdf(series.assign_attrs(record), folder / "satellite.nc", title)
+        inputs["satellite"] = "../satellite.nc"
+    if (entries := stored_log(flagged)) is not None:
+        (folder / "tables").mkdir()
+        write_csv(entries, folder / "tables/maintenance.csv")
+        inputs["maintenance"] = "../tables/maintenance.csv"
+    return inputs
+
+
 def run_report(
     paths: Paths,
     output: PathLike,
     *,
-    satellite: Paths | None = None,
-    satellite_options: ProductOptions | None = None,
-    maintenance: PathLike | None = None,
     definition: PathLike = "annual",
     language: str = ENGLISH,
-    replace: bool = False,
-    **options: Unpack[PeriodOptions],
+    **options: Unpack[AuditOptions],
 ) -> Path:
-    """Render a report into the folder ``output``.
+    """Render a report of web pages, tables and a PDF.
 
     Parameters
     ----------
-    satellite, satellite_options
-        As for :func:`radkit.run_compare`.
-    maintenance
-        A log of instrument changes, ``station,date,note``.
+    paths
+        Station files, folders and stored records.
+    output
+        The folder to write in.
     definition
         A YAML file that lists the notebooks, or the name of one that comes with radkit.
     language
         "en", or "zh-TW" for Traditional Chinese. The names of files and columns stay in English.
-    replace, **options
-        As for :func:`radkit.run_qc`.
+    **options
+        As for :func:`radkit.run_audit`.
 
     Returns
     -------
@@ -98,51 +112,26 @@ def run_report(
     >>> radkit.run_report("qc.nc", "brief", year=2020, definition="one.yml").as_posix()
     'brief/index.html'
     """
-    period, flagging = split_period(options)
-    if flagging.get("mended"):
+    period, _ = split_period(options)
+    if options.get("mended"):
         raise RadkitError(
             "a report judges the measured series, and mends it itself; leave out --mended"
         )
     with speaking(language):  # a mistake in either is told before the long part
         plan = read_definition(definition)
-    references = {
-        "satellite": satellite,
-        "satellite_options": satellite_options,
-        "maintenance": maintenance,
-    }
-    target = Output.in_folder(output, FLAGS_FILE, replace)
-    flagged = load(paths, flagging | references, DIAGNOSIS, output=target)
-    series, entries = stored_satellite(flagged), stored_log(flagged)
-    period.within(flagged)
-    if series is not None:
+    target = Output.in_folder(output, FLAGS_FILE)
+    flagged = load(paths, options, DIAGNOSIS, output=target)
+    if (series := stored_satellite(flagged)) is not None:
         compare.pair(flagged, series, period)  # fail here, rather than in a notebook
-    chosen = {
-        **options,
-        "definition": definition,
-        "language": language,
-        "satellite_options": satellite_options,
-    }
-    record = run_record(flagged, chosen, maintenance, satellite)
-    beside_inputs = [path.with_name(MENDED_FILE) for path in as_paths(paths) if path.is_file()]
-    in_inputs = [path / MENDED_FILE for path in as_paths(paths) if path.is_dir()]
-    earlier = [*target.earlier_records(), *beside_inputs, *in_inputs]
-    inputs: dict[str, Any] = {}
+    record = run_record(flagged, {**options, "definition": definition, "language": language})
+    input_folders = [path if path.is_dir() else path.parent for path in as_paths(paths)]
+    earlier = target.earlier_records() + [folder / MENDED_FILE for folder in input_folders]
+    replace = bool(options.get("replace"))
     with new_folder(output, record, "report", replace=replace) as folder, speaking(language):
-        if series is not None:
-            write_netcdf(
-                series.assign_attrs(record),
-                folder / "satellite.nc",
-                "A satellite product at the stations",
-            )
-            inputs["satellite"] = "../satellite.nc"
-        if entries is not None:
-            (folder / "tables").mkdir()
-            write_csv(entries, folder / "tables/maintenance.csv")
-            inputs["maintenance"] = "../tables/maintenance.csv"
+        inputs = _write_references(flagged, record, folder)
+        satellite = options.get("satellite")
         if satellite and series is not None and is_field(satellite):
-            inputs |= {
-                "field": [path.resolve() for path in as_paths(satellite)],
-                "field_options": satellite_options,
-            }
-        render(flagged.assign_attrs(record), period, folder, plan, inputs, earlier)
+            inputs["field"] = [path.resolve() for path in as_paths(satellite)]
+            inputs["field_options"] = options.get("satellite_options")
+        render(flagged.assign_attrs(record), period, folder, plan, inputs, dict.fromkeys(earlier))
     return located(output) / INDEX

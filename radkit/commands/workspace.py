@@ -17,14 +17,18 @@ from radkit.io.store.output import explaining, new_file
 def run_init(folder: PathLike) -> list[Path]:
     """Copy the notebooks and the report's definition into a workspace.
 
-    A file that is already there is never replaced.
+    Parameters
+    ----------
+    folder
+        The workspace. A file that is already there is never replaced.
 
     Returns
     -------
     list of pathlib.Path
         The files that are new.
     """
-    workspace, made = Path(folder).expanduser(), []
+    workspace = Path(folder).expanduser()
+    made = []
     originals = [*bundled("notebooks").rglob("*.ipynb"), bundled("reports", "annual.yml")]
     for original in sorted(originals):
         target = workspace / original.relative_to(bundled())
@@ -40,7 +44,12 @@ def run_init(folder: PathLike) -> list[Path]:
 def run_lab(folder: PathLike = "radkit-workspace", *, arguments: Sequence[str] = ()) -> int:
     """Run JupyterLab at a workspace's start page, with this Python as its kernel.
 
-    ``arguments`` go to JupyterLab as they are.
+    Parameters
+    ----------
+    folder
+        The workspace, which is made if it is not there.
+    arguments
+        Further options, which go to JupyterLab as they are.
 
     Returns
     -------
@@ -64,7 +73,7 @@ def run_lab(folder: PathLike = "radkit-workspace", *, arguments: Sequence[str] =
             "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         ]
         # A second value for the same option would be an error.
-        chosen = any("default_url" in one for one in arguments)
+        chosen = any("default_url" in argument for argument in arguments)
         start = [] if chosen else ["--LabApp.default_url=/lab/tree/notebooks/start.ipynb"]
         command = [sys.executable, "-m", "jupyterlab", *offline, *start, *arguments]
         with subprocess.Popen(

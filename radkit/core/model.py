@@ -4,6 +4,7 @@ import enum
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ import xarray as xr
 
 from radkit.core.errors import RadkitError
 from radkit.core.language import ENGLISH, language, tr
+
+import_module("radkit.accessor")  # so that every network has .radkit
 
 HOUR = np.timedelta64(1, "h")
 WATTS_PER_MJ = 1e6 / 3600  # mean W/m2 of an hour that sums to 1 MJ/m2

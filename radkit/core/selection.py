@@ -37,8 +37,8 @@ _HOW_TO_GET = {
     "ghi": "keep it in the selection",
     "flag": "read it with radkit.load_flagged",
     "tests_failed": "read it with radkit.load_flagged, and keep all its variables",
-    "audit_gain": "call radkit.qc.audit first",
-    "ghi_mended": "call radkit.diagnosis.mend first",
+    "audit_gain": "call .radkit.audit() first",
+    "ghi_mended": "call .radkit.mend() first",
 }
 
 
@@ -61,6 +61,7 @@ def as_period(period: Any) -> Period:
     except RadkitError:
         raise RadkitError(
             f'{period!r} is not a period; give one such as 2020, "2020-07" or slice(2019, "2020-06")'
+            ", and a station as station=..."
         ) from None
 
 

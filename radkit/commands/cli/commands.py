@@ -14,6 +14,7 @@ from radkit.commands.cli.option_groups import (
     FLAGGING,
     IMAGERY,
     LIMITS,
+    LOG,
     MODEL,
     PERIOD,
     READING,
@@ -27,7 +28,6 @@ from radkit.commands.cli.option_groups import (
     Folder,
     Inputs,
     Language,
-    Maintenance,
     with_options,
 )
 
@@ -80,11 +80,10 @@ def qc(paths: Inputs, output: Folder, **options: Any) -> None:
 
 
 @commands.command()
-@with_options(SATELLITE, FLAGGING, PERIOD, READING, REPLACING)
+@with_options(SATELLITE, LOG, FLAGGING, PERIOD, READING, REPLACING)
 def report(
     paths: Inputs,
     output: Folder,
-    maintenance: Maintenance = None,
     definition: Annotated[Path, typer.Option(help="A YAML file that lists the notebooks.")] = Path(
         "annual"
     ),
@@ -92,9 +91,7 @@ def report(
     **options: Any,
 ) -> None:
     """Render the annual report."""
-    index = radkit.run_report(
-        paths, output, maintenance=maintenance, definition=definition, language=language, **options
-    )
+    index = radkit.run_report(paths, output, definition=definition, language=language, **options)
     print(f"The report is {index.resolve()}")
 
 
@@ -130,22 +127,22 @@ def compare(paths: Inputs, output: Folder, **options: Any) -> None:
 
 
 @commands.command()
-@with_options(SATELLITE, FLAGGING, PERIOD, READING, REPLACING)
-def audit(paths: Inputs, output: Folder, maintenance: Maintenance = None, **options: Any) -> None:
+@with_options(SATELLITE, LOG, FLAGGING, PERIOD, READING, REPLACING)
+def audit(paths: Inputs, output: Folder, **options: Any) -> None:
     """Say what is wrong with each station, since when, and what to do."""
     from radkit.commands.cli.summaries import print_audit
 
-    print_audit(radkit.run_audit(paths, output, maintenance=maintenance, **options))
+    print_audit(radkit.run_audit(paths, output, **options))
     print(f"Wrote instruments.csv, faults.csv, homogenised.nc and the other tables in {output}")
 
 
 @commands.command()
-@with_options(SATELLITE, FLAGGING, PERIOD, READING, REPLACING)
-def mend(paths: Inputs, output: File, maintenance: Maintenance = None, **options: Any) -> None:
+@with_options(SATELLITE, LOG, FLAGGING, PERIOD, READING, REPLACING)
+def mend(paths: Inputs, output: File, **options: Any) -> None:
     """Write a corrected and complete series with its uncertainty, and its totals."""
     from radkit.commands.cli.summaries import print_mending
 
-    print_mending(radkit.run_mend(paths, output, maintenance=maintenance, **options))
+    print_mending(radkit.run_mend(paths, output, **options))
     print(f"Wrote {output}, and beside it {output.stem}_daily, _monthly, _annual and _errors.csv")
 
 
@@ -154,10 +151,10 @@ def mend(paths: Inputs, output: File, maintenance: Maintenance = None, **options
 def minutes(paths: Inputs, output: Folder, **options: Any) -> None:
     """Test 1- to 30-minute global, direct and diffuse records, and say what was wrong."""
     faults = radkit.run_minutes(paths, output, **options)["faults"]
-    for station, own in faults.groupby("station"):
+    for station, rows in faults.groupby("station"):
         print(
             f"{station}: "
-            + ", ".join(f"{n} {kind}" for kind, n in own["kind"].value_counts().items())
+            + ", ".join(f"{n} {kind}" for kind, n in rows["kind"].value_counts().items())
         )
     print(
         f"{len(faults)} faults. Wrote index.html, the tables, minutes.nc and hourly.nc in {output}"

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from radkit.core import options as shared
 from radkit.core.errors import RadkitError
 
 Command = Callable[..., None]
@@ -22,61 +23,34 @@ Inputs = Annotated[
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The folder to write.", metavar="DIR")]
 File = Annotated[Path, typer.Option("--output", "-o", help="The file to write.", metavar="FILE")]
 Language = Annotated[str, typer.Option(help="en, or zh-TW for Traditional Chinese.")]
-Maintenance = Annotated[
-    Path | None, typer.Option(help="A log of instrument changes: station,date,note.")
-]
 
-READING: Group = (
-    "Stations, and files that do not say",
-    {
-        "stations": (Path, "A table station,lat,lon,... or CWA's station list."),
-        "station": (str, "The station's id or name."),
-        "units": (str, "W/m2, MJ/m2, Wh/m2, J/m2, ..."),
-        "utc_offset": (float, "Hours from UTC of the file's clock."),
-        "label": (
-            str,
-            "What a stamp marks: the end, middle or start of its interval, or an instant.",
-        ),
-        "date_order": (str, "dmy, mdy, ymd, or roc for Republic of China years."),
-        "decimal": (str, "The decimal mark: point or comma."),
-        "column": (str, "The name of the radiation column."),
-        "running_totals": (bool, "The values are each day's total so far."),
-        "mended": (
-            bool,
-            "Take the mended series of a file from radkit mend, filled hours and all.",
-        ),
-    },
-)
-FLAGGING: Group = (
-    "Flags",
-    {
-        "profile": (str, "standard (the default), or wang2022 to reproduce the paper."),
-        "overrides": (Path, "A CSV of marked periods: station,start,end,flag,reason,author."),
-        "set": (list[str], "Change a threshold, as in --set rare_offset=60. May be repeated."),
-    },
-)
-REPLACING: Group = (
-    "Output",
-    {"replace": (bool, "Replace a stored record in the output even by one that holds less.")},
-)
-PERIOD: Group = (
-    "Period reported (the tests see the whole record)",
-    {
-        "year": (int, "A calendar year."),
-        "start": (str, "The first year, month or day."),
-        "end": (str, "The last year, month or day."),
-    },
-)
+
+def flags_of(options: type) -> dict[str, tuple[Any, str]]:
+    """The type and help of each shared option that the command line has, by its name there."""
+    flags = {}
+    for name, annotation in options.__annotations__.items():
+        for flag in getattr(annotation, "__metadata__", ()):
+            flags[flag.name or name] = flag.type, flag.help
+    return flags
+
+
+READING: Group = "Stations, and files that do not say", flags_of(shared.ReadOptions)
+FLAGGING: Group = "Flags", flags_of(shared.FlagSettings)
+PERIOD: Group = "Period reported (the tests see the whole record)", flags_of(shared.ReportedPeriod)
+LOG: Group = "Maintenance", flags_of(shared.LogInput)
+REPLACING: Group = "Output", flags_of(shared.Replacing)
+_PRODUCT_FLAGS = flags_of(shared.ProductOptions)
 
 
 def product(name: str, title: str, what: str) -> Group:
     """The options for a satellite or model input: its path, and what its files may not say."""
-    unsaid = {f"{name}_{key}": READING[1][key] for key in _PRODUCT_KEYS}
+    unsaid = {f"{name}_{key}": flag for key, flag in _PRODUCT_FLAGS.items()}
     return title, ({name: (list[Path], what)} if what else {}) | unsaid
 
 
-_PRODUCT_KEYS = ("units", "label", "utc_offset", "column")
-SATELLITE = product("satellite", "Satellite product", "A field or point series. May be repeated.")
+SATELLITE = product(
+    "satellite", "Satellite product", flags_of(shared.SatelliteInput)["satellite"][1]
+)
 TUNING = product("tune", "Tuning", "Stations' records to fit the model to, or a stored tuning.")
 _AREA = (tuple[float, float, float, float], "West, east, south and north, in degrees.")
 TERRAIN: Group = (
@@ -181,7 +155,7 @@ FETCHING: Group = (
 
 def _thresholds(settings: list[str]) -> dict[str, str]:
     if wrong := [setting for setting in settings if "=" not in setting]:
-        raise RadkitError(f"--set {wrong[0]} needs the form NAME=VALUE")
+        raise RadkitError(f"--set {wrong[0]} must be written as NAME=VALUE")
     pairs = (setting.split("=", 1) for setting in settings)
     return {name.strip().replace("-", "_"): value for name, value in pairs}
 
@@ -197,7 +171,7 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
             options: dict[str, Any] = {}
             for name, value in arguments.items():
                 owner, _, key = name.partition("_")
-                if value is not None and key in _PRODUCT_KEYS and owner != "output":
+                if value is not None and key in _PRODUCT_FLAGS and owner != "output":
                     options.setdefault(f"{owner}_options", {})[key] = value
                 elif value is not None:
                     options[name] = value

@@ -100,41 +100,40 @@ def print_audit(tables: Mapping[str, pd.DataFrame]) -> None:
         print(f"A fault that began after the period is open at {', '.join(later)}.")
 
 
-def print_mending(mended: xr.Dataset) -> None:
-    errors, done = diagnosis.fill_errors(mended), mended["mending"].values
-    tried = errors[errors["hours"] > 0]
-    if len(tried):
-        print("RMSE in W/m2 on hidden weeks, by the best witness that a method is given:")
-        table = tried.pivot(index="station", columns="method", values="rmse")
-        table = table[tried["method"].unique()].reset_index()
-        print_table(table, mended, decimals=0)
-        sums = tried.assign(rmse=tried["rmse"] ** 2).set_index("method")
-        means = (
-            sums[["rmse", "mbe", "covered_pct"]]
-            .mul(sums["hours"], axis=0)
-            .groupby("method", sort=False)
-            .sum()
-        )
-        means = means.div(sums["hours"].groupby("method", sort=False).sum(), axis=0)
-        means = means.assign(
-            rmse=means["rmse"] ** 0.5, filled_hours=errors.groupby("method")["filled_hours"].sum()
-        )
-        print("All stations:")
-        print_table(means.reset_index(), mended)
-    else:
+def _print_fill_errors(mended: xr.Dataset) -> None:
+    errors = diagnosis.fill_errors(mended)
+    checked = errors[errors["hours"] > 0]
+    if checked.empty:
         print(
-            "The record is too short to hide a week, so the filling is unchecked, and its uncertainty wide."
+            "The record is too short to hold out a week, so the filling is unchecked, and its "
+            "uncertainty wide."
         )
+        return
+    print("RMSE in W/m2 on held-out weeks, by the best reference that a method is given:")
+    by_station = checked.pivot(index="station", columns="method", values="rmse")
+    print_table(by_station[checked["method"].unique()].reset_index(), mended, decimals=0)
+    scores = checked.assign(rmse=checked["rmse"] ** 2).set_index("method")
+    weighted = scores[["rmse", "mbe", "covered_pct"]].mul(scores["hours"], axis=0)
+    hours = scores["hours"].groupby("method", sort=False).sum()
+    means = weighted.groupby("method", sort=False).sum().div(hours, axis=0)
+    means["rmse"] **= 0.5
+    means["filled_hours"] = errors.groupby("method")["filled_hours"].sum()
+    print("All stations:")
+    print_table(means.reset_index(), mended)
+
+
+def print_mending(mended: xr.Dataset) -> None:
+    _print_fill_errors(mended)
+    done = mended["mending"].values
     counts = {"unchanged": np.count_nonzero(done == 0)}
-    counts |= {words(one): np.count_nonzero(done & one) for one in list(Mending)[:-1]}
+    counts |= {words(step): np.count_nonzero(done & step) for step in list(Mending)[:-1]}
     print("Hours: " + "; ".join(f"{count:,} {what}" for what, count in counts.items() if count))
 
 
 def print_limits(limits: xr.Dataset) -> None:
     clear = int(limits["clear_hours"].sum())
-    print(
-        f"Limits for {count_text(limits.sizes['station'], 'station')}{', SYNTHETIC' * is_synthetic(limits)}."
-    )
+    notice = ", SYNTHETIC" if is_synthetic(limits) else ""
+    print(f"Limits for {count_text(limits.sizes['station'], 'station')}{notice}.")
     if limits["network_limit"].notnull().any():
         print(
             f"The network's limit rests on {clear:,} clear hours at "
@@ -144,9 +143,9 @@ def print_limits(limits: xr.Dataset) -> None:
         print(
             "Too few observed clear hours: the limit is the clear-sky model's, plus 20 % and 30 W/m2."
         )
-    measured, borrowed, usual = (
-        int(limits[f"weather_{name}"].sum()) for name in ("measured", "neighbours", "climatology")
-    )
+    measured = int(limits["weather_measured"].sum())
+    borrowed = int(limits["weather_neighbours"].sum())
+    usual = int(limits["weather_climatology"].sum())
     print(
         f"Weather values: {measured:,} measured, {borrowed:,} from neighbours, {usual:,} from climatology."
     )
