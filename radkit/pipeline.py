@@ -212,14 +212,16 @@ def update(network: xr.Dataset, *wanted: Stage, earlier: Iterable[Path] = ()) ->
     Flags that it holds are kept up to date too. Any other result that is out of date is dropped.
     One that an ``earlier`` file holds for the very same inputs is taken from there.
     """
-    needed, earlier = set(wanted), list(earlier)
+    needed = set(wanted)
+    earlier = list(earlier)
     if MENDING in needed or "tests_failed" in network:
         needed.add(FLAGS)
     if MENDING in needed or (FLAGS in needed and _flags_need_the_diagnosis(network)):
         needed.add(DIAGNOSIS)
     if MENDING in needed:
         network = _ready_to_mend(network)
-    inputs, was_homogenised = _inputs(network), "factor" in network
+    inputs = _inputs(network)
+    was_homogenised = "factor" in network
     for stage in STAGES:
         if _made_from(network, stage) == inputs[stage]:
             continue

@@ -27,6 +27,8 @@ def audit(
 
     Parameters
     ----------
+    network
+        With ``ghi`` in W/m2, and any weather.
     satellite
         A field or point series, as a further reference. By default, the one stored with the network.
     overrides
@@ -58,6 +60,8 @@ def quality_control(
 
     Parameters
     ----------
+    network
+        With ``ghi`` in W/m2.
     profile
         "standard", or "wang2022" to reproduce the paper. By default, the profile and thresholds
         stored with the network, or else "standard".
@@ -131,6 +135,15 @@ def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
 
     No flag is changed: a person accepts a row by adding it to the overrides. Marked ones are not
     offered.
+
+    Parameters
+    ----------
+    flagged
+        A network. It is diagnosed if it has not been.
+    period
+        Keeps the faults that touch it.
+    station
+        Ids or names, whose rows are kept. By default all.
 
     Returns
     -------

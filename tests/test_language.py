@@ -10,6 +10,7 @@ from radkit.core.language import LANGUAGES, speaking
 from radkit.diagnosis.kinds import KINDS, evidence_text, stored_evidence
 from tests import messages
 from tests.builders import TAIPEI, clear_network
+from tests.conftest import ROOT
 
 
 def fields(text):
@@ -60,3 +61,34 @@ def test_a_chinese_name_is_drawn_in_english_too(recwarn):
 def test_an_unknown_language(tmp_path):
     with pytest.raises(radkit.RadkitError, match="use en or zh-TW"):
         radkit.run_report("absent.csv", tmp_path, language="fr")
+
+
+def glossary():
+    rows = re.findall(
+        r"^\| (.+?) \| (\S+).*? \| ", (ROOT / "docs/glossary.md").read_text("utf-8"), re.M
+    )
+    return dict(rows[2:])
+
+
+def test_the_catalogue_uses_the_glossarys_terms():
+    terms, wrong = glossary(), []
+    assert terms["gain"] == "增益"
+    for message in list(messages.stored("zh-TW"))[1:]:
+        english = message.id[1] if message.pluralizable else message.id
+        chinese = message.string[0] if message.pluralizable else message.string
+        words = " ".join(re.sub(r"{.*?}", "", english).split())
+        for term, translation in terms.items():
+            if re.search(rf"\b{term}s?\b", words, re.I) and translation not in chinese:
+                wrong.append((term, english, chinese))
+    assert wrong == []
+
+
+def test_users_read_none_of_the_private_words():
+    private = (
+        r"witness|testimon|\bmurk|next door|above the air|clean sky|spoilt|garbled|\bspells?\b"
+    )
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/**/*.ipynb")]
+    texts = [path.read_text("utf-8") for path in pages]
+    texts += [str(message.id) for message in messages.used()]
+    without_names = re.sub(r"`[^`\n]*`", "", " ".join(texts))
+    assert re.findall(rf".{{,30}}(?:{private}).{{,30}}", without_names, re.I) == []

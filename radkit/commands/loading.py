@@ -264,7 +264,7 @@ def load(
         network = _with_satellite(network, satellite, product)
 
     _warn_of_lost_references(network, records)
-    if "radkit_profile" in original.attrs:
+    if records and "radkit_profile" in original.attrs:
         _say_what_is_dropped(original, network, records[0], asked)
     is_input = output.record and output.record.resolve() in [path.resolve() for path in records]
     if output.record and not is_input and holds_flags(output.record):

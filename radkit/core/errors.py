@@ -9,13 +9,18 @@ from radkit.core.notebook import in_notebook
 
 
 def reworded(message: object, name: Callable[[str], str] = "`{}`".format) -> str:
-    """A message on one line, with each command-line option called by the ``name`` of its keyword."""
+    """A message on one line, for a reader who is not at the command line.
+
+    Each option such as ``--utc-offset`` becomes ``name("utc_offset")``.
+    """
     text = " ".join(str(message).splitlines())
-    return re.sub(r"(?<![\w/-])--([a-z][a-z-]+)", lambda m: name(m[1].replace("-", "_")), text)
+    return re.sub(
+        r"(?<![\w/-])--([a-z][a-z-]+)", lambda option: name(option[1].replace("-", "_")), text
+    )
 
 
 class RadkitError(ValueError):
-    """The input cannot be used. The message names the cause and, where there is one, the mend."""
+    """The input cannot be used. The message names the cause and, where there is one, the remedy."""
 
     def _render_traceback_(self) -> list[str]:
         """A notebook shows a user's mistake as one line."""

@@ -23,14 +23,15 @@ def unbroken(lon: np.ndarray) -> np.ndarray:
 
 
 def beside(lon: np.ndarray, middle: float) -> np.ndarray:
-    """Longitudes as a map around the ``middle`` one has them."""
+    """Longitudes moved by whole turns to lie within 180 degrees of ``middle``."""
     return np.asarray(lon) + 360 * np.round((middle - np.asarray(lon)) / 360)
 
 
 def regular_grid(area: Area | None = None, step: float = 0.01) -> xr.Dataset:
     """Cell centres from west to east and south to north, in degrees; by default CWA's 575 x 525."""
     west, east, south, north = area or CWA_AREA
-    east += 360 * (east < 0 < west)  # across 180 degrees
+    if east < 0 < west:  # across 180 degrees
+        east += 360
     if not (
         step > 0
         and west < east
@@ -111,13 +112,10 @@ def _along_axis(centres: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 def _on_curves(lat: np.ndarray, lon: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Invert the bilinear map of a curvilinear grid by Newton's method, from the nearest centre."""
     squeeze = np.array([1, np.cos(np.radians(np.nanmean(lat)))])
-    nodes, wanted = (
-        np.nan_to_num(np.stack([lat, lon], axis=-1), nan=1e6) * squeeze,
-        wanted * squeeze,
-    )
-    nearest = spatial.KDTree(nodes.reshape(-1, 2), balanced_tree=False, compact_nodes=False).query(
-        wanted
-    )[1]
+    nodes = np.nan_to_num(np.stack([lat, lon], axis=-1), nan=1e6) * squeeze
+    wanted = wanted * squeeze
+    tree = spatial.KDTree(nodes.reshape(-1, 2), balanced_tree=False, compact_nodes=False)
+    nearest = tree.query(wanted)[1]
     position = np.column_stack(np.unravel_index(nearest, lat.shape)).astype(float)
     for _ in range(4):
         corner = np.clip(np.floor(position), 0, np.array(lat.shape) - 2).astype(int)
@@ -125,7 +123,8 @@ def _on_curves(lat: np.ndarray, lon: np.ndarray, wanted: np.ndarray) -> np.ndarr
         a, b, c, d = (
             nodes[corner[:, 0] + i, corner[:, 1] + j] for i, j in ((0, 0), (0, 1), (1, 0), (1, 1))
         )
-        by_row, by_column = c - a + across * (a - b - c + d), b - a + down * (a - b - c + d)
+        by_row = c - a + across * (a - b - c + d)
+        by_column = b - a + down * (a - b - c + d)
         miss = wanted - (a + across * (b - a) + down * by_row)
         area = by_row[:, 0] * by_column[:, 1] - by_row[:, 1] * by_column[:, 0]
         step = np.column_stack(
@@ -144,21 +143,18 @@ def grid_position(grid: xr.Dataset | xr.DataArray, lat: np.ndarray, lon: np.ndar
     """Fractional row and column of each place, shape (place, 2); NaN beyond the outer cells' edges."""
     rows, columns = grid["lat"].values.astype(float), grid["lon"].values.astype(float)
     columns = np.unwrap(columns, period=360) if columns.ndim == 1 else columns
-    middle = (
-        (columns[0] + columns[-1]) / 2
-        if columns.ndim == 1
-        else columns[len(columns) // 2, columns.shape[1] // 2]
-    )
-    columns, lon = (
-        (angle - middle + 180) % 360 - 180 for angle in (columns, np.asarray(lon, float))
-    )
-    if rows.ndim == 2:
-        position, shape = _on_curves(rows, columns, np.column_stack([lat, lon])), rows.shape
+    if columns.ndim == 1:
+        middle = (columns[0] + columns[-1]) / 2
     else:
-        position, shape = (
-            np.column_stack([_along_axis(rows, lat), _along_axis(columns, lon)]),
-            (len(rows), len(columns)),
-        )
+        middle = columns[len(columns) // 2, columns.shape[1] // 2]
+    columns = (columns - middle + 180) % 360 - 180
+    lon = (np.asarray(lon, float) - middle + 180) % 360 - 180
+    if rows.ndim == 2:
+        position = _on_curves(rows, columns, np.column_stack([lat, lon]))
+        shape = rows.shape
+    else:
+        position = np.column_stack([_along_axis(rows, lat), _along_axis(columns, lon)])
+        shape = (len(rows), len(columns))
     inside = ((position >= -0.501) & (position <= np.array(shape) - 0.499)).all(
         axis=1, keepdims=True
     )

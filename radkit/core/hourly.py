@@ -12,7 +12,9 @@ from radkit.core.model import WATTS_PER_MJ, Missing, with_attributes
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 MIN_COVERAGE = 0.75  # of an hour, for a station's mean to be kept
 _HOUR = pd.Timedelta(hours=1)
-_HOURLY, _LONGEST_GAP = 3000, 3900  # seconds between instants that come about once an hour
+# Seconds between instants that come about once an hour.
+_HOURLY = 3000
+_LONGEST_GAP = 3900
 _HALF_HOUR = 1800
 
 
@@ -46,7 +48,7 @@ def around(instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     gaps[gaps > _LONGEST_GAP] = np.nan
     sides = np.array([np.r_[np.nan, gaps], np.r_[gaps, np.nan]])
     before, after = np.nan_to_num(np.where(np.isnan(sides), sides[::-1], sides) / 2).astype(int)
-    # A lone one stands for a moment of the hour that it opens.
+    # An instant without neighbours gets one second, in the hour that it opens.
     return instants - before, instants + after.clip(1)
 
 

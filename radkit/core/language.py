@@ -34,7 +34,7 @@ def in_english() -> Iterator[None]:
 
 def set_language(name: str) -> None:
     """Choose the language of this process."""
-    known = {one.lower(): one for one in LANGUAGES}
+    known = {code.lower(): code for code in LANGUAGES}
     if (key := str(name).lower().replace("_", "-")) not in known:
         raise RadkitError(f"--language {name} is not known; use {' or '.join(LANGUAGES)}")
     _chosen[0] = known[key]
@@ -42,6 +42,7 @@ def set_language(name: str) -> None:
 
 @contextlib.contextmanager
 def speaking(name: str) -> Iterator[None]:
+    """Use a language within a block."""
     before = language()
     set_language(name)
     try:
@@ -62,12 +63,14 @@ def catalogue(name: str) -> dict[str, str]:
     from babel.messages.pofile import read_po
 
     with catalogue_path(name).open("rb") as file:
-        entries: list[Any] = [one for one in read_po(file) if one.id]
-    return {
-        form: one.string[0] if one.pluralizable else one.string
-        for one in entries
-        for form in (one.id if one.pluralizable else [one.id])
-    }
+        entries: list[Any] = [entry for entry in read_po(file) if entry.id]
+    translations = {}
+    for entry in entries:
+        if entry.pluralizable:
+            translations |= dict.fromkeys(entry.id, entry.string[0])
+        else:
+            translations[entry.id] = entry.string
+    return translations
 
 
 def tr(message: str, /, **values: Any) -> str:
@@ -76,9 +79,9 @@ def tr(message: str, /, **values: Any) -> str:
     return text.format(**values) if values else text
 
 
-def trn(one: str, many: str, count: int, /, **values: Any) -> str:
+def trn(singular: str, plural: str, count: int, /, **values: Any) -> str:
     """:func:`tr` for a message with a ``{count}``."""
-    return tr(one if count == 1 else many, count=count, **values)
+    return tr(singular if count == 1 else plural, count=count, **values)
 
 
 def phrase(message: str) -> str:

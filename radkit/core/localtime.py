@@ -19,6 +19,9 @@ from radkit.core.model import HOUR
 Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 DAY = pd.Timedelta(days=1)
 DAYTIME_HOURS = slice(6, 19)  # the labels that Wang et al. (2022) average and compare
+_STRAY_GAP = np.timedelta64(3 * 365, "D")
+_MOST_STRAY_HOURS = 7 * 24
+_MOST_STRAY_SHARE = 0.1  # of all the hours
 
 
 def _hour_numbers(time: np.ndarray, utc_offset: float) -> np.ndarray:
@@ -46,19 +49,23 @@ def day_of(hour_end: Any) -> Any:
 
 def local_days(data: xr.Dataset | xr.DataArray) -> pd.DatetimeIndex:
     """Every local day from the first hour of any station to the last."""
-    ends, offsets = data["time"].values[[0, -1]], data["utc_offset"].values
-    first, last = _hour_numbers(ends, offsets.min())[0], _hour_numbers(ends, offsets.max())[1]
+    ends = data["time"].values[[0, -1]]
+    offsets = data["utc_offset"].values
+    first = _hour_numbers(ends, offsets.min())[0]
+    last = _hour_numbers(ends, offsets.max())[1]
     days = np.arange(first // 24, last // 24 + 1).astype("datetime64[D]")
     return pd.DatetimeIndex(days.astype("datetime64[ns]"), name="day")
 
 
 def with_whole_days(hourly: xr.DataArray) -> xr.DataArray:
-    """The same on an axis without gaps that holds every station's first and last day whole."""
-    days, offsets, first = local_days(hourly), hourly["utc_offset"].values, hourly["time"].values[0]
-    start, stop = (
-        np.floor((day - pd.Timedelta(hours=offset) - first) / HOUR) + 1
-        for day, offset in ((days[0], offsets.max()), (days[-1], offsets.min() - 24))
-    )
+    """The values on a time axis without gaps, which holds every station's first and last day whole."""
+    days = local_days(hourly)
+    offsets = hourly["utc_offset"].values
+    first = hourly["time"].values[0]
+    first_midnight = days[0] - pd.Timedelta(hours=offsets.max())
+    last_midnight = days[-1] + DAY - pd.Timedelta(hours=offsets.min())
+    start = np.floor((first_midnight - first) / HOUR) + 1
+    stop = np.floor((last_midnight - first) / HOUR) + 1
     return hourly.reindex(time=first + HOUR * np.arange(start, stop).astype(int))
 
 
@@ -92,10 +99,13 @@ def day_table(daily: xr.DataArray) -> pd.DataFrame:
 def to_hours(daily: pd.DataFrame | xr.DataArray, like: xr.DataArray) -> xr.DataArray:
     """Undo :func:`by_day`, or spread a :func:`day_table` over the hours of each day."""
     if isinstance(daily, pd.DataFrame):
-        values, step, first = np.ascontiguousarray(daily.to_numpy().T), 24, daily.index.values[0]
+        values = np.ascontiguousarray(daily.to_numpy().T)
+        step = 24
+        first = daily.index.values[0]
     else:
         values = daily.transpose("station", "day", "hour").values.reshape(like.sizes["station"], -1)
-        step, first = 1, daily["day"].values[0]
+        step = 1
+        first = daily["day"].values[0]
     origin = first.astype("datetime64[h]").astype(np.int64)
     hourly = np.empty((like.sizes["station"], like.sizes["time"]), values.dtype)
     for rows, numbers in _zones(like):
@@ -225,7 +235,19 @@ def _blank_outside(data: Data, inside: xr.DataArray) -> Data:
 
 def recorded(network: xr.Dataset) -> xr.Dataset:
     """The network from the day of its first value to that of its last. An empty one stays whole."""
-    if not len(held := np.flatnonzero(network["ghi"].notnull().any("station").values)):
+    with_values = np.flatnonzero(network["ghi"].notnull().any("station").values)
+    if not len(with_values):
         return network
-    local = _middles(network.isel(time=held[[0, -1]])).values
+    local = _middles(network.isel(time=with_values[[0, -1]])).values
     return Period(*pd.DatetimeIndex([local.min(), local.max()]).floor("D")).select(network)
+
+
+def proper_span(times: np.ndarray) -> tuple[np.datetime64, np.datetime64]:
+    """The first and last of some sorted hours, without the stray timestamps before and after them.
+
+    Strays are a few hours that lie years from all the others, as after a logger's reset.
+    """
+    groups = np.split(times, np.flatnonzero(np.diff(times) > _STRAY_GAP) + 1)
+    most = min(_MOST_STRAY_HOURS, _MOST_STRAY_SHARE * len(times))
+    proper = [group for group in groups if len(group) > most] or groups
+    return proper[0][0], proper[-1][-1]

@@ -201,7 +201,7 @@ def find_station(network: xr.Dataset | xr.DataArray, station: object) -> str:
     ids = list(network["station"].values)
     if station in ids:
         return str(station)
-    names = [network[c].values for c in ("name", "name_zh") if c in network.coords]
+    names = [network[name].values for name in ("name", "name_zh") if name in network.coords]
     matches = index_names(ids, *names).get(name_key(station), [])
     if len(matches) != 1:
         shown = ", ".join(ids[:8]) + (", ..." if len(ids) > 8 else "")
@@ -225,7 +225,7 @@ def station_label(network: xr.Dataset | xr.DataArray, station: str) -> str:
 
 def distance_km(lat1: Any, lon1: Any, lat2: Any, lon2: Any) -> np.ndarray:
     """Great-circle distance between points given in degrees. The arguments broadcast."""
-    lat1, lon1, lat2, lon2 = (np.radians(angle) for angle in (lat1, lon1, lat2, lon2))
+    lat1, lon1, lat2, lon2 = map(np.radians, (lat1, lon1, lat2, lon2))
     across = np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
     haversine = np.minimum(np.sin((lat2 - lat1) / 2) ** 2 + across, 1)
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine))
@@ -245,8 +245,6 @@ def is_synthetic(*data: Any) -> bool:
 def some(names: list[str], most: int = 3) -> str:
     """The first few names, and how many more there are."""
     first = tr(", ").join(names[:most])
-    return (
-        tr("{first} and {more} more", first=first, more=len(names) - most)
-        if len(names) > most
-        else first
-    )
+    if len(names) <= most:
+        return first
+    return tr("{first} and {more} more", first=first, more=len(names) - most)
