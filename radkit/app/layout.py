@@ -1,33 +1,140 @@
 """The workbench's one page."""
 
+import base64
+import functools
 import io
-from typing import Any
+import tempfile
+from pathlib import Path
+from typing import Any, ClassVar
+from urllib.parse import parse_qs, urlencode
 
 import pandas as pd
 import panel as pn
+import param
+import xarray as xr
 from bokeh.embed import file_html
-from bokeh.models import Div
+from bokeh.models import CustomJS, Div
 from bokeh.resources import INLINE
 
-from radkit.app.address import address, go_to, requested, say_when_lost
-from radkit.app.field_view import FieldView
-from radkit.app.font import font_for
 from radkit.app.marking import Marking
-from radkit.app.network_view import NetworkView
-from radkit.app.opening import OpeningView
+from radkit.app.network_view import FieldView, NetworkView
 from radkit.app.session import NETWORK, STATION, Inputs, Session
-from radkit.app.station_view import SERIES, StationView
-from radkit.app.thresholds import ThresholdsView
-from radkit.app.view import View
-from radkit.app.views import NeighbourView, SatelliteView, SunPathView
-from radkit.app.widgets import BOTH, WIDE, bar, button, choice, follow, say, telling, text
+from radkit.app.settings_views import OpeningView, ThresholdsView
+from radkit.app.station_view import SERIES, NeighbourView, SatelliteView, StationView, SunPathView
+from radkit.app.widgets import BOTH, WIDE, View, bar, button, choice, follow, say, telling, text
 from radkit.core.errors import RadkitError
-from radkit.core.language import phrase, tr
+from radkit.core.language import catalogue, language, phrase, tr
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period
-from radkit.core.model import is_synthetic, station_label
+from radkit.core.model import find_station, is_synthetic, station_label, station_names
 from radkit.io.store.spreadsheet import csv_text
-from radkit.reporting.file_names import file_name
-from radkit.reporting.page import SYNTHETIC_NOTICE
+from radkit.plots.fonts import write_subset
+from radkit.reporting.page import SYNTHETIC_NOTICE, file_name
+
+_KEPT = ["view", "station", "start", "end", "overlays"]
+_LOST = """
+if (!document.getElementById("lost")) {
+    const note = Object.assign(document.createElement("div"), {id: "lost", textContent: text, role: "alert"})
+    note.style.cssText = "position:fixed;inset:0;z-index:9999;display:grid;place-content:center;" +
+        "padding:10%;text-align:center;background:#ffffffd9;color:#a84400;font:600 20px sans-serif"
+    document.body.append(note)
+}"""
+
+
+class Address(pn.reactive.ReactiveHTML):
+    """Panel's own location does not hear Back, and would turn the id 012345 into a number."""
+
+    query = param.List(doc="The query, in a list so that it is not escaped as HTML.")
+    returned = param.List(doc="The query that Back or Forward has led to, and when.")
+    _template = "<span></span>"
+    _scripts: ClassVar[dict[str, Any]] = {
+        "render": """
+            history.replaceState({}, "", data.query[0])
+            state.listener = () => { data.returned = [location.search, Date.now()] }
+            window.addEventListener("popstate", state.listener)""",
+        "query": 'if (location.search != data.query[0]) history.pushState({}, "", data.query[0])',
+        "remove": 'window.removeEventListener("popstate", state.listener)',
+    }
+
+
+def query_of(session: Session) -> str:
+    values = {name: getattr(session, name) for name in _KEPT}
+    return "?" + urlencode({name: value for name, value in values.items() if value}, doseq=True)
+
+
+def go_to(
+    session: Session, query: dict[str, list[str]], views: list[str], series: list[str]
+) -> None:
+    """Show what a query asks for. ``series`` are the overlays other than stations."""
+    asked = {name: query.get(name, [""])[0] for name in ("view", "station", "start", "end")}
+    if asked["view"] not in views:
+        asked["view"] = STATION if asked["station"] else NETWORK
+    try:
+        asked["station"] = find_station(session.flagged, asked["station"] or session.station)
+    except RadkitError as error:
+        asked |= {"station": session.station, "view": NETWORK}
+        session.message = (tr("The address is out of date: {cause}.", cause=error), True)
+    known = [*series, *session.flagged["station"].values]
+    session.param.update(asked, overlays=[one for one in query.get("overlays", []) if one in known])
+
+
+def requested() -> dict[str, list[str]]:
+    """The query that opened this tab."""
+    arguments = pn.state.session_args.items()
+    return {name: [one.decode(errors="replace") for one in values] for name, values in arguments}
+
+
+def address(session: Session, views: list[str], series: list[str]) -> Address:
+    """A part of the page that keeps the session in the URL, and follows Back and Forward."""
+    part = Address(query=[query_of(session)], height=0, margin=0)
+    session.param.watch(lambda *_: part.param.update(query=[query_of(session)]), _KEPT)
+    part.param.watch(
+        lambda event: go_to(session, parse_qs(event.new[0][1:]), views, series),
+        "returned",
+    )
+    return part
+
+
+def say_when_lost() -> None:
+    words = tr(
+        "The radkit server has stopped. Your saved marks are safe. Start it again, and reload this page."
+    )
+    document: Any = pn.state.curdoc
+    document.config.update(reconnect_session=False, notify_connection_status=False)
+    document.js_on_event("connection_lost", CustomJS(args={"text": words}, code=_LOST))
+
+
+# Bokeh asks for Helvetica on its canvas and in its widgets, so the glyphs join that family.
+# Defining it hides the machine's own, which the other two faces bring back.
+_SCRIPT = """<script>{
+const local = names => names.map(name => `local("${name}")`).join()
+const repaint = () => [...window.Bokeh.index.all_views()].forEach(view => view.request_repaint?.())
+const glyphs = Uint8Array.from(atob("%s"), one => one.charCodeAt(0))
+for (const [weight, names] of [
+    ["normal", ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"]],
+    ["bold", ["Helvetica Bold", "Arial Bold", "Liberation Sans Bold", "DejaVu Sans Bold"]],
+]) {
+    const latin = new FontFace("Helvetica", local(names), {weight})
+    const rest = new FontFace("Helvetica", glyphs, {weight, unicodeRange: "U+1100-11FF, U+2E80-10FFFF"})
+    for (const face of [latin, rest]) {
+        document.fonts.add(face)
+        face.load().then(repaint, () => document.fonts.delete(face))
+    }
+}
+}</script>"""
+
+
+@functools.lru_cache(maxsize=2)
+def _script(text: str) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        needed = write_subset(text, path := Path(folder, "subset.ttf"))
+        return _SCRIPT % base64.b64encode(path.read_bytes()).decode() if needed else ""
+
+
+def font_for(network: xr.Dataset) -> list[pn.pane.HTML]:
+    """An unseen part of the page with the glyphs of the language and the stations' names, if any need it."""
+    script = _script("".join([*catalogue(language()).values(), *station_names(network)]))
+    return [pn.pane.HTML(script, height=0, width=0, margin=0)] if script else []
+
 
 _POLL_MILLISECONDS = 1500
 _SIDE = {"flex": "1 0 372px", "min-width": "0", "overflow-y": "auto", "overflow-x": "hidden"}

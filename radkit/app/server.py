@@ -10,7 +10,7 @@ import panel as pn
 import psutil
 
 from radkit.app.layout import page
-from radkit.app.opening import open_inputs
+from radkit.app.settings_views import open_inputs
 from radkit.commands.inputs import FlagOptions
 from radkit.core.errors import RadkitError, warn
 from radkit.core.language import ENGLISH, set_language

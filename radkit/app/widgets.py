@@ -119,3 +119,28 @@ def follow(widget: Any, session: Session, name: str) -> None:
     widget.value = getattr(session, name)
     widget.param.watch(lambda event: session.param.update({name: event.new}), "value")
     session.param.watch(lambda event: widget.param.update(value=event.new), name)
+
+
+class View:
+    """A plot under its controls and over a line on how to read it. It is drawn only while it is open."""
+
+    of_a_station = True
+
+    def __init__(self, session: Session, *controls: Any):
+        self.session = session
+        self.body, self.note = pn.Column(**BOTH), text("", color="#555", font_size="12px")
+        self.layout = pn.Column(bar(*controls), self.body, self.note, **BOTH)
+
+    def make(self) -> tuple[Any, pd.DataFrame, str]:
+        """A new Bokeh plot, its data, and the line on how to read it."""
+        raise NotImplementedError
+
+    def draw(self, *_: Any) -> None:
+        try:
+            with working(self.body):
+                plot, _data, note = self.make()
+                self.body.objects = [pn.pane.Bokeh(plot, margin=(0, 8), **BOTH)]
+        except RadkitError as error:
+            cause, note = tr("Nothing to show: {cause}.", cause=in_plain_words(error)), ""
+            self.body.objects = [text(cause, padding="40px 0")]
+        say(self.note, note)

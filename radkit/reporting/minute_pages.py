@@ -12,9 +12,8 @@ from radkit.core.model import COMPONENTS, is_synthetic, station_label
 from radkit.diagnosis.minutes.minute_search import Examined, fault_table
 from radkit.plots.minute_plots import figures_of
 from radkit.qc.minutes.checks import minute_counts
-from radkit.reporting.file_names import file_name
 from radkit.reporting.html_tables import as_shown, table_html
-from radkit.reporting.page import SYNTHETIC_NOTICE, saved_figure
+from radkit.reporting.page import SYNTHETIC_NOTICE, file_name, saved_figure
 
 _CAPTIONS = {
     "days": "Each day's light, with sunrise and sunset; and below, the rows that fail a test. "

@@ -1,15 +1,19 @@
 """How a notebook shows its results, saves them, and offers them to a report."""
 
 import base64
+import hashlib
 import html
 import io
-from collections.abc import Callable, Iterable
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
+from radkit.core.errors import RadkitError, reworded
 from radkit.core.language import phrase, tr
 from radkit.core.model import find_station, is_synthetic, station_label
 from radkit.core.notebook import is_attended, located
@@ -18,10 +22,82 @@ from radkit.io.logs import with_written_times
 from radkit.io.options import PathLike
 from radkit.io.store.output import new_file
 from radkit.io.store.spreadsheet import rounded, write_csv
-from radkit.reporting.exploring import load_scripts, under_pickers
-from radkit.reporting.file_names import file_name
 from radkit.reporting.findings import Finding
 from radkit.reporting.html_tables import as_shown, table_html
+
+_LONGEST = 80  # characters, which leaves room for the folders within Windows' limit
+_RESERVED = re.compile(r"CON|PRN|AUX|NUL|(COM|LPT)\d", re.IGNORECASE)  # on Windows
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]", lambda match: f"~{ord(match[0]):x}", text)
+
+
+def file_name(text: str, among: Iterable[str] = ()) -> str:
+    """A name that is safe on every file system and in a link, and distinct for distinct text.
+
+    ``among`` are the other texts that name files in the same folder. Windows and macOS take those
+    that differ only in case for one.
+    """
+    name = _escaped(text)
+    clashes = any(other != text and _escaped(other).lower() == name.lower() for other in among)
+    if clashes or len(name) > _LONGEST or _RESERVED.fullmatch(name):
+        return f"{name[:_LONGEST]}~{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+    return name
+
+
+def load_scripts() -> None:
+    """Put Bokeh's scripts into the notebook itself, so that nothing is fetched, and add ``.hvplot``."""
+    import holoviews as hv
+    import panel as pn
+
+    pn.config.inline = hv.extension.inline = True  # type: ignore[misc]  # Panel sets it by __setattr__
+    if "hvplot.pandas" in sys.modules:
+        hv.extension("bokeh", logo=False)
+    else:
+        import hvplot.pandas  # noqa: F401  (its import loads them)
+
+
+def under_pickers(
+    draw: Callable[..., Any], pickers: Mapping[str, tuple[Any, Any]], *, synthetic: bool
+) -> Any:
+    """What ``draw`` returns, drawn anew when a picker changes. Each picker is its options and value."""
+    import holoviews as hv
+    import panel as pn
+
+    widgets = {
+        name: pn.widgets.Select(
+            name=name.replace("_", " ").capitalize(), options=options, value=value, width=230
+        )
+        for name, (options, value) in pickers.items()
+    }
+
+    def shown(part: Any) -> Any:
+        if not isinstance(part, hv.core.Dimensioned):
+            return pn.pane.HTML(html.escape(part)) if isinstance(part, str) else pn.panel(part)
+        # The wheel should scroll the notebook.
+        part = part.opts(active_tools=["box_zoom"])
+        picker = widgets.get("station")
+        chosen = [picker.labels[picker.values.index(picker.value)]] if picker else []
+        title = ": ".join(
+            filter(None, ["SYNTHETIC" * synthetic, *chosen, part.opts.get().kwargs.get("title")])
+        )
+        # HoloViews fills in a title's braces.
+        part = part.opts(title=title.replace("{", "{{").replace("}", "}}"))
+        return pn.pane.HoloViews(part, sizing_mode="stretch_width")
+
+    def drawn(**values: Any) -> Any:
+        try:
+            parts = draw(**values)
+        except RadkitError as error:
+            parts = f"Nothing to show: {reworded(error)}."
+        several = parts if isinstance(parts, list | tuple) else [parts]
+        return pn.Column(*map(shown, several), sizing_mode="stretch_width")
+
+    bound: dict[str, Any] = widgets
+    body = pn.panel(pn.bind(drawn, **bound), sizing_mode="stretch_width") if widgets else drawn()
+    return pn.Column(pn.FlexBox(*widgets.values()), body, sizing_mode="stretch_width")
+
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

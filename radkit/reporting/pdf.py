@@ -8,10 +8,9 @@ from fpdf.enums import TableBordersLayout, WrapMode
 
 from radkit.core.language import ENGLISH, language, tr
 from radkit.plots.fonts import LATIN, in_noto
-from radkit.reporting.front import Front
+from radkit.reporting.front import Front, ListedFault
 from radkit.reporting.html_tables import Shown
 from radkit.reporting.runner import Item
-from radkit.reporting.verdicts import ListedFault
 
 _BLUE, _GREY, _RED, _PALE = (0, 90, 142), (85, 85, 85), (168, 68, 0), (238, 243, 247)
 _TALLEST_FIGURE = 125  # mm

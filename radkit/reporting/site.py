@@ -12,9 +12,9 @@ from radkit.core.language import language, tr
 from radkit.io.network import reading_problems
 from radkit.plots.fonts import write_subset
 from radkit.reporting.definition import Section
-from radkit.reporting.file_names import file_name
 from radkit.reporting.front import Front
 from radkit.reporting.html_tables import Shown, table_html
+from radkit.reporting.page import file_name
 from radkit.reporting.pdf import write_pdf
 from radkit.reporting.runner import Item
 

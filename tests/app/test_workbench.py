@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 import radkit
 from radkit import io, qc
-from radkit.app import server, thresholds
+from radkit.app import server, settings_views
 from radkit.app.widgets import in_plain_words
 from radkit.compare.nearby import best_neighbour
 from radkit.core.localtime import DAY
@@ -259,7 +259,7 @@ def test_the_default_neighbour_has_values_in_the_period():
 
 
 def test_every_threshold_has_plain_words_and_no_message_names_an_option():
-    described = [key for rows in thresholds.GROUPS.values() for key in rows]
+    described = [key for rows in settings_views.GROUPS.values() for key in rows]
     assert sorted(described) == sorted(field.name for field in dataclasses.fields(qc.Thresholds))
     assert in_plain_words("a--b.csv: give --utc-offset") == "a--b.csv: give “Hours from UTC”"
 
