@@ -14,6 +14,7 @@ from radkit.io.options import PathLike
 from radkit.io.text.encoding import to_utf8
 
 _KEYS = ("title", "include", "sections")
+_SECTION_KEYS = ("notebook", "title", "parameters", "needs")
 _INPUTS = (
     "satellite",
     "maintenance",
@@ -26,25 +27,29 @@ _INPUTS = (
 )
 
 
-class _AsWritten(yaml.SafeLoader):
-    """YAML 1.1 makes 9728 of the id 023000, 750 of 12:30, and False of the station NO."""
+class _LiteralLoader(yaml.SafeLoader):
+    """Keeps as text what YAML 1.1 would convert: the id 023000, the time 12:30, the station NO.
 
-    def _scalar(self, node: Any) -> Any:
-        if node.tag.endswith("bool"):
-            return self.construct_yaml_bool(node) if node.value not in ("NO", "ON") else node.value
+    It also refuses a key that is given twice.
+    """
+
+    def _integer(self, node: Any) -> int | str:
         return int(node.value) if re.fullmatch(r"[-+]?(0|[1-9]\d*)", node.value) else node.value
+
+    def _boolean(self, node: Any) -> bool | str:
+        return node.value if node.value in ("NO", "ON") else self.construct_yaml_bool(node)
 
     def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
         keys = [key.value for key, _ in node.value]
-        if twice := [key for key in keys if keys.count(key) > 1]:
+        if repeated := [key for key in keys if keys.count(key) > 1]:
             raise RadkitError(
-                f"line {node.start_mark.line + 1} on has {twice[0]!r} twice; keep one"
+                f"line {node.start_mark.line + 1} on has {repeated[0]!r} twice; keep one"
             )
         return super().construct_mapping(node, deep)
 
 
-_AsWritten.add_constructor("tag:yaml.org,2002:int", _AsWritten._scalar)
-_AsWritten.add_constructor("tag:yaml.org,2002:bool", _AsWritten._scalar)
+_LiteralLoader.add_constructor("tag:yaml.org,2002:int", _LiteralLoader._integer)
+_LiteralLoader.add_constructor("tag:yaml.org,2002:bool", _LiteralLoader._boolean)
 
 
 @dataclass
@@ -58,20 +63,18 @@ class Section:
     needs: str | None = None
 
 
-def _section(entry: object, folder: Path, taken: list[str]) -> Section:
-    keys = {"notebook", "title", "parameters", "needs"}
-    if not isinstance(entry, dict) or "notebook" not in entry or entry.keys() - keys:
+def _read_section(entry: object, folder: Path, earlier: list[Section]) -> Section:
+    """Check an entry of ``sections``, and find its notebook from the definition's ``folder``."""
+    number = len(earlier) + 1
+    entry = entry if isinstance(entry, dict) else {}
+    unknown = "".join(f", not {key!r}" for key in entry if key not in _SECTION_KEYS)
+    if unknown or "notebook" not in entry:
         raise RadkitError(
-            f"section {len(taken) + 1} needs a notebook, and may have a title, parameters and needs"
-            + "".join(
-                f", not {key!r}"
-                for key in (entry if isinstance(entry, dict) else ())
-                if key not in keys
-            )
+            f"section {number} needs a notebook, and may have a title, parameters and needs{unknown}"
         )
     file = str(entry["notebook"]).removesuffix(".ipynb") + ".ipynb"
-    places = [folder / file, folder.parent / "notebooks" / file, bundled("notebooks", file)]
-    notebook = next((place for place in places if place.is_file()), None)
+    paths = [folder / file, folder.parent / "notebooks" / file, bundled("notebooks", file)]
+    notebook = next((path for path in paths if path.is_file()), None)
     if notebook is None:
         raise RadkitError(f"notebook {file} is not beside it, in ../notebooks, or one of radkit's")
     parameters = entry.get("parameters") or {}
@@ -81,8 +84,9 @@ def _section(entry: object, folder: Path, taken: list[str]) -> Section:
         raise RadkitError(
             f"{file} needs {entry['needs']!r}, which is no input; use satellite, maintenance or field"
         )
-    name = notebook.stem if notebook.stem not in taken else f"{notebook.stem}_{len(taken) + 1}"
-    taken.append(name)
+    name = notebook.stem
+    if any(section.name == name for section in earlier):
+        name = f"{name}_{number}"
     return Section(name, notebook, str(entry.get("title", name)), parameters, entry.get("needs"))
 
 
@@ -93,7 +97,7 @@ def read_definition(definition: PathLike) -> tuple[str, list[Section]]:
         path = bundled("reports", f"{definition}.yml")
     with naming(path):
         try:
-            content = yaml.load(to_utf8(path.read_bytes()), _AsWritten)
+            content = yaml.load(to_utf8(path.read_bytes()), _LiteralLoader)
         except yaml.YAMLError as error:
             raise RadkitError(f"it is not valid YAML ({' '.join(str(error).split())})") from None
         if not isinstance(content, dict) or not isinstance(content.get("sections"), list):
@@ -108,6 +112,6 @@ def read_definition(definition: PathLike) -> tuple[str, list[Section]]:
             if content["include"] != "annual" or path == bundled("reports", "annual.yml"):
                 raise RadkitError("only 'annual', radkit's own report, can be included")
             title, sections = read_definition(bundled("reports", "annual.yml"))
-        taken = [section.name for section in sections]
-        sections += [_section(entry, path.resolve().parent, taken) for entry in content["sections"]]
+        for entry in content["sections"]:
+            sections.append(_read_section(entry, path.resolve().parent, sections))
     return str(content.get("title", title)), sections

@@ -1,4 +1,4 @@
-"""A table as a reader sees it: names beside ids, plain headings, and even decimals."""
+"""Tables formatted for readers: names beside ids, plain headings, and fixed decimals."""
 
 import html
 from collections.abc import Mapping
@@ -10,11 +10,12 @@ from radkit.core.language import phrase, tr
 from radkit.diagnosis.kinds import evidence_text
 from radkit.io.store.spreadsheet import without_json
 
-MOST_ROWS = 400
+_MAX_ROWS = 400
 _SHORT_CHARACTERS = 24
-_STATIONS = ("station", "neighbour")
-_LISTS = ("also", "ended", "later")  # of kinds of fault
-_TRANSLATED = {
+_STATION_COLUMNS = ("station", "neighbour")
+_LIST_COLUMNS = ("also", "ended", "later")  # each cell lists kinds of fault
+_INTEGER_COLUMNS = ("flag", "n", "hours", "months", "year", "earlier_years")
+_TRANSLATED_COLUMNS = {
     "advice", "verdict", "kind", "status", "region", "sky", "method", "series", "source",
     "estimate", "effect", "log", "evidence", "reason", "state",
 }  # fmt: skip
@@ -91,45 +92,50 @@ HEADINGS = {
 }
 
 
-class Shown(NamedTuple):
-    """Text for each cell. A ``kind`` is "number", "short" or "text", and ``links`` are station ids."""
+class FormattedTable(NamedTuple):
+    """A table's cells as text.
+
+    Each column's entry in ``kinds`` is "number", "short" or "text". ``links`` has the shape of
+    ``rows``, and holds the id of the station that a cell names.
+    """
 
     headings: list[str]
     kinds: list[str]
     rows: list[list[str]]
     links: list[list[str | None]]
-    hidden: int
+    omitted_rows: int
 
 
 def heading(column: str) -> str:
     return tr(HEADINGS.get(column) or column.replace("_pct", " (%)").replace("_", " "))
 
 
-def _words(name: str, value: Any, labels: Mapping[str, str]) -> str:
+def _cell_text(name: str, value: Any, labels: Mapping[str, str]) -> str:
     if isinstance(value, bool):
         return tr("yes") if value else tr("no")
-    if name in _STATIONS:
+    if name in _STATION_COLUMNS:
         return labels.get(value, str(value))
-    if name in _LISTS:
+    if name in _LIST_COLUMNS:
         return tr(", ").join(map(tr, str(value).split(", ")))
-    return tr(str(value)) if name in _TRANSLATED else str(value)
+    return tr(str(value)) if name in _TRANSLATED_COLUMNS else str(value)
 
 
-def _cells(name: str, column: pd.Series, places: int, labels: Mapping[str, str]) -> pd.Series:
+def _column_text(name: str, column: pd.Series, places: int, labels: Mapping[str, str]) -> list[str]:
     if column.dtype.kind == "f":
-        whole = name in ("flag", "n", "hours", "months", "year", "earlier_years")
-        cells = column.map(f"{{:.{0 if whole else places}f}}".format)
+        places = 0 if name in _INTEGER_COLUMNS else places
+        cells = column.map(lambda value: f"{value:.{places}f}")
     else:
-        cells = column.astype(object).map(lambda value: _words(name, value, labels))
-    return cells.astype(object).where(column.notna(), "")
+        cells = column.astype(object).map(lambda value: _cell_text(name, value, labels))
+    return cells.astype(object).where(column.notna(), "").tolist()
 
 
 def _repeats_the_station(name: str, table: pd.DataFrame, labels: Mapping[str, str]) -> bool:
-    """Its name, which is in its label, or a region that is the station itself."""
+    """Whether a column adds nothing to the station's label: its name, or a region equal to its id."""
     if "station" not in table:
         return False
-    same = name == "region" and bool((table[name] == table["station"]).all())
-    return same or (name == "name" and bool(labels))
+    if name == "region":
+        return bool((table["region"] == table["station"]).all())
+    return name == "name" and bool(labels)
 
 
 def _with_translated_evidence(table: pd.DataFrame) -> pd.DataFrame:
@@ -141,55 +147,70 @@ def _with_translated_evidence(table: pd.DataFrame) -> pd.DataFrame:
     return without_json(table)
 
 
-def as_shown(
+def format_table(
     table: pd.DataFrame, decimals: int | Mapping[str, int] = 1, labels: Mapping[str, str] = {}
-) -> Shown:
-    """Empty columns go, and each pair of ``_low`` and ``_high`` becomes one. ``labels`` are by station id."""
-    part = _with_translated_evidence(table.head(MOST_ROWS))
-    columns: dict[str, tuple[str, str, pd.Series]] = {}
-    for name, column in part.items():
+) -> FormattedTable:
+    """Turn the first rows into text. ``labels`` are the stations' labels by id.
+
+    Empty columns are left out, and each pair of ``_low`` and ``_high`` columns becomes one.
+    """
+    head = _with_translated_evidence(table.head(_MAX_ROWS))
+    headings = {}
+    kinds = {}
+    texts: dict[str, list[str]] = {}
+    for name, column in head.items():
         places = decimals if isinstance(decimals, int) else decimals.get(name, 1)
-        cells = _cells(name, column, places, labels)
-        if name.endswith("high") and (low := name.removesuffix("high") + "low") in columns:
-            span = columns[low][2].combine(
-                cells, lambda a, b: a and tr("{low} to {high}", low=a, high=b)
-            )
-            columns[low] = tr("95 % interval"), "number", span
-        elif (cells != "").any() and not _repeats_the_station(name, part, labels):
-            kind = (
-                "short"
-                if cells.str.len().max() < _SHORT_CHARACTERS or name in _STATIONS
-                else "text"
-            )
-            columns[name] = heading(name), "number" if column.dtype.kind in "fiu" else kind, cells
+        cells = _column_text(name, column, places, labels)
+        low_name = name.removesuffix("high") + "low"
+        if name.endswith("high") and low_name in texts:
+            headings[low_name] = tr("95 % interval")
+            kinds[low_name] = "number"
+            texts[low_name] = [
+                tr("{low} to {high}", low=low, high=high) if low else ""
+                for low, high in zip(texts[low_name], cells, strict=True)
+            ]
+        elif any(cells) and not _repeats_the_station(name, head, labels):
+            headings[name] = heading(name)
+            texts[name] = cells
+            if column.dtype.kind in "fiu":
+                kinds[name] = "number"
+            elif name in _STATION_COLUMNS or max(map(len, cells)) < _SHORT_CHARACTERS:
+                kinds[name] = "short"
+            else:
+                kinds[name] = "text"
     links = [
-        [one if one in labels else None for one in part[name]]
-        if name in _STATIONS
-        else [None] * len(part)
-        for name in columns
+        [value if name in _STATION_COLUMNS and value in labels else None for value in head[name]]
+        for name in texts
     ]
-    headings, kinds, cells = ([one[at] for one in columns.values()] for at in range(3))
-    rows, linked = (list(map(list, zip(*one, strict=True))) for one in (cells, links))
-    return Shown(headings, kinds, rows, linked, len(table) - len(part))
+    return FormattedTable(
+        headings=list(headings.values()),
+        kinds=list(kinds.values()),
+        rows=[list(row) for row in zip(*texts.values(), strict=True)],
+        links=[list(row) for row in zip(*links, strict=True)],
+        omitted_rows=len(table) - len(head),
+    )
 
 
-def table_html(shown: Shown, pages: Mapping[str, str] = {}) -> str:
-    """Its cells are text, never markup. A station that has one of the ``pages`` is a link."""
-    if not shown.rows:
+def table_html(table: FormattedTable, pages: Mapping[str, str] = {}) -> str:
+    """HTML with every cell escaped. A station becomes a link if ``pages`` has its address."""
+    if not table.rows:
         return f"<p>{tr('None.')}</p>"
 
-    def cell(kind: str, text: str, link: str | None) -> str:
+    def cell(kind: str, text: str, station: str | None) -> str:
         text = html.escape(text)
-        text = f'<a href="{pages[link]}">{text}</a>' if link and link in pages else text
+        if station and station in pages:
+            text = f'<a href="{pages[station]}">{text}</a>'
         return f'<td class="{kind}">{text}</td>'
 
-    head = "".join(
-        f'<th class="{kind * (kind == "number")}">{html.escape(name)}</th>'
-        for kind, name in zip(shown.kinds, shown.headings, strict=True)
-    )
+    head = ""
+    for kind, name in zip(table.kinds, table.headings, strict=True):
+        css_class = "number" if kind == "number" else ""
+        head += f'<th class="{css_class}">{html.escape(name)}</th>'
     body = "".join(
-        f"<tr>{''.join(map(cell, shown.kinds, row, links))}</tr>"
-        for row, links in zip(shown.rows, shown.links, strict=True)
+        f"<tr>{''.join(map(cell, table.kinds, row, links))}</tr>"
+        for row, links in zip(table.rows, table.links, strict=True)
     )
-    more = f"<p>{tr('{rows:,} more rows are in the CSV file.', rows=shown.hidden)}</p>"
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{more * bool(shown.hidden)}"
+    markup = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    if table.omitted_rows:
+        markup += f"<p>{tr('{rows:,} more rows are in the CSV file.', rows=table.omitted_rows)}</p>"
+    return markup

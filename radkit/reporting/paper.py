@@ -20,8 +20,12 @@ def beside_wang2022(
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:
     """Tables 6 and 7 (ground) by the ``wang2022`` profile, each beside the printed values.
 
-    The result is None unless the records are real, hold some of the paper's nine stations, and the
-    period is 2020.
+    Parameters
+    ----------
+    network
+        Real records that hold some of the paper's nine stations. Otherwise the result is None.
+    period
+        A year, a month, a slice or a :class:`radkit.Period`. Unless it is 2020, the result is None.
 
     Returns
     -------
@@ -39,8 +43,8 @@ def beside_wang2022(
     flagged = qc.quality_control(
         network.sel(station=list(table6["station"])), "wang2022", pd.DataFrame()
     )
-    ours = qc.availability(flagged, _YEAR)[["station", "name", "flag0_pct"]]
-    shares = table6.merge(ours).rename(
+    availability = qc.availability(flagged, _YEAR)[["station", "name", "flag0_pct"]]
+    shares = table6.merge(availability).rename(
         columns={"flag0_pct": "radkit_pct", "flag0_pct_2020": "paper_pct"}
     )
     printed = published("wang2022_table7").query("source == 'ground'")
@@ -53,21 +57,27 @@ def beside_wang2022(
     )
 
 
-def _beside(ours: pd.DataFrame, name: str, printed: bool) -> pd.DataFrame:
-    """A table by hour 7-18, with the paper's rows and the differences under each of ours."""
-    ours = ours.loc[:, 7:18].rename(columns=str).rename_axis(columns=None)
-    parts = {"radkit": ours}
-    if printed:
-        parts["paper"] = published(name).iloc[:, 1:].set_axis(ours.index)
-        parts["difference"] = ours - parts["paper"]
-    table = pd.concat(parts, names=["source"]).swaplevel()
-    return table.loc[ours.index].reset_index()
+def _beside_paper(table: pd.DataFrame, name: str, with_paper: bool) -> pd.DataFrame:
+    """Hours 7-18 of a table. ``with_paper`` adds the printed row and the difference under each row."""
+    table = table.loc[:, 7:18].rename(columns=str).rename_axis(columns=None)
+    sources = {"radkit": table}
+    if with_paper:
+        sources["paper"] = published(name).iloc[:, 1:].set_axis(table.index)
+        sources["difference"] = table - sources["paper"]
+    return pd.concat(sources, names=["source"]).swaplevel().loc[table.index].reset_index()
 
 
 def limit_tables(limits: xr.Dataset, station: str) -> list[pd.DataFrame]:
     """Tables 1-3 of Hung et al.: clear hours, and the network's and a station's limits in MJ/m2.
 
-    Where the records are real and hold Taipei, the printed values stand beside radkit's.
+    If the records are real and hold Taipei, the printed values are given beside radkit's.
+
+    Parameters
+    ----------
+    limits
+        The limits of the real-time check, from :func:`radkit.qc.build_limits`.
+    station
+        The id of the station for table 3.
 
     Returns
     -------
@@ -78,22 +88,27 @@ def limit_tables(limits: xr.Dataset, station: str) -> list[pd.DataFrame]:
     ----------
     Hung et al., tables 1-3.
     """
-    taiwan = (
+    is_taiwan = (
         not is_synthetic(limits) and _TAIPEI in limits["station"] and limits.sizes["season"] == 4
     )
+    network_limit = limits["network_limit"] / WATTS_PER_MJ
+    station_limit = limits["model_limit"].sel(station=station) / WATTS_PER_MJ
     return [
-        _beside(limits["clear_hours"].to_pandas(), "hung_table1", taiwan),
-        _beside((limits["network_limit"] / WATTS_PER_MJ).to_pandas(), "hung_table2", taiwan),
-        _beside(
-            (limits["model_limit"].sel(station=station) / WATTS_PER_MJ).to_pandas(),
-            "hung_table3",
-            taiwan and station == _TAIPEI,
-        ),
+        _beside_paper(limits["clear_hours"].to_pandas(), "hung_table1", is_taiwan),
+        _beside_paper(network_limit.to_pandas(), "hung_table2", is_taiwan),
+        _beside_paper(station_limit.to_pandas(), "hung_table3", is_taiwan and station == _TAIPEI),
     ]
 
 
 def code_table(codes: xr.DataArray) -> pd.DataFrame:
-    """The stations with any hour that failed. For the paper's week, its counts stand beside radkit's.
+    """The stations that failed the real-time check in any hour, with the hours of each code.
+
+    For the paper's week, 1 to 8 August 2019, the printed counts are given beside radkit's.
+
+    Parameters
+    ----------
+    codes
+        The codes by station and time, from :func:`radkit.qc.check_hours`.
 
     Returns
     -------

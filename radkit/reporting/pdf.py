@@ -1,4 +1,4 @@
-"""``summary.pdf``: the front page, and the tables and figures that the notebooks offer for it."""
+"""``summary.pdf``: the front page, and the tables and figures that the notebooks mark for it."""
 
 import logging
 from pathlib import Path
@@ -8,18 +8,21 @@ from fpdf.enums import TableBordersLayout, WrapMode
 
 from radkit.core.language import ENGLISH, language, tr
 from radkit.plots.fonts import LATIN, in_noto
-from radkit.reporting.front import Front, ListedFault
-from radkit.reporting.html_tables import Shown
-from radkit.reporting.runner import Item
+from radkit.reporting.front import FaultList, Front
+from radkit.reporting.html_tables import FormattedTable
+from radkit.reporting.page import Item
 
-_BLUE, _GREY, _RED, _PALE = (0, 90, 142), (85, 85, 85), (168, 68, 0), (238, 243, 247)
-_TALLEST_FIGURE = 125  # mm
-_MOST_ROWS = 70
-_MOST_CELL_CHARACTERS = 400  # a row must fit on a page
-_WIDEST_COLUMN = 28  # characters that count towards a column's share of the page
+_BLUE = (0, 90, 142)
+_GREY = (85, 85, 85)
+_RED = (168, 68, 0)
+_PALE_BLUE = (238, 243, 247)
+_MAX_FIGURE_HEIGHT = 125  # mm
+_MAX_ROWS = 70
+_MAX_CELL_CHARACTERS = 400  # a row must fit on a page
+_MAX_COLUMN_WIDTH = 28  # characters that count towards a column's share of the page
 
 
-class _Sheets(FPDF):
+class _SummaryPdf(FPDF):
     def __init__(self, front: Front, noto: Path | None):
         super().__init__(format="A4")
         self.front = front
@@ -61,20 +64,21 @@ class _Sheets(FPDF):
         if self.will_page_break(height):
             self.add_page()
 
-    def heading(self, text: str, then: float) -> None:
-        self.make_room(14 + then)
+    def heading(self, text: str, space_below: float) -> None:
+        """A heading, on a new page unless ``space_below`` millimetres fit under it."""
+        self.make_room(14 + space_below)
         self.ln(2)
         self.paragraph(text, 13, _BLUE, "B")
 
-    def faults(self, headings: list[str], faults: list[ListedFault]) -> None:
+    def faults(self, faults: FaultList) -> None:
         rows = []
-        for fault in faults:
+        for fault in faults.rows:
             names = self.front.labels if len(fault.stations) == 1 else self.front.names
             rows.append([tr(", ").join(names[station] for station in fault.stations), *fault.cells])
-        self.grid(headings, rows, ["text"] * len(headings))
+        self.text_table(faults.headings, rows, ["text"] * len(faults.headings))
 
     def figure_size(self, item: Item) -> tuple[float, float]:
-        scale = min(self.epw / item["width"], _TALLEST_FIGURE / item["height"])
+        scale = min(self.epw / item["width"], _MAX_FIGURE_HEIGHT / item["height"])
         return scale * item["width"], scale * item["height"]
 
     def figure(self, item: Item, folder: Path) -> None:
@@ -89,23 +93,21 @@ class _Sheets(FPDF):
         )
         self.paragraph(item["caption"], 8, _GREY)
 
-    def grid(self, headings: list[str], rows: list[list[str]], kinds: list[str]) -> None:
+    def text_table(self, headings: list[str], rows: list[list[str]], kinds: list[str]) -> None:
         self.set_font("text", "", 7)
         self.set_text_color(0)
         self.set_draw_color(210)
-        more, rows = (
-            len(rows) - _MOST_ROWS,
-            [[cell[:_MOST_CELL_CHARACTERS] for cell in row] for row in rows[:_MOST_ROWS]],
-        )
-        widths = [
-            4 + min(max(*map(_width, cells), *map(_width, name.split() or [""])), _WIDEST_COLUMN)
-            for name, *cells in zip(headings, *rows, strict=True)
-        ]
+        omitted = len(rows) - _MAX_ROWS
+        rows = [[cell[:_MAX_CELL_CHARACTERS] for cell in row] for row in rows[:_MAX_ROWS]]
+        widths = []
+        for heading, *cells in zip(headings, *rows, strict=True):
+            widest = max(map(_text_width, [*cells, *heading.split()]))
+            widths.append(4 + min(widest, _MAX_COLUMN_WIDTH))
         with self.table(
             [headings, *rows],
             col_widths=widths,
             text_align=["RIGHT" if kind == "number" else "LEFT" for kind in kinds],
-            headings_style=FontFace(fill_color=_PALE),
+            headings_style=FontFace(fill_color=_PALE_BLUE),
             borders_layout=TableBordersLayout.HORIZONTAL_LINES,
             line_height=3.4,
             padding=0.5,
@@ -114,43 +116,45 @@ class _Sheets(FPDF):
         ):
             pass
         self.ln(2)
-        if more > 0:
-            self.paragraph(tr("{rows:,} more rows are in the full report.", rows=more), 8, _GREY)
+        if omitted > 0:
+            self.paragraph(tr("{rows:,} more rows are in the full report.", rows=omitted), 8, _GREY)
 
 
-def _width(text: str) -> float:
+def _text_width(text: str) -> float:
+    """The width in Latin characters. A Chinese character is nearly twice as wide."""
     return sum(1.9 if ord(character) > 0x2E80 else 1 for character in text)
 
 
 def write_pdf(front: Front, items: list[tuple[str, Item]], folder: Path, noto: Path | None) -> None:
-    """``items`` come with their chapter's title, and ``noto`` is the font if DejaVu will not do."""
+    """Each of the ``items`` has its chapter's title. ``noto`` is the font, if DejaVu lacks glyphs."""
     for name in ("fpdf", "fontTools"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    sheets = _Sheets(front, noto)
-    sheets.paragraph(front.title, 19, _BLUE, "B")
-    sheets.paragraph(front.scope, 8, _GREY)
-    for at, paragraph in enumerate(front.paragraphs):
-        sheets.paragraph(" ".join(paragraph), style="" if at else "B")
-    sheets.figure(front.map, folder)
-    sheets.heading(tr("Work list"), 25)
-    if front.work_list:
-        sheets.faults(front.work_headings, front.work_list)
+    pdf = _SummaryPdf(front, noto)
+    pdf.paragraph(front.title, 19, _BLUE, "B")
+    pdf.paragraph(front.scope, 8, _GREY)
+    for index, paragraph in enumerate(front.paragraphs):
+        pdf.paragraph(paragraph, style="B" if index == 0 else "")
+    pdf.paragraph(front.terms, 8, _GREY)
+    pdf.figure(front.map, folder)
+    pdf.heading(tr("Work list"), 25)
+    if front.open_faults.rows:
+        pdf.faults(front.open_faults)
     else:
-        sheets.paragraph(tr("The tests that could run found nothing to do."))
-    if front.ended_list:
-        sheets.heading(tr("Faults that have ended"), 25)
-        sheets.faults(front.ended_headings, front.ended_list)
+        pdf.paragraph(tr("The tests that could run found nothing to do."))
+    if front.ended_faults.rows:
+        pdf.heading(tr("Faults that have ended"), 25)
+        pdf.faults(front.ended_faults)
     chapter = None
     for title, item in items:
+        is_figure = item["kind"] == "figure"
         if title != chapter:
-            sheets.heading(
-                chapter := title, sheets.figure_size(item)[1] + 10 if "width" in item else 40
-            )
-        if item["kind"] == "figure":
-            sheets.figure(item, folder)
-        elif (shown := Shown(*item["cells"])).rows:
-            sheets.make_room(35)
-            sheets.paragraph(item["caption"], 8, _GREY)
-            sheets.grid(shown.headings, shown.rows, shown.kinds)
-    sheets.paragraph(front.credit, 8, _GREY)
-    sheets.output(str(folder / "summary.pdf"))
+            chapter = title
+            pdf.heading(title, pdf.figure_size(item)[1] + 10 if is_figure else 40)
+        if is_figure:
+            pdf.figure(item, folder)
+        elif (table := FormattedTable(*item["cells"])).rows:
+            pdf.make_room(35)
+            pdf.paragraph(item["caption"], 8, _GREY)
+            pdf.text_table(table.headings, table.rows, table.kinds)
+    pdf.paragraph(front.credit, 8, _GREY)
+    pdf.output(str(folder / "summary.pdf"))

@@ -23,21 +23,20 @@ from radkit.core.language import VARIABLE, language
 from radkit.core.progress import log
 from radkit.io.bundled import bundled
 from radkit.reporting.definition import Section
-from radkit.reporting.page import METADATA_KEY
+from radkit.reporting.page import METADATA_KEY, Item
 
-Item = dict[str, Any]
 # A kernel is interrupted before it is shut down, and would log that as an error.
 _QUIET = ["--IPKernelApp.log_level=CRITICAL"]
-# Frozen, the libraries' many objects are not searched by the garbage collector after every figure.
-_WARM = [
+# gc.freeze() stops the garbage collector from searching the libraries' objects after every figure.
+_PRELOAD = [
     *_QUIET,
     "--IPKernelApp.code_to_run=import gc; gc.disable(); import radkit.plots, radkit.reporting; "
     "gc.freeze(); gc.enable(); from radkit.io.store import netcdf; netcdf.keep_the_last_network()",
 ]
-_MOST_AT_ONCE = 4  # each kernel holds the whole network
+_MAX_KERNELS = 4  # each kernel holds the whole network
 
 
-class _ThisPython(AsyncKernelManager):
+class _Kernel(AsyncKernelManager):
     """A kernel of the running interpreter, whichever kernels the user has installed."""
 
     def __init__(self, **settings: Any):
@@ -48,18 +47,17 @@ class _ThisPython(AsyncKernelManager):
 
     async def start_kernel(self, **settings: Any) -> None:  # type: ignore[override]
         # The kernels run side by side, so their own threads would only wait for each other.
-        alone = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        await super().start_kernel(
-            **settings | {"env": alone | os.environ | {VARIABLE: language()}}
-        )
+        one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+        settings["env"] = one_thread | os.environ | {VARIABLE: language()}
+        await super().start_kernel(**settings)
 
     def client(self, **settings: Any) -> Any:
-        """One at a time: papermill leaves its own open on a kernel that it does not own."""
-        self.hang_up()
+        """Close the previous client first: papermill leaves it open on a kernel that it was given."""
+        self.close_client()
         self._client = super().client(**settings)
         return self._client
 
-    def hang_up(self) -> None:
+    def close_client(self) -> None:
         if self._client is not None:
             self._client.stop_channels()
 
@@ -72,11 +70,11 @@ class _ThisPython(AsyncKernelManager):
 
 
 def execute(
-    notebook: Path, target: Path, parameters: dict[str, Any], kernel: _ThisPython | None = None
+    notebook: Path, target: Path, parameters: dict[str, Any], kernel: _Kernel | None = None
 ) -> list[Item]:
     """Run a notebook in the folder of ``target``, and return what its :class:`Page` showed.
 
-    Without a ``kernel`` to use, it gets a new one.
+    If no ``kernel`` is given, a new one is started.
     """
     logging.getLogger("papermill").setLevel(logging.ERROR)
     try:
@@ -90,7 +88,7 @@ def execute(
             request_save_on_cell_execute=False,
             start_timeout=300,
             extra_arguments=_QUIET,
-            kernel_manager_class=_ThisPython,
+            kernel_manager_class=_Kernel,
             km=kernel,
             resources={"metadata": {"path": str(target.parent)}},
         )
@@ -104,17 +102,18 @@ def execute(
         raise RadkitError(
             f"notebook {notebook.name} failed ({error}); it may have run out of memory"
         ) from None
-    outputs = (output for cell in executed.cells for output in cell.get("outputs", []))
-    return [o["metadata"][METADATA_KEY] for o in outputs if METADATA_KEY in o.get("metadata", {})]
+    outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
+    items = [output.get("metadata", {}).get(METADATA_KEY) for output in outputs]
+    return [item for item in items if item is not None]
 
 
 def declared_parameters(section: Section) -> set[str]:
+    """The names in the notebook's ``parameters`` cell."""
     try:
-        tagged = any(
-            "parameters" in cell.metadata.get("tags", [])
-            for cell in nbformat.read(section.notebook, 4).cells
-        )
-        return set(papermill.inspect_notebook(str(section.notebook)) if tagged else ())
+        cells = nbformat.read(section.notebook, 4).cells
+        if not any("parameters" in cell.metadata.get("tags", []) for cell in cells):
+            return set()
+        return set(papermill.inspect_notebook(str(section.notebook)))
     except (ValueError, AttributeError, KeyError) as error:
         raise RadkitError(f"{section.notebook} is not a notebook ({error})") from None
 
@@ -136,43 +135,41 @@ def running(
 ) -> Iterator[dict[str, list[Item]]]:
     """Run the notebooks side by side in ``folder/notebooks``, while the block does other work.
 
-    They wait until ``ready`` says that "paths", or if they take it "mended", has been written. What
-    each showed is in the dict after the block. The first failure stops the rest.
+    A notebook waits for the event ``ready["paths"]``, or for ``ready["mended"]`` if it has that
+    parameter. After the block, the yielded dict holds each section's items by its name. The first
+    failure stops the other notebooks.
     """
     (folder / "notebooks").mkdir(exist_ok=True)
-    # Last those that must wait. Of each lot, first those that draw every station, which take longest.
-    jobs = sorted(
-        ((one, _parameters(one, common)) for one in sections),
-        key=lambda job: ("mended" in job[1], job[1].get("station") != "all"),
-    )
+    jobs = [(section, _parameters(section, common)) for section in sections]
+    # Those that wait for the mending go last. In each group, the slow ones for all stations go first.
+    jobs.sort(key=lambda job: ("mended" in job[1], job[1].get("station") != "all"))
+    queue = iter(jobs)
     shown: dict[str, list[Item]] = {}
-    stopped, waiting = threading.Event(), iter(jobs)
+    stopped = threading.Event()
 
     def work() -> None:
         # radkit's own notebooks share a kernel, which saves loading its libraries for each.
-        shared = _ThisPython(kernel_name="python3")
+        shared = _Kernel(kernel_name="python3")
         try:
-            run_sync(shared.start_kernel)(cwd=str(folder / "notebooks"), extra_arguments=_WARM)
-            for section, parameters in waiting:
+            run_sync(shared.start_kernel)(cwd=str(folder / "notebooks"), extra_arguments=_PRELOAD)
+            for section, parameters in queue:
                 ready["mended" if "mended" in parameters else "paths"].wait()
                 if stopped.is_set():
                     break
-                ours = section.notebook.parent == bundled("notebooks")
+                kernel = shared if section.notebook.parent == bundled("notebooks") else None
                 target = folder / "notebooks" / f"{section.name}.ipynb"
-                shown[section.name] = execute(
-                    section.notebook, target, parameters, shared if ours else None
-                )
+                shown[section.name] = execute(section.notebook, target, parameters, kernel)
                 log.info("Notebook %d of %d done: %s", len(shown), len(jobs), section.name)
         except BaseException:
             stopped.set()
             raise
         finally:
-            shared.hang_up()
+            shared.close_client()
             if shared.has_kernel:
                 run_sync(shared.shutdown_kernel)(now=True)
 
     log.info("Running %d notebooks", len(jobs))
-    count = min(os.cpu_count() or 1, _MOST_AT_ONCE)
+    count = min(os.cpu_count() or 1, _MAX_KERNELS)
     with ThreadPoolExecutor(count) as pool:
         workers = [pool.submit(work) for _ in range(count)]
         try:

@@ -10,7 +10,7 @@ import radkit
 from radkit import diagnosis, io
 from radkit.demo import make_demo, make_satellite, with_gain
 from radkit.reporting import audit_findings
-from radkit.reporting.html_tables import as_shown
+from radkit.reporting.html_tables import format_table
 from tests.builders import TAIPEI, clear_network, plain_csv, write
 
 MARKUP = "<script>alert(1)</script> $x_ 臺"
@@ -142,7 +142,7 @@ def test_a_table_as_it_is_shown():
             "gain_high": [0.95, None],
         }
     )
-    shown = as_shown(table, 2, {"1": "A (1)", "2": "B (2)"})
+    shown = format_table(table, 2, {"1": "A (1)", "2": "B (2)"})
     assert shown.headings == ["Station", "Gain", "95 % interval"]
     assert shown.rows == [["A (1)", "0.90", "0.85 to 0.95"], ["B (2)", "0.91", ""]]
 
