@@ -1,3 +1,3 @@
 """Moved."""
 
-from radkit.app.settings_views import open_inputs  # noqa: F401
+from radkit.app.session import open_inputs  # noqa: F401

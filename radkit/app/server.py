@@ -10,7 +10,7 @@ import panel as pn
 import psutil
 
 from radkit.app.layout import page
-from radkit.app.settings_views import open_inputs
+from radkit.app.session import open_inputs
 from radkit.commands.inputs import FlagOptions
 from radkit.core.errors import RadkitError, warn
 from radkit.core.language import ENGLISH, set_language
@@ -18,7 +18,7 @@ from radkit.core.localtime import WHOLE_RECORD
 from radkit.core.progress import log
 from radkit.io.options import Paths, ProductOptions
 
-_MOST_UPLOAD_BYTES = 400 << 20
+_MAX_UPLOAD_BYTES = 400 << 20
 
 
 def workbench(
@@ -29,11 +29,19 @@ def workbench(
     language: str = ENGLISH,
     **options: Unpack[FlagOptions],
 ) -> Any:
-    """The workbench, to be the last line of a notebook's cell. With no paths, the demo.
+    """The workbench for a notebook. Make it the last line of a cell.
 
-    ``overrides`` is the CSV that marks are saved to; by default ``overrides.csv`` in the workspace.
-    ``language`` ("en" or "zh-TW") also holds for figures drawn later. The other options are those
-    of :func:`radkit.run_compare`.
+    Parameters
+    ----------
+    paths
+        Files or folders of records. By default, the synthetic demo.
+    satellite, satellite_options
+        As for :func:`radkit.run_compare`.
+    language
+        "en", or "zh-TW" for Traditional Chinese. It also applies to figures drawn later.
+    **options
+        As for :func:`radkit.run_qc`. ``overrides`` is the CSV file that marks are saved to; by
+        default, ``overrides.csv`` in the workspace.
 
     Returns
     -------
@@ -56,15 +64,16 @@ def _in_url(host: str) -> str:
     return f"[{host}]" if ":" in host else host
 
 
-def own_origins(address: str, port: int) -> set[str]:
-    """Each ``host:port`` by which a browser can mean this server. No other site's page may connect."""
+def allowed_origins(address: str, port: int) -> set[str]:
+    """Each ``host:port`` at which a browser can reach this server. Other sites may not connect."""
     hosts = {"localhost", "127.0.0.1", "::1", address}
     if not is_loopback(address):
         name = socket.gethostname()
         hosts |= {name, f"{name}.local"}
-        for card in psutil.net_if_addrs().values():
-            internet = (one for one in card if one.family in (socket.AF_INET, socket.AF_INET6))
-            hosts |= {one.address.partition("%")[0] for one in internet}
+        for interface in psutil.net_if_addrs().values():
+            for entry in interface:
+                if entry.family in (socket.AF_INET, socket.AF_INET6):
+                    hosts.add(entry.address.partition("%")[0])
     return {f"{_in_url(host).lower()}:{port}" for host in hosts if host}
 
 
@@ -81,7 +90,17 @@ def run_app(
 ) -> None:
     """Serve the :func:`radkit.app.workbench` until interrupted.
 
-    It has no login. Any ``address`` but loopback opens it to everyone who can reach that address.
+    Parameters
+    ----------
+    paths, satellite, satellite_options, language, **options
+        As for :func:`radkit.app.workbench`.
+    address
+        The address to listen on. There is no login, so any address but loopback opens the
+        workbench to everyone who can reach it.
+    port
+        The port to listen on, from 1 to 65535.
+    browser
+        Open the workbench in the default browser.
     """
     if not 0 < port < 65536:
         raise RadkitError(f"--port {port} must be from 1 to 65535")
@@ -93,11 +112,11 @@ def run_app(
             "can read the records, upload files, and change the overrides under any name"
         )
     inputs = open_inputs(paths, satellite, satellite_options, options)
-    inputs.ledger.overrides()  # a mistake in the file is better told here than in the browser
-    inputs.first.summary(WHOLE_RECORD)  # so that the first page opens sooner
+    inputs.ledger.overrides()  # report a mistake in the file now, and not in the browser
+    inputs.initial.summary(WHOLE_RECORD)  # so that the first page opens sooner
     pn.extension("tabulator")
     logging.getLogger("bokeh").setLevel(logging.ERROR)
-    # Closing a tab in the middle of an update is no fault.
+    # Closing a tab in the middle of an update is not an error.
     logging.getLogger("asyncio").addFilter(
         lambda record: "WebSocketClosedError" not in record.getMessage()
     )
@@ -108,7 +127,7 @@ def run_app(
             address=address,
             port=port,
             location=False,
-            websocket_max_message_size=_MOST_UPLOAD_BYTES,
+            websocket_max_message_size=_MAX_UPLOAD_BYTES,
             show=False,
             start=False,
             verbose=False,
@@ -118,7 +137,7 @@ def run_app(
             f"cannot listen on {address}:{port} ({error.strerror}); try another --port"
         ) from None
     # Bokeh's own option cannot parse an IPv6 address.
-    server._tornado.websocket_origins.update(own_origins(address, port))
+    server._tornado.websocket_origins.update(allowed_origins(address, port))
     everywhere = address in ("", "0.0.0.0", "::")
     url = f"http://{'localhost' if everywhere else _in_url(address)}:{port}"
     log.info("Marks are saved to %s", inputs.ledger.path)

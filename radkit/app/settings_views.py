@@ -11,38 +11,31 @@ from typing import Any
 import panel as pn
 
 from radkit import qc
-from radkit.app.session import Inputs, Judgement, Session
+from radkit.app.session import FlagResults, Session, SharedInputs, open_inputs
 from radkit.app.widgets import (
-    BOTH,
-    FIELDS,
-    WIDE,
-    bar,
+    FIELD_LABELS,
+    FILL,
+    FULL_WIDTH,
     button,
-    in_plain_words,
-    say,
-    telling,
+    hint,
+    set_text,
+    spinner,
     text,
-    working,
+    toolbar,
+    with_feedback,
+    with_field_labels,
 )
-from radkit.commands.analyse import open_product
-from radkit.commands.inputs import OVERRIDES_FILE, FlagOptions, given
-from radkit.commands.loading import load, load_satellite
-from radkit.core.ancillary import stored_satellite
+from radkit.commands.inputs import given
 from radkit.core.errors import RadkitError, RadkitWarning
 from radkit.core.language import phrase, tr
 from radkit.core.model import is_synthetic
-from radkit.core.notebook import is_attended, located
-from radkit.io.options import DECIMAL_MARKS, LABELS, Paths, ProductOptions
-from radkit.io.products.gridded import is_field
-from radkit.io.store.ledger import Ledger
+from radkit.io.options import DECIMAL_MARKS, LABELS
 from radkit.io.text.dates import DATE_ORDERS
 from radkit.io.text.units import IRRADIANCE, IRRADIATION
-from radkit.pipeline import DIAGNOSIS
-from radkit.qc.overrides import stored_overrides
 from radkit.qc.profiles import PROFILES
 
-# Each test's thresholds: the name with its unit, and the help.
-GROUPS = {
+# For each group of tests and each of its thresholds: the label with its unit, and the help text.
+THRESHOLD_GROUPS = {
     phrase("Drift (flag 1)"): {
         "use_audit": (
             phrase("Flag a wrong gain"),
@@ -54,17 +47,17 @@ GROUPS = {
         ),
         "gain_confidence": (
             phrase("Confidence needed (0.5-1)"),
-            phrase("The least chance of being out of tolerance."),
+            phrase("The minimum probability of being out of tolerance."),
         ),
         "noon_hour": (phrase("Noon hour (hour's end)"), phrase("The hour that D12 is taken from.")),
         "noon_tolerance": (
             phrase("Noon tolerance (W/m²)"),
             phrase("A month is low if no noon comes this near its maximum."),
         ),
-        "min_low_months": (phrase("Low months in a row"), phrase("So many get flag 1.")),
+        "min_low_months": (phrase("Low months in a row"), phrase("This many or more get flag 1.")),
         "min_years": (
             phrase("Shortest record (years)"),
-            phrase("The noon test needs so many years."),
+            phrase("The noon test needs this many years."),
         ),
     },
     phrase("Too few values (flag 2)"): {
@@ -77,12 +70,15 @@ GROUPS = {
             phrase("A month with fewer is flagged."),
         ),
         "excuse_daytime_records": (
-            phrase("Excuse blank nights"),
+            phrase("Allow blank nights"),
             phrase("Hours of darkness do not count as missing."),
         ),
     },
     phrase("Limits (flags 3-6)"): {
-        "rare_factor": (phrase("Rare limit: factor"), phrase("Times the sunlight above the air.")),
+        "rare_factor": (
+            phrase("Rare limit: factor"),
+            phrase("Multiplies the extraterrestrial irradiance."),
+        ),
         "rare_offset": (
             phrase("Rare limit: margin (W/m²)"),
             phrase("Added to that; above it is flag 4."),
@@ -90,7 +86,7 @@ GROUPS = {
         "rare_minimum": (phrase("Rare minimum (W/m²)"), phrase("Below it is flag 3.")),
         "physical_factor": (
             phrase("Physical limit: factor"),
-            phrase("Times the sunlight above the air."),
+            phrase("Multiplies the extraterrestrial irradiance."),
         ),
         "physical_offset": (
             phrase("Physical limit: margin (W/m²)"),
@@ -98,8 +94,8 @@ GROUPS = {
         ),
         "physical_minimum": (phrase("Physical minimum (W/m²)"), phrase("Below it is flag 5.")),
         "limit_exponent": (
-            phrase("Power of the sun's cosine"),
-            phrase("A higher one tightens the limits at low sun."),
+            phrase("Exponent of cos(zenith)"),
+            phrase("A higher value tightens the limits at low sun."),
         ),
         "solar_constant": (
             phrase("Solar constant (W/m²)"),
@@ -113,24 +109,24 @@ GROUPS = {
     phrase("Logger barriers (flag 7)"): {
         "barrier_spacing": (
             phrase("Spacing (MJ/m²)"),
-            phrase("Hourly sums pile up at its multiples."),
+            phrase("Barriers are the logger's rounding levels: multiples of this."),
         ),
         "barrier_count": (phrase("Number of barriers"), phrase("How many multiples are tested.")),
         "barriers_everywhere": (
             phrase("Flag them at every station"),
-            phrase("As the paper does, piled up or not."),
+            phrase("As in the paper, even where they are no more frequent."),
         ),
         "pile_up_ratio": (
-            phrase("Pile-up (times the usual)"),
-            phrase("How much more often a faulty logger lands there."),
+            phrase("Excess (times the usual frequency)"),
+            phrase("How much more often a faulty logger reports a barrier."),
         ),
         "pile_up_evidence": (
             phrase("Evidence needed (log odds)"),
-            phrase("A higher one needs a longer pile-up."),
+            phrase("With a higher value, the excess must last longer."),
         ),
     },
 }
-_KINDS: dict[type, Any] = {
+_INPUT_WIDGETS: dict[type, Any] = {
     bool: pn.widgets.Checkbox,
     int: pn.widgets.IntInput,
     float: pn.widgets.FloatInput,
@@ -139,61 +135,66 @@ _COLUMN_PIXELS = 470
 
 
 class ThresholdsView:
-    of_a_station = False
+    """The profile and every threshold, with their effect on the share of usable hours."""
+
+    is_station_view = False
 
     def __init__(self, session: Session):
-        self.session, self._filling = session, False
+        self.session = session
+        self._updating = False
         self.profile = pn.widgets.Select(
             name=tr("Profile"), options=list(PROFILES), value=session.profile, width=140
         )
         self.effect = text("", font_weight="600")
         self.fields: dict[str, Any] = {}
-        groups = [self._group(title, rows) for title, rows in GROUPS.items()]
-        self.fields["gain_tolerance"].step = self.fields["gain_confidence"].step = 0.01
+        groups = [self._group(title, rows) for title, rows in THRESHOLD_GROUPS.items()]
+        for key in ("gain_tolerance", "gain_confidence"):
+            self.fields[key].step = 0.01
         self.layout = pn.Column(
-            bar(self.profile, button(tr("Reset"), session, self._switch)),
+            toolbar(self.profile, button(tr("Reset"), session, self._load_profile)),
             self.effect,
-            text(tr("Changes last for this tab alone."), color="#555"),
+            text(tr("Changes apply to this browser tab only."), color="#555"),
             pn.FlexBox(*groups),
             styles={"overflow-y": "auto"},
-            **BOTH,
+            **FILL,
         )
-        self.profile.param.watch(telling(session, self._switch), "value")
+        self.profile.param.watch(with_feedback(session, self._load_profile), "value")
 
     def _group(self, title: str, rows: dict[str, tuple[str, str]]) -> pn.Column:
         lines = []
         for key, (name, help_text) in rows.items():
             value = getattr(self.session.thresholds, key)
-            field = _KINDS[type(value)](name=tr(name), value=value, width=210, margin=(2, 8))
-            field.param.watch(telling(self.session, self._apply), "value")
+            field = _INPUT_WIDGETS[type(value)](
+                name=tr(name), value=value, width=210, margin=(2, 8)
+            )
+            field.param.watch(with_feedback(self.session, self._apply), "value")
             self.fields[key] = field
-            beside = text(f"{tr(help_text)} [{key}]", color="#555", font_size="12px")
+            beside = hint(f"{tr(help_text)} [{key}]")
             beside.align = "end"
             lines.append(pn.Row(field, beside, width=_COLUMN_PIXELS))
         return pn.Column(pn.pane.HTML(f"<h3>{html.escape(tr(title))}</h3>", margin=(0, 8)), *lines)
 
-    def _usable(self, judgement: Judgement) -> tuple[float, float]:
-        counts = judgement.counts(self.session.asked)
-        own, everywhere = counts.loc[self.session.station], counts.sum()
-        return 100 * own[0] / max(own.sum(), 1), 100 * everywhere[0] / max(everywhere.sum(), 1)
+    def _usable_text(self, stations: Any) -> str:
+        """The share of usable hours at some stations, with its change from the initial settings."""
+
+        def usable_pct(results: FlagResults) -> float:
+            counts = results.counts(self.session.requested_period).loc[stations].sum()
+            return 100 * counts[0] / max(counts.sum(), 1)
+
+        share = usable_pct(self.session.results)
+        change = share - usable_pct(self.session.inputs.initial)
+        return f"{share:.1f} % ({change:+.1f})" if abs(change) >= 0.05 else f"{share:.1f} %"
 
     def draw(self) -> None:
-        now, before = map(self._usable, (self.session.judgement, self.session.inputs.first))
-        here, everywhere = (
-            f"{n:.1f} %" + f" ({n - b:+.1f})" * bool(abs(n - b) >= 0.05)
-            for n, b in zip(now, before, strict=True)
+        effect = tr(
+            "Usable: {here} at this station, {everywhere} in all",
+            here=self._usable_text([self.session.station]),
+            everywhere=self._usable_text(slice(None)),
         )
-        say(
-            self.effect,
-            tr(
-                "Usable: {here} at this station, {everywhere} in all",
-                here=here,
-                everywhere=everywhere,
-            ),
-        )
+        set_text(self.effect, effect)
 
     def _apply(self) -> None:
-        if self._filling:
+        if self._updating:
             return
         try:
             values = {key: field.value for key, field in self.fields.items()}
@@ -201,91 +202,66 @@ class ThresholdsView:
         except RadkitError as error:
             key, _, rest = str(error).partition("=")
             raise RadkitError(f"{self.fields[key].name}: {rest}") from None
-        with working(self.effect):
+        with spinner(self.effect):
             self.session.reflag(self.profile.value, thresholds)
 
-    def _switch(self) -> None:
-        self._filling = True
+    def _load_profile(self) -> None:
+        self._updating = True
         for key, value in dataclasses.asdict(PROFILES[self.profile.value]).items():
             self.fields[key].value = value
-        self._filling = False
+        self._updating = False
         self._apply()
 
 
-def open_inputs(
-    paths: Paths | None,
-    satellite: Paths | None,
-    satellite_options: ProductOptions | None,
-    options: FlagOptions,
-) -> Inputs:
-    """Read, flag and audit. The overrides file need not exist yet."""
-    settings = given(options)
-    marks = settings.pop("overrides", None)
-    if marks is not None and located(marks).exists():
-        settings["overrides"] = marks
-    references = {"satellite": satellite, "satellite_options": satellite_options}
-    flagged = load(paths, settings | references, DIAGNOSIS, leave_out=[marks], keep_mending=True)
-    series = stored_satellite(flagged) if satellite or paths else load_satellite(None, flagged)
-    # The demo's stations have real ids, so its marks must stay out of the real file.
-    marks = marks or f"{'synthetic-' * is_synthetic(flagged)}{OVERRIDES_FILE}"
-    field = (
-        open_product(satellite, flagged, satellite_options)
-        if satellite and series is not None and is_field(satellite)
-        else None
-    )
-    return Inputs(
-        flagged, Ledger(located(marks, new=is_attended()), stored_overrides(flagged)), series, field
-    )
-
-
 class OpeningView:
-    """Upload records, for those who avoid the shell. They are read and then deleted."""
+    """Opens uploaded records. The uploaded copies are deleted once they have been read."""
 
-    of_a_station = False
+    is_station_view = False
 
-    def __init__(self, session: Session, on_open: Callable[[Inputs, str], None]):
-        self.session, self.on_open = session, on_open
+    def __init__(self, session: Session, on_open: Callable[[SharedInputs, str], None]):
+        self.session = session
+        self.on_open = on_open
         widgets: Any = pn.widgets
-        self.records, self.table = (
-            widgets.FileInput(multiple=True, **WIDE),
-            widgets.FileInput(**WIDE),
-        )
+        self.records = widgets.FileInput(multiple=True, **FULL_WIDTH)
+        self.table = widgets.FileInput(**FULL_WIDTH)
         choices = {
             "units": [*IRRADIANCE, *IRRADIATION],
             "label": list(LABELS),
             "date_order": list(DATE_ORDERS),
             "decimal": list(DECIMAL_MARKS),
         }
-        self.unsaid = {
+        self.read_options = {
             "station": widgets.TextInput(),
             "column": widgets.TextInput(),
             "utc_offset": widgets.FloatInput(value=None),
             **{key: widgets.Select(options=["", *values]) for key, values in choices.items()},
             "running_totals": widgets.Checkbox(align="end"),
         }
-        for key, field in self.unsaid.items():
-            field.param.update(name=tr(FIELDS[key]), width=180)
+        for key, field in self.read_options.items():
+            field.param.update(name=tr(FIELD_LABELS[key]), width=180)
         self.layout = pn.Column(
             text(tr("Records: CSV, Excel, JSON, NetCDF, or a zip of a folder"), font_weight="600"),
             self.records,
             text(tr("Station table, if the files give no positions"), font_weight="600"),
             self.table,
-            text(tr("If the files do not say"), font_weight="600"),
-            bar(*self.unsaid.values()),
+            text(tr("Settings that the files do not state"), font_weight="600"),
+            toolbar(*self.read_options.values()),
             pn.Row(button(tr("Open"), session, self._read, "primary"), margin=6),
             max_width=820,
-            **WIDE,
+            **FULL_WIDTH,
         )
 
     def draw(self) -> None:
-        """It shows nothing of the session."""
+        """Nothing in this view depends on the session."""
 
     def _read(self) -> None:
         if not self.records.value:
             raise RadkitError(tr("choose the files first"))
-        said = {key: field.value for key, field in self.unsaid.items() if field.value is not False}
+        options = {
+            key: field.value for key, field in self.read_options.items() if field.value is not False
+        }
         with (
-            working(self.layout),
+            spinner(self.layout),
             tempfile.TemporaryDirectory() as folder,
             warnings.catch_warnings(record=True) as caught,
         ):
@@ -295,15 +271,15 @@ class OpeningView:
             if self.table.value:
                 Path(folder, "stations.csv").write_bytes(self.table.value)
             try:
-                inputs = open_inputs(folder, None, None, given(said))
+                inputs = open_inputs(folder, None, None, given(options))
             except RadkitError as error:
                 cause = str(error).replace(folder, "").lstrip("/")
                 raise RadkitError(tr("could not read {cause}", cause=cause)) from None
         if not is_synthetic(self.session.flagged) and not is_synthetic(inputs.flagged):
             inputs.ledger = self.session.inputs.ledger
         remarks = [
-            in_plain_words(one.message).replace(f"{folder}/", "")
-            for one in caught
-            if one.category is RadkitWarning
+            with_field_labels(warning.message).replace(f"{folder}/", "")
+            for warning in caught
+            if warning.category is RadkitWarning
         ]
-        self.on_open(inputs, " ".join(tr("Note: {remark}.", remark=one) for one in remarks))
+        self.on_open(inputs, " ".join(tr("Note: {remark}.", remark=remark) for remark in remarks))

@@ -1,10 +1,10 @@
-"""Small pieces that the workbench's panels share."""
+"""The widgets and the base class that the workbench's views share."""
 
 import contextlib
 import functools
 import html
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import panel as pn
@@ -12,11 +12,12 @@ import panel as pn
 from radkit.app.session import Session
 from radkit.core.errors import RadkitError, reworded
 from radkit.core.language import phrase, tr
+from radkit.reporting.findings import sentence
 
-WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
-BOTH: dict[str, Any] = {"sizing_mode": "stretch_both"}
-# What the workbench calls the options that a message may name.
-FIELDS = {
+FULL_WIDTH: dict[str, Any] = {"sizing_mode": "stretch_width"}
+FILL: dict[str, Any] = {"sizing_mode": "stretch_both"}
+# The workbench's label for each command-line option that an error message may name.
+FIELD_LABELS = {
     "start": phrase("From"),
     "end": phrase("To"),
     "year": phrase("the year"),
@@ -25,8 +26,8 @@ FIELDS = {
     "column": phrase("Radiation column"),
     "utc_offset": phrase("Hours from UTC"),
     "units": phrase("Unit"),
-    "label": phrase("What a time marks"),
-    "date_order": phrase("Order of a date"),
+    "label": phrase("Timestamp position"),
+    "date_order": phrase("Date order"),
     "decimal": phrase("Decimal mark"),
     "running_totals": phrase("Running totals"),
 }
@@ -41,15 +42,20 @@ _TABLE_STYLE = """
 
 
 def text(words: str, **styles: str) -> pn.widgets.StaticText:
-    """Plain text, never markup. In a notebook, a pane would fetch its styles anew on each change."""
+    """Plain text. It is a widget because, in a notebook, a pane reloads its styles on each change."""
     css = {name.replace("_", "-"): value for name, value in styles.items()}
-    part = pn.widgets.StaticText(styles=css, margin=(3, 8), **WIDE)
-    say(part, words)
-    return part
+    widget = pn.widgets.StaticText(styles=css, margin=(3, 8), **FULL_WIDTH)
+    set_text(widget, words)
+    return widget
 
 
-def say(part: pn.widgets.StaticText, words: str) -> None:
-    part.value = html.escape(words).replace("$", "&#36;").replace("\\", "&#92;")
+def set_text(widget: pn.widgets.StaticText, words: str) -> None:
+    """Show text literally, and never as HTML or as a formula."""
+    widget.value = html.escape(words).replace("$", "&#36;").replace("\\", "&#92;")
+
+
+def hint(words: str) -> pn.widgets.StaticText:
+    return text(words, color="#555", font_size="12px")
 
 
 def table(on_click: Callable[[int], None] | None = None, **options: Any) -> Any:
@@ -63,24 +69,27 @@ def table(on_click: Callable[[int], None] | None = None, **options: Any) -> Any:
     return widget
 
 
-def in_plain_words(message: object) -> str:
+def with_field_labels(message: object) -> str:
     """A message that names the workbench's fields, not the command's options."""
-    return reworded(message, lambda name: f"“{tr(FIELDS.get(name, name.replace('_', ' ')))}”")
+
+    def label(option: str) -> str:
+        return tr(FIELD_LABELS.get(option, option.replace("_", " ")))
+
+    return reworded(message, lambda option: f"“{label(option)}”")
 
 
-def telling(session: Session, action: Callable[[], str | None]) -> Callable[..., None]:
-    """A callback that shows the user what an action says, or why it failed."""
+def with_feedback(session: Session, action: Callable[[], str | None]) -> Callable[..., None]:
+    """A callback that runs an action, and shows the text that it returns or the error."""
 
     @functools.wraps(action)
     def callback(*_: Any) -> None:
         try:
             session.message = ("", False)
             session.reload()
-            if said := action():
-                session.message = (said, False)
+            if reply := action():
+                session.message = (reply, False)
         except RadkitError as error:
-            cause = in_plain_words(error)
-            session.message = (tr("{sentence}.", sentence=cause[0].upper() + cause[1:]), True)
+            session.message = (sentence(with_field_labels(error)), True)
 
     return callback
 
@@ -89,58 +98,62 @@ def button(
     name: str, session: Session, action: Callable[[], str | None], kind: Any = "default"
 ) -> pn.widgets.Button:
     widget = pn.widgets.Button(name=name, button_type=kind, align="end", margin=(4, 3))
-    widget.on_click(telling(session, action))
+    widget.on_click(with_feedback(session, action))
     return widget
 
 
 def choice(options: dict[str, Any], *, several: bool = False, **settings: Any) -> Any:
-    """A row of buttons, of which one or ``several`` are down."""
+    """A row of buttons, of which one or ``several`` are selected."""
     kind = pn.widgets.CheckButtonGroup if several else pn.widgets.RadioButtonGroup
     look = {"button_type": "primary", "button_style": "outline", "align": "end", "margin": (4, 4)}
     return kind(options=options, **look | settings)
 
 
-def bar(*parts: Any) -> pn.FlexBox:
+def toolbar(*parts: Any) -> pn.FlexBox:
     """A row that wraps in a narrow window."""
-    return pn.FlexBox(*parts, align_items="flex-end", styles={"flex": "0 0 auto"}, **WIDE)
+    return pn.FlexBox(*parts, align_items="flex-end", styles={"flex": "0 0 auto"}, **FULL_WIDTH)
 
 
 @contextlib.contextmanager
-def working(part: Any) -> Iterator[None]:
-    part.loading = True
+def spinner(widget: Any) -> Iterator[None]:
+    """Show a spinner over a widget during slow work."""
+    widget.loading = True
     try:
         yield
     finally:
-        part.loading = False
+        widget.loading = False
 
 
-def follow(widget: Any, session: Session, name: str) -> None:
-    """Keep a widget and a parameter of the session the same."""
-    widget.value = getattr(session, name)
-    widget.param.watch(lambda event: session.param.update({name: event.new}), "value")
-    session.param.watch(lambda event: widget.param.update(value=event.new), name)
+class ViewContent(NamedTuple):
+    """A Bokeh plot, the data that it shows, and a note on how to read it."""
+
+    plot: Any
+    data: pd.DataFrame
+    note: str
 
 
 class View:
-    """A plot under its controls and over a line on how to read it. It is drawn only while it is open."""
+    """A plot between its controls and a note. It is drawn only while it is open."""
 
-    of_a_station = True
+    is_station_view = True
 
     def __init__(self, session: Session, *controls: Any):
         self.session = session
-        self.body, self.note = pn.Column(**BOTH), text("", color="#555", font_size="12px")
-        self.layout = pn.Column(bar(*controls), self.body, self.note, **BOTH)
+        self.body = pn.Column(**FILL)
+        self.note = hint("")
+        self.layout: Any = pn.Column(toolbar(*controls), self.body, self.note, **FILL)
 
-    def make(self) -> tuple[Any, pd.DataFrame, str]:
-        """A new Bokeh plot, its data, and the line on how to read it."""
+    def make(self) -> ViewContent:
+        """A new plot, for the page or for a download."""
         raise NotImplementedError
 
     def draw(self, *_: Any) -> None:
         try:
-            with working(self.body):
-                plot, _data, note = self.make()
-                self.body.objects = [pn.pane.Bokeh(plot, margin=(0, 8), **BOTH)]
+            with spinner(self.body):
+                content = self.make()
+                self.body.objects = [pn.pane.Bokeh(content.plot, margin=(0, 8), **FILL)]
+            set_text(self.note, content.note)
         except RadkitError as error:
-            cause, note = tr("Nothing to show: {cause}.", cause=in_plain_words(error)), ""
-            self.body.objects = [text(cause, padding="40px 0")]
-        say(self.note, note)
+            message = tr("Nothing to show: {cause}.", cause=with_field_labels(error))
+            self.body.objects = [text(message, padding="40px 0")]
+            set_text(self.note, "")

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 import radkit
 from radkit import io, qc
 from radkit.app import server, settings_views
-from radkit.app.widgets import in_plain_words
+from radkit.app.widgets import with_field_labels
 from radkit.compare.nearby import best_neighbour
 from radkit.core.localtime import DAY
 from radkit.demo import make_demo, make_satellite
@@ -259,9 +259,9 @@ def test_the_default_neighbour_has_values_in_the_period():
 
 
 def test_every_threshold_has_plain_words_and_no_message_names_an_option():
-    described = [key for rows in settings_views.GROUPS.values() for key in rows]
+    described = [key for rows in settings_views.THRESHOLD_GROUPS.values() for key in rows]
     assert sorted(described) == sorted(field.name for field in dataclasses.fields(qc.Thresholds))
-    assert in_plain_words("a--b.csv: give --utc-offset") == "a--b.csv: give “Hours from UTC”"
+    assert with_field_labels("a--b.csv: give --utc-offset") == "a--b.csv: give “Hours from UTC”"
 
 
 def test_a_browser_may_use_any_of_the_machines_addresses(monkeypatch):
@@ -270,8 +270,8 @@ def test_a_browser_may_use_any_of_the_machines_addresses(monkeypatch):
         SimpleNamespace(family=socket.AF_INET6, address="fe80::1%eth0"),
     ]
     monkeypatch.setattr(server.psutil, "net_if_addrs", lambda: {"eth0": card})
-    assert server.own_origins("0.0.0.0", 80) > {"192.0.2.7:80", "[fe80::1]:80", "localhost:80"}
-    assert server.own_origins("::1", 80) == {"localhost:80", "127.0.0.1:80", "[::1]:80"}
+    assert server.allowed_origins("0.0.0.0", 80) > {"192.0.2.7:80", "[fe80::1]:80", "localhost:80"}
+    assert server.allowed_origins("::1", 80) == {"localhost:80", "127.0.0.1:80", "[::1]:80"}
 
 
 def test_the_loopback_address_of_ipv6(tmp_path, page):
