@@ -165,7 +165,7 @@ class FaultPanel:
         return self._save_change(action, row)
 
 
-def _hour_input(label: str) -> pn.widgets.TextInput:
+def _hour_input(label: str) -> Any:
     return pn.widgets.TextInput(
         name=label, placeholder="2020-01-31 13:00", width=160, margin=(4, 8)
     )

@@ -235,8 +235,8 @@ def _work_summary(
 
     sentences = [
         tr(
-            "Work is needed at {open} of {all} stations. At {ended}, every fault has ended. "
-            "No fault was found at {valid}, and {unknown} could not be judged.",
+            "Work is needed at {open} of {all} stations. Of the others, {ended} had faults that "
+            "have ended, {valid} had no fault, and {unknown} could not be judged.",
             open=verdict.needs_work(instruments).sum(),
             all=len(instruments),
             ended=(instruments["verdict"] == SOUND_AGAIN).sum(),
