@@ -160,7 +160,7 @@ class StationView(View):
         )
         timeline.shade(session.span)
         notes = [
-            tr("Point index a value to see why it has its flag. Ctrl and the wheel also zoom.")
+            tr("Point at a value to see why it has its flag. Ctrl and the wheel also zoom.")
         ]
         if overlays and not window.is_hourly:
             notes.append(
