@@ -1,4 +1,4 @@
-"""Serving radkit on loopback, and working it in a browser."""
+"""Serving radkit on loopback, and using it in a browser."""
 
 import contextlib
 import os
@@ -29,6 +29,7 @@ def free_port():
 
 @contextlib.contextmanager
 def serving(folder, port, *arguments, host="127.0.0.1", **environment):
+    """Runs a radkit command in ``folder``, and yields its URL once it listens on the port."""
     private = {
         f"JUPYTER_{name}_DIR": str(folder / ".jupyter" / name)
         for name in ("CONFIG", "DATA", "RUNTIME")
@@ -53,7 +54,7 @@ def serving(folder, port, *arguments, host="127.0.0.1", **environment):
 
 
 def pixel(page, title, x, y):
-    """Waits until the plot is there and has stopped moving."""
+    """The position of a point of a plot on the page, once the plot has stopped moving."""
     x = pd.Timestamp(x).value // 10**6 if isinstance(x, str) else x
     before = None
     while (now := page.wait_for_function(PIXEL, arg=[title, x, y]).json_value()) != before:

@@ -17,13 +17,12 @@ TITLE = "text => [...Bokeh.index.all_views()].some(view => view.model.title?.tex
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory, real_flagged):
-    folder, port = tmp_path_factory.mktemp("lab"), free_port()
+def lab(tmp_path_factory, real):
+    folder = tmp_path_factory.mktemp("lab")
+    port = free_port()
     radkit.run_init(folder / "class")
-    few = radkit.Period.of(2020).select(
-        real_flagged[["ghi"]].sel(station=["466880", TAIPEI, TAINAN])
-    )
-    io.write_network(qc.quality_control(few), folder / "class/data/qc.nc")
+    network = radkit.Period.of(2020).select(real[["ghi"]].sel(station=["466880", TAIPEI, TAINAN]))
+    io.write_network(qc.quality_control(network), folder / "class/data/qc.nc")
     for path in (folder / "class/notebooks").rglob("*.ipynb"):
         content = nbformat.read(path, 4)
         for cell in content.cells:
@@ -62,8 +61,8 @@ def test_it_opens_on_the_tour_and_takes_paths_from_the_workspace(page, run_all):
 
 def test_a_mistake_is_one_line(page, run_all):
     run_all("network")
-    said = page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
-    expect(said).to_have_text(re.compile(r"^RadkitError: [^\n]*class/data/none.csv[^\n]*$"))
+    message = page.locator("[data-mime-type='application/vnd.jupyter.stderr']")
+    expect(message).to_have_text(re.compile(r"^RadkitError: [^\n]*class/data/none.csv[^\n]*$"))
 
 
 def test_the_station_of_a_paper_notebook_is_changed(page, run_all):
@@ -83,14 +82,14 @@ def test_a_task_is_failed_and_solved(page, run_all):
     cell = page.locator(".jp-CodeCell", has_text="def top(")
     expect(cell).to_contain_text("Your turn")
     sun = "1367 * (1 + 0.033 * np.cos(2 * np.pi * day / 365))"
-    for mu, said in (
+    for mu, message in (
         ("np.cos(zenith)", "Not yet.*radians"),
         ("max(np.cos(np.radians(zenith)), 0)", "Right"),
     ):
         code = f'def top(zenith, day): return {sun} * {mu}\nlessons.check("top of the atmosphere", top)'
         cell.locator(".cm-content").fill(code)
         page.keyboard.press("Control+Enter")
-        expect(cell.locator(".jp-OutputArea")).to_contain_text(re.compile(said))
+        expect(cell.locator(".jp-OutputArea")).to_contain_text(re.compile(message))
 
 
 def test_the_workbench_fits_a_notebook(page, run_all):
@@ -120,7 +119,7 @@ def test_a_path_beside_the_notebook_wins_and_scripts_are_left_alone(tmp_path, mo
     assert str(notebook.located("data/cwa")) == "data/cwa"
     monkeypatch.setattr(notebook, "in_notebook", lambda: True)
     assert notebook.located("data/cwa") == tmp_path / "data/cwa"
-    assert [str(notebook.located(one)) for one in ("../data/cwa", "lessons", "out")] == [
+    assert [str(notebook.located(path)) for path in ("../data/cwa", "lessons", "out")] == [
         "../data/cwa",
         "lessons",
         "out",

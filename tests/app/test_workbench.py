@@ -27,17 +27,39 @@ from tests.builders import TAINAN, TAIPEI, clear_network, hours, plain_csv, put
 MARKUP = "<img src=x> bird"
 
 
-def app(folder, *arguments):
+def app(folder, *arguments, host="127.0.0.1"):
     port = free_port()
-    return serving(folder, port, "app", *arguments, "--port", port, "--no-browser")
+    return serving(folder, port, "app", *arguments, "--port", port, "--no-browser", host=host)
+
+
+def has_ipv6():
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        return False
+    return True
+
+
+@pytest.fixture(scope="module")
+def two_days(tmp_path_factory):
+    return plain_csv(clear_network(days=2), tmp_path_factory.mktemp("two_days") / "a.csv")
+
+
+@pytest.fixture(scope="module")
+def chinese_site(two_days):
+    """A server in Chinese, which listens on IPv6 if the machine has it."""
+    host = "::1" if has_ipv6() else "127.0.0.1"
+    with app(two_days.parent, two_days, "--language", "zh-TW", "--address", host, host=host) as url:
+        yield url
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    folder, demo = tmp_path_factory.mktemp("app"), make_demo(0, 2020, 2020)
-    few = demo.network.sel(station=["466880", TAIPEI, TAINAN, "467490", "467650"])
-    few["name"].loc["467490"] = MARKUP
-    io.write_network(few, folder / "n.nc")
+    folder = tmp_path_factory.mktemp("app")
+    demo = make_demo(0, 2020, 2020)
+    network = demo.network.sel(station=["466880", TAIPEI, TAINAN, "467490", "467650"])
+    network["name"].loc["467490"] = MARKUP
+    io.write_network(network, folder / "n.nc")
     make_satellite(demo, 60, 0.25).to_netcdf(folder / "s.nc")
     with app(folder, "n.nc", "--satellite", "s.nc", "--overrides", "marks.csv") as url:
         yield url, folder
@@ -48,6 +70,7 @@ def test_pick_zoom_go_back_mark_and_qc(page, site, command):
     url, folder = site
     page.goto(url)
     expect(page.locator(".verdicts").get_by_text(f"{MARKUP} (467490)")).to_be_visible()
+    expect(page.get_by_text("Gain is the reading divided by the true value")).to_be_visible()
     press(page, "On the map")
     page.mouse.click(*pixel(page, "stations", 120.205, 22.993))
     expect(page).to_have_url(re.compile(f"view=Station&station={TAINAN}"))
@@ -102,6 +125,7 @@ def test_faults_are_seen_before_they_are_accepted_dismissed_and_undone(page, sit
         offer.click()
         expect(page).to_have_url(re.compile("station=467650.*start=2020-04"))
         expect(page.locator(".evidence img")).to_be_visible()
+        expect(page.get_by_text(re.compile(r"Accepting gives flag 7 to \d+ hours"))).to_be_visible()
         press(page, action)
         expect(offer).to_have_count(0)
         assert ("467650" in (folder / "marks.csv").read_text()) == (action == "Accept")
@@ -173,7 +197,9 @@ def test_the_file_picker(page, site, tmp_path):
 def test_from_the_overview_to_the_shade_at_goias_a037_and_then_the_server_stops(
     page, shared, tmp_path
 ):
-    with app(tmp_path, shared / "goias/ground.csv.gz") as url:
+    network = radkit.read_network(shared / "goias/ground.csv.gz")
+    io.write_network(network.sel(station=["A002", "A012", "A033", "A037"]), tmp_path / "n.nc")
+    with app(tmp_path, "n.nc") as url:
         page.goto(url)
         row = page.locator(".verdicts .tabulator-row", has_text="A037")
         expect(row).to_contain_text("clear the horizon")
@@ -194,11 +220,13 @@ def test_from_the_overview_to_the_shade_at_goias_a037_and_then_the_server_stops(
     expect(page.get_by_text("The radkit server has stopped")).to_be_visible()
     mark = io.read_overrides(tmp_path / "overrides.csv").iloc[0]
     assert (mark["station"], mark["flag"], mark["reason"][:5]) == ("A037", 1, "shade")
+    assert mark["kind"] == "shade"
 
 
-def test_taipei_over_banqiao_for_five_days(page, real_flagged, tmp_path):
-    io.write_network(real_flagged.sel(station=["466880", TAIPEI, TAINAN]), tmp_path / "qc.nc")
-    with app(tmp_path, "qc.nc") as url:
+def test_taipei_over_banqiao_for_five_days(page, real, tmp_path):
+    network = real.sel(station=["466880", TAIPEI, TAINAN], time=slice("2019-07", "2021-01"))
+    io.write_network(network, tmp_path / "n.nc")
+    with app(tmp_path, "n.nc") as url:
         page.goto(f"{url}/?start=2020&end=2020")
         row = until(
             page, "named('months') && [...named('months').left[0].major_label_overrides.values()]"
@@ -215,7 +243,7 @@ def test_taipei_over_banqiao_for_five_days(page, real_flagged, tmp_path):
         line = pd.Series(drawn[1], pd.to_datetime(drawn[0], unit="ms"))[
             "2020-07-01 01:00":"2020-07-06 00:00"
         ]
-        banqiao = real_flagged["ghi"].loc["466880", hours("2020-07-01 01:00", "2020-07-06 00:00")]
+        banqiao = real["ghi"].loc["466880", hours("2020-07-01 01:00", "2020-07-06 00:00")]
         np.testing.assert_allclose(line, banqiao)
         assert 1.2 < np.median(until(page, "[...named('ratios').data.value]")) < 1.45
         places = [
@@ -274,54 +302,36 @@ def test_a_browser_may_use_any_of_the_machines_addresses(monkeypatch):
     assert server.allowed_origins("::1", 80) == {"localhost:80", "127.0.0.1:80", "[::1]:80"}
 
 
-def test_the_loopback_address_of_ipv6(tmp_path, page):
-    port, records = free_port(), plain_csv(clear_network(days=2), tmp_path / "a.csv")
-    try:
-        socket.create_server(("::1", port), family=socket.AF_INET6).close()
-    except OSError:  # a machine without it must be told so
+def test_the_loopback_address_of_ipv6(page, chinese_site, two_days):
+    if not has_ipv6():
         with pytest.raises(radkit.RadkitError, match="cannot listen"):
-            radkit.run_app(records, address="::1", port=port, browser=False)
+            radkit.run_app(two_days, address="::1", port=free_port(), browser=False)
         return
-    options = ["--address", "::1", "--port", port, "--no-browser"]
-    with serving(tmp_path, port, "app", records, *options, host="::1") as url:
-        page.goto(url)
-        expect(page.locator(".verdicts").get_by_text("Taipei")).to_be_visible()
-        page.goto("about:blank")
+    assert chinese_site.startswith("http://[::1]:")
+    page.goto(chinese_site)
+    expect(page.locator(".verdicts").get_by_text("臺北")).to_be_visible()
 
 
-def test_in_chinese_it_brings_its_own_font(tmp_path, page):
-    port, records = free_port(), plain_csv(clear_network(days=2), tmp_path / "a.csv")
-    options = ["--language", "zh-TW", "--port", port, "--no-browser"]
-    with serving(tmp_path, port, "app", records, *options) as url:
-        page.goto(url)
-        expect(page.locator(".verdicts").get_by_text("臺北")).to_be_visible()
-        page.wait_for_function(
-            "[...document.fonts].some(one => one.status == 'loaded' && one.unicodeRange.includes('2E80'))"
-        )
-        page.goto("about:blank")
+def test_in_chinese_it_brings_its_own_font(page, chinese_site):
+    page.goto(chinese_site)
+    expect(page.locator(".verdicts").get_by_text("臺北")).to_be_visible()
+    page.wait_for_function(
+        "[...document.fonts].some(font => font.status == 'loaded' && font.unicodeRange.includes('2E80'))"
+    )
 
 
 def test_exposing_it_is_explained_before_anything_listens(tmp_path, command):
-    said = command("app", tmp_path / "absent.csv", "--address", "0.0.0.0", status=1).err
-    assert "no login" in said
-    assert [server.is_loopback(a) for a in ("127.0.0.1", "::1", "localhost", "0.0.0.0", "")] == [
-        1,
-        1,
-        1,
-        0,
-        0,
-    ]
+    message = command("app", tmp_path / "absent.csv", "--address", "0.0.0.0", status=1).err
+    assert "no login" in message
+    assert all(map(server.is_loopback, ["127.0.0.1", "::1", "localhost"]))
+    assert not any(map(server.is_loopback, ["0.0.0.0", ""]))
 
 
-def test_a_busy_port(tmp_path, command):
-    records = plain_csv(clear_network(days=2), tmp_path / "a.csv")
+def test_a_busy_port(two_days, command):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert (
-            "another --port"
-            in command(
-                "app", records, "--port", taken.getsockname()[1], "--no-browser", status=1
-            ).err
-        )
+        port = taken.getsockname()[1]
+        message = command("app", two_days, "--port", port, "--no-browser", status=1).err
+    assert "another --port" in message
 
 
 def test_thinning_loses_no_spike_and_no_rare_flag():

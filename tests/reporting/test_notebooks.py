@@ -44,7 +44,7 @@ def run_together(notebooks, folder, *first):
     nbformat.write(together, folder / "all.ipynb")
     shown = execute(folder / "all.ipynb", folder / "out.ipynb", {})
     return shown, [
-        one for cell in nbformat.read(folder / "out.ipynb", 4).cells for one in cell.outputs
+        output for cell in nbformat.read(folder / "out.ipynb", 4).cells for output in cell.outputs
     ]
 
 
@@ -59,10 +59,12 @@ def test_every_notebook_runs_with_its_defaults(tmp_path):
         "radkit.diagnosis.mend = lambda *_, mended=mended: mended",
     )
     assert len(shown) > 30
-    said = "".join(output.get("text", "") + output.get("evalue", "") for output in outputs)
-    assert [line for line in said.splitlines() if "outside the product" not in line] == []
+    printed = "".join(output.get("text", "") + output.get("evalue", "") for output in outputs)
+    assert [line for line in printed.splitlines() if "outside the product" not in line] == []
     assert (
-        sum("application/vnd.holoviews_exec.v0+json" in one.get("data", {}) for one in outputs)
+        sum(
+            "application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs
+        )
         >= 10
     )
 

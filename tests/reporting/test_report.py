@@ -55,6 +55,8 @@ def test_a_synthetic_report_with_a_satellite(tmp_path, page, command):
     assert "Recalibrate or replace" in texts["467540"][:500]
     assert "<script>alert(1)</script>" in texts["pdf"]
     assert "臺" in texts["pdf"]
+    for name in ("index", "pdf"):
+        assert "Gain is the reading divided by the true value" in texts[name]
     everything = " ".join(texts.values())
     for expected in (
         "maximum test at 4 of 4",
@@ -71,7 +73,7 @@ def test_a_synthetic_report_with_a_satellite(tmp_path, page, command):
     page.goto(next(out.glob("chapters/*availability.html")).as_uri())
     for sign in (1, -1):
         page.get_by_text("Flag 0 (%)").click()
-        shares = [sign * float(one) for one in page.locator("td:last-child").all_inner_texts()]
+        shares = [sign * float(cell) for cell in page.locator("td:last-child").all_inner_texts()]
         assert shares == sorted(shares)
 
 
@@ -113,21 +115,23 @@ def test_the_real_report_stands_beside_the_paper(tmp_path, real_flagged, page):
     for expected in ("beside table 6", "Over 108 months", "467270", "168 hours disagree"):
         assert expected in " ".join(texts.values())
     # Its instrument was replaced as 2020 ended.
-    assert "that has ended. Nothing on site" in texts["467480"]
+    assert "that has ended. Confidence" in texts["467480"]
     page.set_viewport_size({"width": 1366, "height": 768})
     page.goto(index.as_uri())
     assert page.evaluate("document.body.scrollHeight") < 3 * 768
 
 
-def test_a_spell_of_wrong_gain_is_one_finding(real_flagged):
-    said = [
-        one.text
-        for one in audit_findings(real_flagged, radkit.Period.of(start="2019-06", end="2019-09-20"))
-        if one.station == "466900" and "gain" in one.text
+def test_an_episode_of_wrong_gain_is_one_finding(real_flagged):
+    texts = [
+        finding.text
+        for finding in audit_findings(
+            real_flagged, radkit.Period.of(start="2019-06", end="2019-09-20")
+        )
+        if finding.station == "466900" and "gain" in finding.text
     ]
-    assert len(said) == 1
+    assert len(texts) == 1
     assert re.match(
-        r"The gain was wrong from \d+ May 2019 to \d+ Sep 2019: it reads 5\d ± \d % low", said[0]
+        r"The gain was wrong from \d+ May 2019 to \d+ Sep 2019: it reads 5\d ± \d % low", texts[0]
     )
 
 
@@ -147,18 +151,18 @@ def test_a_table_as_it_is_shown():
     assert shown.rows == [["A (1)", "0.90", "0.85 to 0.95"], ["B (2)", "0.91", ""]]
 
 
-def test_a_dull_year_is_told_from_a_fallen_gain():
+def test_a_cloudy_year_is_distinguished_from_a_drop_in_gain():
     network = make_demo(0, 2018, 2020, faults=False)
     ids = ["466880", "466900", TAIPEI, "467410"]
     truth = network.true_ghi.sel(station=ids)
     years = [radkit.Period.of(year).select(truth).sum("time") for year in (2018, 2019, 2020)]
     anomalies = 100 * (2 * years[2] / (years[0] + years[1]) - 1).values
-    spoilt = with_gain(network.network.sel(station=ids), TAIPEI, 0.8, "2020-01-01", 12)
-    table = diagnosis.year_in_context(diagnosis.mend(spoilt), radkit.Period.of(2020))
-    own = table[:4]
-    assert ((own["anomaly_low"] < anomalies) & (anomalies < own["anomaly_high"])).all()
-    assert (own["anomaly_high"] - own["anomaly_low"]).max() < 16
-    np.testing.assert_allclose(own["kwh"], years[2] / 1000, 0.04)
+    faulty = with_gain(network.network.sel(station=ids), TAIPEI, 0.8, "2020-01-01", 12)
+    table = diagnosis.year_in_context(diagnosis.mend(faulty), radkit.Period.of(2020))
+    stations = table[:4]
+    assert ((stations["anomaly_low"] < anomalies) & (anomalies < stations["anomaly_high"])).all()
+    assert (stations["anomaly_high"] - stations["anomaly_low"]).max() < 16
+    np.testing.assert_allclose(stations["kwh"], years[2] / 1000, 0.04)
     assert table["region"].tolist()[4:] == ["North", "Yunlin-Chiayi-Tainan", "All"]
     assert table["earlier_years"].eq(2).all()
 
