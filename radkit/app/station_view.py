@@ -159,9 +159,7 @@ class StationView(View):
             session.record, window, self.panels.value, overlays, clear_sky_ratio=self.ratio.value
         )
         timeline.shade(session.span)
-        notes = [
-            tr("Point at a value to see why it has its flag. Ctrl and the wheel also zoom.")
-        ]
+        notes = [tr("Point at a value to see why it has its flag. Ctrl and the wheel also zoom.")]
         if overlays and not window.is_hourly:
             notes.append(
                 tr("Over this long a period, overlays show their peaks, and ratios are of sums.")
