@@ -1,15 +1,6 @@
 """Each figure, defined once. Every function returns a Matplotlib figure."""
 
-from radkit.plots.analysis_figures import (
-    analysis_columns,
-    analysis_flow,
-    check_flow,
-    kriging_line,
-    station_limits,
-)
-from radkit.plots.annual import station_year, year_anomalies
-from radkit.plots.calibration import annual_series, gain_history, gain_map
-from radkit.plots.comparison import (
+from radkit.plots.comparison_figures import (
     bias_breakdown,
     bias_map,
     correlations,
@@ -18,26 +9,44 @@ from radkit.plots.comparison import (
     neighbour_pair,
     satellite_scatter,
 )
-from radkit.plots.correction import area_series, correction_flow, map_rows, transfer_function
-from radkit.plots.evidence import fault_evidence
-from radkit.plots.field_figures import field_maps
-from radkit.plots.flag_figures import availability_bars, flag_flow, long_term, record_lengths
-from radkit.plots.maps import station_map
-from radkit.plots.mending import before_and_after, mended_totals
+from radkit.plots.fault_figures import fault_evidence
+from radkit.plots.field_figures import (
+    analysis_columns,
+    area_series,
+    day_clouds,
+    day_scenes,
+    kriging_line,
+    map_rows,
+    shadow_map,
+    transfer_function,
+)
+from radkit.plots.flag_figures import (
+    availability_bars,
+    day_limits,
+    long_term,
+    record_lengths,
+    station_limits,
+    value_counts,
+)
+from radkit.plots.flow_charts import analysis_flow, check_flow, correction_flow, flag_flow
+from radkit.plots.gain_figures import gain_history, gain_map, station_year
+from radkit.plots.maps import field_maps, station_map
+from radkit.plots.mending_figures import (
+    annual_series,
+    before_and_after,
+    mended_totals,
+    year_anomalies,
+)
 from radkit.plots.minute_plots import minute_figures
-from radkit.plots.retrievals import (
+from radkit.plots.retrieval_figures import (
     clear_day_scatter,
     cloud_hours,
-    day_clouds,
     day_curves,
-    day_scenes,
     horizon_paths,
     light_budget,
-    shadow_map,
     sky_scatter,
 )
 from radkit.plots.style import marked_as
-from radkit.plots.teaching import day_limits, value_counts
 
 __all__ = [
     "analysis_columns",

@@ -8,14 +8,15 @@ from matplotlib.figure import Figure
 
 from radkit import qc
 from radkit.core.language import tr
-from radkit.core.localtime import DAY, WHOLE_RECORD, Period, recorded
-from radkit.core.model import find_station
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, local_time, recorded
+from radkit.core.model import WATTS_PER_MJ, find_station, make_network, station_table
 from radkit.plots import style
-from radkit.plots.flow import draw_flow
-from radkit.plots.style import WATTS, figure_function, new_figure
+from radkit.plots.style import MJ, WATTS, figure_function, new_figure
 from radkit.qc.flag_tables import hours_present, monthly_spread, too_short
+from radkit.qc.limits import upper_limits
 from radkit.qc.overrides import known_rows
 from radkit.qc.profiles import stored_thresholds
+from radkit.solar import clear_sky, extraterrestrial
 
 
 def month_edges(months: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -47,60 +48,6 @@ def record_lengths(network: xr.Dataset) -> Figure:
     figure.colorbar(mesh, label=tr("Hours present (%)"), aspect=35)
     axes.set_title(tr("Length and completeness of the records"))
     return figure
-
-
-@figure_function
-def flag_flow(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> Figure:
-    """The order of the tests, with the hours that each one takes out.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        A flow chart, with counts of hours.
-
-    References
-    ----------
-    Wang et al. (2022), figure 4.
-    """
-    counts, limits = qc.flag_counts(flagged, period).sum(), stored_thresholds(flagged)
-    short, stations = len(too_short(flagged)), flagged.sizes["station"]
-    drift = tr("Daily climate maximum test")
-    if limits.use_audit:
-        drift = tr("The diagnosis of the gain, and the\ndaily climate maximum test")
-    if short:
-        drift += "\n" + tr(
-            "(too short for it: {short} of {all} records)", short=short, all=stations
-        )
-    enough = {"hours": limits.min_hours_per_day, "days": limits.min_days_per_month}
-    steps = [
-        (tr("Errors of the logger, and\nfailures marked by a person"), [7]),
-        (tr("Physically possible limits"), [6, 5]),
-        (tr("Extremely rare limits"), [4, 3]),
-        (tr("At least {hours} hours a day and\n{days} such days a month", **enough), [2]),
-        (drift, [1]),
-    ]
-    total = counts.sum()
-
-    def share(flag: int) -> str:
-        return tr(
-            "Flag {flag}, {meaning}: {hours:,} hours ({percent:.2f} %)",
-            flag=flag,
-            meaning=tr(qc.FLAG_MEANINGS[flag]),
-            hours=counts[flag],
-            percent=100 * counts[flag] / max(total, 1),
-        )
-
-    profile = flagged.attrs["radkit_profile"]
-    return draw_flow(
-        tr(
-            "Quality control of {period}, profile {profile}",
-            period=period.within(flagged),
-            profile=profile,
-        ),
-        tr("{hours:,} hours with a value", hours=total),
-        [(test, "\n".join(map(share, flags))) for test, flags in steps],
-        share(0),
-    )
 
 
 @figure_function
@@ -220,4 +167,134 @@ def long_term(flagged: xr.Dataset, station: str, maintenance: pd.DataFrame | Non
         mark_maintenance(axes, flagged, station, maintenance)
     upper.set(xlim=(days.start - DAY, days.stop + DAY), ylim=(0, None))
     style.legend_below(figure)
+    return figure
+
+
+@figure_function
+def station_limits(limits: xr.Dataset, station: str) -> Figure:
+    """A station's working limit and its model limit, in the months of the solstices and an equinox.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        MJ/m2 by local hour.
+
+    References
+    ----------
+    Hung et al., tables 2 and 3.
+    """
+    own = limits.sel(station=station, hour=slice(4, 21))
+    figure, axes = new_figure(3.4)
+    for month, name, colour in (
+        (6, "June", style.VERMILION),
+        (9, "September", style.GREEN),
+        (12, "December", style.BLUE),
+    ):
+        axes.plot(
+            own["hour"],
+            own["limit"].sel(month=month) / WATTS_PER_MJ,
+            "o-",
+            markersize=3,
+            color=colour,
+            label=name,
+        )
+        axes.plot(
+            own["hour"], own["model_limit"].sel(month=month) / WATTS_PER_MJ, ":", color=colour
+        )
+    axes.plot([], [], ":", color=style.GREY, label="The model's limit alone")
+    axes.set(
+        title=f"Working limit at {style.label(limits, station)}",
+        xlabel="Hour's end",
+        ylabel=MJ,
+        xticks=range(4, 22, 2),
+    )
+    axes.legend()
+    return figure
+
+
+@figure_function
+def day_limits(network: xr.Dataset, station: str, day: object, lat: float | None = None) -> Figure:
+    """A day's sun and upper limits, with the readings. Another ``lat`` moves the station there.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        W/m2 by local hour. ``lat`` is in degrees.
+
+    References
+    ----------
+    Wang et al. (2022), table 3.
+    """
+    own = Period.of(start=day, end=day).select(
+        network[["ghi"]].sel(station=[find_station(network, station)])
+    )
+    place = make_network(
+        station_table(own).assign(**({} if lat is None else {"lat": lat})), own["time"].values
+    )
+    hours = (local_time(own) - pd.Timestamp(str(day))) / pd.Timedelta(hours=1)
+    figure, axes = new_figure(3.9)
+    axes.fill_between(hours, clear_sky(place)[0], color="#e2e2e2", label="Clear sky")
+    axes.plot(
+        hours, extraterrestrial(place)[0], color="black", linewidth=1, label="Above the atmosphere"
+    )
+    standard, paper = (
+        upper_limits(qc.limit_sun(place, t), t)
+        for t in map(qc.profile_thresholds, ("standard", "wang2022"))
+    )
+    axes.plot(
+        hours, standard["physical"][0], color=style.VERMILION, label="Physically possible limit"
+    )
+    axes.plot(hours, standard["rare"][0], color=style.ORANGE, label="Extremely rare limit")
+    axes.plot(
+        hours,
+        paper["rare"][0],
+        "--",
+        color=style.ORANGE,
+        label="The same, by the sun at the hour's end",
+    )
+    if lat is None:
+        axes.plot(hours, own["ghi"][0], "o", color=style.BLUE, markersize=4, label="Measured")
+    where = style.label(own, own["station"].item()) if lat is None else f"Latitude {lat:g}°"
+    axes.set(
+        title=f"{where}, {day}",
+        xlabel="Hour's end, local time",
+        ylabel=f"Hour's mean ({WATTS})",
+        ylim=(0, 2250),
+        xticks=range(0, 25, 3),
+    )
+    style.legend_below(figure, 3)
+    return figure
+
+
+@figure_function
+def value_counts(sums: pd.Series | xr.DataArray, title: str = "") -> Figure:
+    """How often each hourly sum occurs: a Series in MJ/m2, or a station's ``ghi``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A histogram in MJ/m2, in which the barriers stand out.
+
+    References
+    ----------
+    Wang et al. (2022).
+    """
+    values = np.asarray(sums).ravel() / (WATTS_PER_MJ if isinstance(sums, xr.DataArray) else 1)
+    counts = np.bincount(
+        np.rint(100 * values[(values > 0.1) & (values < 4.3)]).astype(int), minlength=430
+    )
+    steps = np.arange(len(counts))
+    figure, axes = new_figure(3.0)
+    for chosen, colour, name in (
+        (steps % 60 > 0, style.BLUE, "Other values"),
+        (steps % 60 == 0, style.VERMILION, "Multiples of 0.60"),
+    ):
+        axes.bar(steps[chosen] / 100, counts[chosen], 0.012, color=colour, label=name)
+    axes.set(
+        title=style.plain(title),
+        xlabel="Hourly sum (MJ m$^{-2}$)",
+        ylabel="Hours",
+        xticks=np.arange(8) * 0.6,
+    )
+    axes.legend()
     return figure

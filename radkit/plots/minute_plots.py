@@ -13,8 +13,8 @@ from radkit.core.model import COMPONENTS, find_station
 from radkit.diagnosis.minutes.minute_search import Examined, examine
 from radkit.diagnosis.minutes.minute_shade import directions
 from radkit.plots import style
+from radkit.plots.fault_figures import compass
 from radkit.plots.style import figure_function, new_figure
-from radkit.plots.sun_path import compass
 from radkit.qc.minutes.checks import BITS, LEAST_LIGHT
 from radkit.qc.minutes.station_minutes import Rows
 

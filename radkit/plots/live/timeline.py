@@ -30,8 +30,7 @@ from radkit.plots.live.bokeh_parts import (
     new_plot,
     titled,
 )
-from radkit.plots.live.record import Record, Window
-from radkit.plots.live.thinning import telling_points
+from radkit.plots.live.plot_data import Record, Window, telling_points
 
 SERIES, DAY_BY_HOUR, GAIN, NOON = PANELS = (
     phrase("Series"),

@@ -1,23 +1,18 @@
 """Figures of Hsu (2015) and Hsiao et al. (2011), and of terrain."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from radkit import retrieval
 from radkit.core.errors import RadkitError
-from radkit.core.grids import OUTSIDE, cell_centres, grid_dims, nearest_cells, zone_of
+from radkit.core.grids import OUTSIDE, grid_dims, nearest_cells
 from radkit.core.localtime import by_day
 from radkit.plots import style
-from radkit.plots.comparison import density, scale_top
-from radkit.plots.field_figures import draw_field, field_maps, panel_height
+from radkit.plots.comparison_figures import density, scale_top
 from radkit.plots.style import WATTS, figure_function, new_figure
-from radkit.retrieval.classes import CLOUD_CLASSES, clear_days, cloud_classes
+from radkit.retrieval.classes import clear_days
 from radkit.retrieval.hsu_model import beam_under_cloud
 from radkit.solar.position import sun_angles
 
@@ -215,46 +210,6 @@ def horizon_paths(terrain: xr.Dataset, lat: float, lon: float, title: str = "") 
 
 
 @figure_function
-def shadow_map(terrain: xr.Dataset, times: Mapping[str, object]) -> Figure:
-    """Where the terrain casts shadows at some instants (UTC), by their titles.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        A map for each instant.
-    """
-    ground, height = (
-        retrieval.Ground(terrain, terrain),
-        terrain["elevation"].transpose(*grid_dims(terrain)),
-    )
-    figure, grid = new_figure(
-        panel_height(height, 3.6) + 0.9, 1, len(times), width=1 + 4 * len(times), squeeze=False
-    )
-    for axes, (title, time) in zip(grid[0], times.items(), strict=True):
-        zenith, azimuth = sun_angles(pd.DatetimeIndex([time]).values, ground.lat, ground.lon)
-        lit = (ground.lit(zenith[0], azimuth[0]) * (zenith[0] < 90)).reshape(
-            cell_centres(terrain)[0].shape
-        )
-        mesh = draw_field(axes, height.where(height > 0), ticks=True, cmap="YlOrBr", vmin=0)
-        axes.pcolormesh(
-            height["lon"],
-            height["lat"],
-            np.ma.masked_greater(lit, 0.5),
-            cmap="Blues_r",
-            vmin=0,
-            vmax=1,
-            rasterized=True,
-        )
-        axes.set_title(
-            f"{style.plain(title)}\n{1 - lit[height.values > 0].mean():.0%} of the land in shadow "
-            f"(dark blue)",
-            size=9,
-        )
-    figure.colorbar(mesh, ax=grid, label="Elevation (m)", shrink=0.7)
-    return figure
-
-
-@figure_function
 def light_budget(
     zenith: float, cloud_albedo: float, beta: float, elevation: float, horizon: float
 ) -> Figure:
@@ -305,67 +260,6 @@ def light_budget(
         xlabel=WATTS,
         title=f"{top:.0f} {WATTS} enter the air; {ground['ghi']:.0f} reach the ground",
     )
-    return figure
-
-
-def _through_the_day(scenes: xr.Dataset, day: object) -> dict[str, int]:
-    """Up to six scenes, by their local time."""
-    local = scenes.indexes["time"] + pd.Timedelta(hours=zone_of(scenes))
-    own = np.flatnonzero(
-        (local.floor("D") == pd.Timestamp(str(day))) & (local.hour >= 7) & (local.hour <= 17)
-    )
-    if not len(own):
-        raise RadkitError(f"there is no daytime scene on {day}")
-    return {f"{local[at]:%H:%M}": at for at in own[np.linspace(0, len(own) - 1, 6).astype(int)]}
-
-
-@figure_function
-def day_scenes(scenes: xr.Dataset, day: object) -> Figure:
-    """Six visible images through a local day.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        Maps of the albedo, from 0 to 1.
-
-    References
-    ----------
-    Hsu (2015), figure 8.
-    """
-    picks = _through_the_day(scenes, day)
-    return field_maps(
-        {title: scenes["reflectance"].isel(time=at) for title, at in picks.items()},
-        "Reflectance",
-        cmap="gray",
-    )
-
-
-@figure_function
-def day_clouds(scenes: xr.Dataset, day: object) -> Figure:
-    """Cloud classes through a local day, by radkit's own rule.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        A map for each scene, from its temperatures in K.
-
-    References
-    ----------
-    Hsu (2015), figure 7; :doc:`/retrieval`.
-    """
-    picks = _through_the_day(scenes, day)
-    if not {"t11", "t12"} <= set(scenes):
-        raise RadkitError("cloud classes need the brightness temperatures t11 and t12")
-    chosen = scenes.isel(time=list(picks.values()))
-    albedo = retrieval.retrieve(chosen, retrieval.Settings("sdem"))["albedo"]
-    classes, count = cloud_classes(chosen["t11"], chosen["t12"], albedo), len(CLOUD_CLASSES)
-    figure, grid = new_figure(panel_height(classes[0], 1.4) + 0.9, 1, len(picks), squeeze=False)
-    colours = ListedColormap(["#f1efe8", style.YELLOW, style.GREEN, style.SKY, style.VERMILION])
-    for axes, title, layer in zip(grid[0], picks, classes, strict=True):
-        draw_field(axes, layer, cmap=colours, vmin=0, vmax=count - 1)
-        axes.set_title(title, size=9)
-    keys = [Patch(color=colours(at), label=name) for at, name in enumerate(CLOUD_CLASSES)]
-    style.legend_below(figure, count, keys)
     return figure
 
 

@@ -7,19 +7,20 @@ from matplotlib.colors import ListedColormap
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
-from radkit import qc
+from radkit import diagnosis, qc
 from radkit.core.language import tr
-from radkit.core.localtime import DAY, WHOLE_RECORD, Period
-from radkit.core.model import find_station
+from radkit.core.localtime import DAY, WHOLE_RECORD, Period, by_day
+from radkit.core.model import WATTS_PER_MJ, find_station
 from radkit.diagnosis.gain.gain_tables import Z95, daily, stored_rows
 from radkit.diagnosis.search import current
+from radkit.mending.mending_codes import Mending
 from radkit.plots import style
 from radkit.plots.flag_figures import mark_maintenance
 from radkit.plots.style import figure_function, new_figure
 from radkit.qc.flag_tables import hours_present
 from radkit.qc.profiles import thresholds_of
+from radkit.solar import clear_sky
 
 _UNJUDGED = "#999999"
 
@@ -132,38 +133,90 @@ def gain_history(
     return figure
 
 
+_LEAST_LIGHT = 50.0  # W/m2 of clear sky
+
+
 @figure_function
-def annual_series(audited: xr.Dataset, station: str) -> Figure:
-    """A station's annual means, raw and homogenised, with their trends.
+def station_year(audited: xr.Dataset, station: str, period: Period = WHOLE_RECORD) -> Figure:
+    """A station's days, hours and gain in a period, with its faults. Filled light shows if it is mended.
 
     Returns
     -------
     matplotlib.figure.Figure
-        W/m2 by year.
+        Three panels in local time: MJ/m2 a day, the hours, and reading / truth.
+
+    Examples
+    --------
+    >>> import radkit
+    >>> flagged = radkit.load_flagged("qc.nc")
+    >>> radkit.plots.station_year(flagged, "466920", radkit.Period.of(2020)).savefig("year.png")
     """
-    own = current(audited).sel(station=[find_station(audited, station)])
-    means, trends = qc.annual_means(own), qc.trends(own).set_index("series")
-    figure, axes = new_figure(3.2)
-    for shift, series, colour in ((-0.08, "raw", style.GREY), (0.08, "homogenised", style.BLUE)):
-        years, name = means[means["series"] == series], series.capitalize()
-        if series in trends.index:
-            name += ": {pct_per_decade:+.1f} % a decade ({low:+.1f} to {high:+.1f})".format(
-                **trends.loc[series]
-            )
-        half = years["ghi_high"] - years["ghi"]
-        axes.errorbar(
-            years["year"] + shift,
-            years["ghi"],
-            half,
-            fmt="o-",
-            color=colour,
-            markersize=4,
-            linewidth=1,
-            label=name,
+    own = audited.sel(station=[find_station(audited, station)])
+    days, name = period.within(own), own["station"].item()
+    hours = days.select(own[[one for one in ("ghi", "ghi_mended", "mending") if one in own]])
+    clear = clear_sky(hours)
+    figure, (totals, image, gain) = new_figure(
+        5.6, 3, sharex=True, height_ratios=[1.3, 1, 1], margins=(0.75, 0.85, 0.75, 0.35)
+    )
+
+    def sums(ghi: xr.DataArray) -> pd.Series:
+        return by_day(ghi)[0].sum("hour").to_series()[days.days] / WATTS_PER_MJ
+
+    edges = date2num(pd.date_range(days.first, days.last + DAY))
+    layers = {tr("Clear sky"): (clear, "#e2e2e2"), tr("Measured"): (hours["ghi"], style.BLUE)}
+    if "ghi_mended" in hours:
+        kept = hours["ghi_mended"].where(hours["mending"] & Mending.FILLED == 0)
+        del layers[tr("Measured")]
+        layers[tr("Filled")] = hours["ghi_mended"], style.ORANGE
+        layers[tr("Measured or corrected")] = kept, style.BLUE
+    for label, (ghi, colour) in layers.items():
+        totals.stairs(sums(ghi), edges, fill=True, color=colour, label=label)
+    totals.set(title=f"{style.label(own, name)}, {days}", ylabel=tr("Daily total (MJ/m²)"))
+
+    ratio = by_day(hours["ghi"] / clear.where(clear > _LEAST_LIGHT))[0].sel(day=days.days)
+    place = {"extent": (edges[0], edges[-1], 0, 24), "origin": "lower", "aspect": "auto"}
+    shown = image.imshow(
+        ratio.T, cmap="cividis", vmin=0, vmax=1.2, interpolation="nearest", **place
+    )
+    lit = np.flatnonzero((by_day(clear)[0] > _LEAST_LIGHT).any("day"))
+    image.set(
+        ylabel=tr("Local time (h)"),
+        yticks=range(0, 25, 3),
+        ylim=(min(lit, default=0), max(lit, default=23) + 1),
+    )
+    figure.colorbar(
+        shown, image.inset_axes((1.01, 0, 0.012, 1)), label=tr("As recorded / clear sky")
+    )
+
+    fitted = daily(own).where(daily(own, "judged") > 0)[name][days.days]
+    spread, tolerance = (
+        np.exp(Z95 * daily(own, "gain_error")[name][days.days]),
+        thresholds_of(own).gain_tolerance,
+    )
+    gain.plot(
+        daily(own, "observed")[name][days.days], ".", color=style.SKY, ms=3.5, label=tr("Clear day")
+    )
+    gain.plot(fitted, color="black", linewidth=1.3, label=tr("Gain, with its 95 % interval"))
+    gain.fill_between(
+        fitted.index, fitted / spread, fitted * spread, color="black", alpha=0.12, lw=0
+    )
+    for limit in (1 - tolerance, 1 + tolerance):
+        gain.axhline(limit, color="black", linewidth=0.6, linestyle=":", label=tr("Tolerance"))
+    low, high = (
+        np.nanmin(fitted.values, initial=0.9) - 0.1,
+        np.nanmax(fitted.values, initial=1.1) + 0.1,
+    )
+    gain.set(ylabel=tr("Gain"), ylim=(low, high), xlim=edges[[0, -1]])
+    if fitted.isna().all():
+        style.say_empty(gain, tr("Too few clear hours to judge"))
+    found = diagnosis.faults(own, days).query("kind != 'barriers' and status != 'dismissed'")
+    for kind, rows in found.groupby("kind"):
+        style.shade(
+            gain,
+            rows,
+            tr("Fault: {kind}", kind=tr(kind)),
+            color=style.KIND_COLOURS[kind],
+            alpha=0.25,
         )
-    if means.empty:
-        style.say_empty(axes, tr("No year has ten months of values"))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.set(title=style.label(own, own["station"].item()), ylabel=tr("Annual mean GHI (W/m²)"))
-    style.legend_below(figure)
+    style.legend_below(figure, 5)
     return figure

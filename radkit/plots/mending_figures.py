@@ -8,16 +8,91 @@ from matplotlib.colors import ListedColormap
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
-from radkit import diagnosis
+from radkit import diagnosis, qc
 from radkit.core.language import phrase, tr
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, by_day, local_time
 from radkit.core.model import find_station
 from radkit.diagnosis.gain.gain_tables import Z95
+from radkit.diagnosis.search import current
 from radkit.mending.mended_variables import require
 from radkit.mending.mending_codes import Mending
 from radkit.plots import style
 from radkit.plots.style import figure_function, new_figure
+
+
+@figure_function
+def annual_series(audited: xr.Dataset, station: str) -> Figure:
+    """A station's annual means, raw and homogenised, with their trends.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        W/m2 by year.
+    """
+    own = current(audited).sel(station=[find_station(audited, station)])
+    means, trends = qc.annual_means(own), qc.trends(own).set_index("series")
+    figure, axes = new_figure(3.2)
+    for shift, series, colour in ((-0.08, "raw", style.GREY), (0.08, "homogenised", style.BLUE)):
+        years, name = means[means["series"] == series], series.capitalize()
+        if series in trends.index:
+            name += ": {pct_per_decade:+.1f} % a decade ({low:+.1f} to {high:+.1f})".format(
+                **trends.loc[series]
+            )
+        half = years["ghi_high"] - years["ghi"]
+        axes.errorbar(
+            years["year"] + shift,
+            years["ghi"],
+            half,
+            fmt="o-",
+            color=colour,
+            markersize=4,
+            linewidth=1,
+            label=name,
+        )
+    if means.empty:
+        style.say_empty(axes, tr("No year has ten months of values"))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set(title=style.label(own, own["station"].item()), ylabel=tr("Annual mean GHI (W/m²)"))
+    style.legend_below(figure)
+    return figure
+
+
+@figure_function
+def year_anomalies(context: pd.DataFrame, network: xr.Dataset) -> Figure:
+    """The rows of :func:`radkit.diagnosis.year_in_context` that have earlier years, with their intervals.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Differences from the earlier years, in percent.
+    """
+    rows = context.dropna(subset="anomaly_pct")
+    rows = rows.assign(group=rows["station"] == "").sort_values(
+        ["group", "anomaly_pct"], ascending=False
+    )
+    figure, axes = new_figure(min(1.2 + 0.16 * max(len(rows), 4), 60))
+    sure = (rows["anomaly_low"] * rows["anomaly_high"] > 0).to_numpy()
+    at, colours = np.arange(len(rows)), np.where(rows["group"], style.VERMILION, style.BLUE)
+    axes.axvline(0, color=style.GREY, linewidth=0.8)
+    axes.hlines(at, rows["anomaly_low"], rows["anomaly_high"], colours, linewidth=1.2)
+    axes.scatter(
+        rows["anomaly_pct"], at, 22, np.where(sure, colours, "white"), edgecolors=colours, zorder=3
+    )
+    names = [
+        style.label(network, r.station) if r.station else style.plain(tr(r.region))
+        for r in rows.itertuples()
+    ]
+    axes.set_yticks(at, names)
+    axes.set(
+        ylim=(max(len(rows), 1) - 0.4, -0.6),
+        xlabel=tr("Total against the mean of earlier years (%)"),
+    )
+    if rows.empty:
+        style.say_empty(axes, tr("No earlier year to compare with"))
+    return figure
+
 
 _STATES = {
     phrase("Measured"): style.BLUE,
