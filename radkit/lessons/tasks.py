@@ -1,4 +1,4 @@
-"""The lessons' tasks. A student's function is tried on cases that each catch a usual slip."""
+"""The lessons' tasks: functions for a student to write, and an unknown station to diagnose."""
 
 import copy
 import html
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from radkit import compare, diagnosis, qc
@@ -24,14 +25,14 @@ class Outcome:
     """True if the answer is right. A notebook shows it in words and in colour."""
 
     right: bool | None  # None before a first try
-    words: str
+    message: str
 
     def __bool__(self) -> bool:
         return bool(self.right)
 
     def __repr__(self) -> str:
         lead = {True: "Right.", False: "Not yet.", None: "Your turn."}[self.right]
-        return f"{lead} {self.words}"
+        return f"{lead} {self.message}"
 
     def _repr_html_(self) -> str:
         colour = {True: "#009E73", False: "#D55E00", None: "#777777"}[self.right]
@@ -39,12 +40,12 @@ class Outcome:
 
 
 class Case(NamedTuple):
-    """The expected values are worked by hand, so that reading this file gives no solution away."""
+    """A call that catches a common mistake. ``expected`` is a number, to give no solution away."""
 
     arguments: tuple[Any, ...]
     expected: Any
     hint: str
-    within: float = 0.005  # share of the expected value
+    tolerance: float = 0.005  # as a fraction of the expected value
 
 
 def _hours(*values: float) -> pd.Series:
@@ -82,7 +83,7 @@ _TASKS = {
         ),
     ],
     "ratio to a neighbour": [
-        Case((_hours(450, 90), _hours(500, 100)), 0.9, "Put the station above the neighbour."),
+        Case((_hours(450, 90), _hours(500, 100)), 0.9, "Divide the station by the neighbour."),
         Case(
             (_hours(890, 10), _hours(999, 1)),
             0.9,
@@ -185,7 +186,7 @@ _TASKS = {
 }
 
 
-def _shown(value: Any) -> str:
+def _short_repr(value: Any) -> str:
     values = np.asarray(value)
     if values.dtype.kind not in "fiub":
         return repr(value)
@@ -201,13 +202,20 @@ def _agrees(got: Any, case: Case) -> bool:
         values = np.asarray(got, float)
     except (TypeError, ValueError):
         return False
-    return values.shape == np.shape(case.expected) and np.allclose(
-        values, case.expected, case.within, 1e-6
-    )
+    if values.shape != np.shape(case.expected):
+        return False
+    return np.allclose(values, case.expected, rtol=case.tolerance, atol=1e-6)
 
 
 def check(task: str, answer: Callable[..., Any]) -> Outcome:
     """Try a student's function, and say whether it is right or what to look at.
+
+    Parameters
+    ----------
+    task : str
+        The name of the task, as the lesson gives it.
+    answer : callable
+        The student's function.
 
     Returns
     -------
@@ -219,7 +227,8 @@ def check(task: str, answer: Callable[..., Any]) -> Outcome:
     if not callable(answer):
         return Outcome(False, "Give the function itself, without calling it.")
     for case in _TASKS[task]:
-        call = f"{getattr(answer, '__name__', 'answer')}({', '.join(map(_shown, case.arguments))})"
+        arguments = ", ".join(map(_short_repr, case.arguments))
+        call = f"{getattr(answer, '__name__', 'answer')}({arguments})"
         try:
             with np.errstate(all="ignore"):
                 got = answer(*copy.deepcopy(case.arguments))
@@ -231,84 +240,107 @@ def check(task: str, answer: Callable[..., Any]) -> Outcome:
             )
         if not _agrees(got, case):
             return Outcome(
-                False, f"{call} gave {_shown(got)}, not {_shown(case.expected)}. {case.hint}"
+                False,
+                f"{call} gave {_short_repr(got)}, not {_short_repr(case.expected)}. {case.hint}",
             )
     return Outcome(True, f"It passes all {len(_TASKS[task])} cases.")
 
 
-_HINTS = {
+_MYSTERY_HINTS = {
     "gain": "Is the ratio off by the same share at all hours, from one day on?",
     "clock": "Does the day begin and end when the sun says that it should?",
     "shade": "Is the ratio the same in the morning as in the afternoon?",
     "soiling": "Does the ratio change at once, or little by little?",
 }
-_SLACK_DAYS = {"gain": 20, "clock": 10, "shade": 20, "soiling": 45}
+_TOLERANCE_DAYS = {"gain": 20, "clock": 10, "shade": 20, "soiling": 45}
 _FAULT_DAYS = 130
-_MIDDLE_OF_THE_PLAIN = "467410"  # of the demo's stations, one with near neighbours
+_MYSTERY_STATION = "467410"  # a station of the demo that has close neighbours
 
 
 class Mystery:
-    """Two SYNTHETIC years at station X and its sound neighbours A, B and C, as ``network``.
+    """Two SYNTHETIC years at station X and its fault-free neighbours A, B and C, as ``network``.
 
-    X has one fault: a wrong "gain", a wrong "clock", "shade" or "soiling". Each ``number`` gives
-    another case, and the same number the same one.
+    X has one fault: a wrong "gain", a wrong "clock", "shade" or "soiling".
+
+    Parameters
+    ----------
+    number : int, default 1
+        Chooses the case. The same number always gives the same one.
     """
 
     def __init__(self, number: int = 1):
-        random = np.random.default_rng([abs(int(number)), 7])
-        demo = make_demo(abs(int(number)), first_year=2019, faults=False).network
-        few = compare.nearest(demo, _MIDDLE_OF_THE_PLAIN, 3).drop_vars("name_zh").copy(deep=True)
+        seed = abs(int(number))
+        random = np.random.default_rng([seed, 7])
+        demo = make_demo(seed, first_year=2019, faults=False).network
+        network = compare.nearest(demo, _MYSTERY_STATION, 3).drop_vars("name_zh").copy(deep=True)
         names = np.array(list("XABC"), object)
-        few = few.assign_coords(station=names, name=("station", names))
-        self._sound = few["ghi"].copy()
-        self._kind = str(random.choice(list(_HINTS)))
+        network = network.assign_coords(station=names, name=("station", names))
+        self._true_ghi = network["ghi"].copy()
+        self._kind = str(random.choice(list(_MYSTERY_HINTS)))
         first = 24 * int(random.integers(200, 520))
         hours = slice(first, None if self._kind == "gain" else first + 24 * _FAULT_DAYS)
-        own, sign = few.isel(station=[0], time=hours), random.choice([-1, 1])
-        ghi = own["ghi"].values[0]
-        few["ghi"].values[0, hours] = {
+        affected = network.isel(station=[0], time=hours)
+        ghi = affected["ghi"].values[0]
+        sign = random.choice([-1, 1])
+        faulty_by_kind = {
             "gain": ghi * (1 + sign * random.uniform(0.14, 0.22)),
             "clock": np.roll(ghi, sign * random.integers(1, 3)),
-            "shade": behind_trees(own, ghi, 0.25),
+            "shade": behind_trees(affected, ghi, 0.25),
             "soiling": ghi * np.linspace(1, 0.7, len(ghi)),
-        }[self._kind]
-        self._days = day_of(local_time(own)[[0, -1]])
-        self.network = qc.quality_control(few, use_audit=False)
+        }
+        network["ghi"].values[0, hours] = faulty_by_kind[self._kind]
+        self._days = day_of(local_time(affected)[[0, -1]])
+        self.network = qc.quality_control(network, use_audit=False)
 
     def check(self, kind: str, start: object) -> Outcome:
-        """Say whether the kind of fault and its first day are right, without giving them away."""
+        """Say whether the kind of fault and its first day are right, without giving them away.
+
+        Parameters
+        ----------
+        kind : {"gain", "clock", "shade", "soiling"}
+            The student's diagnosis.
+        start : str or pandas.Timestamp
+            The first day of the fault, such as ``"2020-03-31"``.
+        """
         if not kind:
             return Outcome(None, "Name the kind of fault and its first day.")
-        if (kind := kind.strip().lower()) not in _HINTS:
-            return Outcome(False, f"Choose one of {', '.join(_HINTS)}.")
+        kind = kind.strip().lower()
+        if kind not in _MYSTERY_HINTS:
+            return Outcome(False, f"Choose one of {', '.join(_MYSTERY_HINTS)}.")
         if kind != self._kind:
-            return Outcome(False, f"It is not {kind}. {_HINTS[kind]}")
+            return Outcome(False, f"It is not {kind}. {_MYSTERY_HINTS[kind]}")
         try:
             late = (pd.Timestamp(str(start)) - self._days[0]).days
         except ValueError:
             late = np.nan
         if np.isnan(late):
             raise RadkitError(f"{start!r} is not a day; write it as 2020-03-31")
-        if abs(late) > _SLACK_DAYS[kind]:
+        if abs(late) > _TOLERANCE_DAYS[kind]:
             return Outcome(
                 False, f"The kind is right, but it began {'earlier' if late > 0 else 'later'}."
             )
-        return Outcome(True, f"It is {kind}, and your day is within {_SLACK_DAYS[kind]} days.")
+        return Outcome(True, f"It is {kind}, and your day is within {_TOLERANCE_DAYS[kind]} days.")
 
     @figure_function
-    def reveal(self) -> Figure:
-        """The truth, with what radkit's diagnosis makes of the same records."""
-        lost = by_day(self.network["ghi"] - self._sound)[0].to_pandas()
-        figure, axes = new_figure(3.8)
-        reach = np.abs(lost).max(axis=None)
-        image = axes.pcolormesh(
-            lost.index, lost.columns - 0.5, lost.T, cmap="RdBu_r", vmin=-reach, vmax=reach
-        )
-        figure.colorbar(image, label=f"Reading less a sound instrument's ({style.WATTS})")
-        found = diagnosis.faults(qc.audit(self.network)).query("station == 'X' and kind in @_HINTS")
-        said = [f"{one.kind} from {day_of(one.start):%Y-%m-%d}" for one in found.itertuples()]
+    def reveal(self, *, ax: Axes | None = None) -> Figure:
+        """Draw the planted fault, titled with what radkit's diagnosis finds in the same records.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here instead of in a new figure.
+        """
+        error = by_day(self.network["ghi"] - self._true_ghi)[0].to_pandas()
+        figure, axes = new_figure(3.8, ax=ax)
+        limit = np.abs(error).max(axis=None)
+        colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        image = axes.pcolormesh(error.index, error.columns - 0.5, error.T, **colours)
+        figure.colorbar(image, label=f"Reading − true irradiance ({style.WATTS})")
+        faults = diagnosis.faults(qc.audit(self.network))
+        faults = faults[(faults["station"] == "X") & faults["kind"].isin(list(_MYSTERY_HINTS))]
+        findings = [f"{row.kind} from {day_of(row.start):%Y-%m-%d}" for row in faults.itertuples()]
         truth = f"The truth: {self._kind} from {self._days[0]:%Y-%m-%d} to {self._days[1]:%Y-%m-%d}"
-        axes.set(
-            title=f"{truth}\nradkit finds: {'; '.join(said) or 'nothing'}", ylabel="Local time (h)"
-        )
-        return style.marked_as(figure, self.network)
+        axes.set_title(f"{truth}\nradkit finds: {'; '.join(findings) or 'nothing'}")
+        axes.set_ylabel("Local time (h)")
+        style.mark_synthetic(figure, ax)
+        return figure

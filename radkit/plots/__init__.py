@@ -1,4 +1,8 @@
-"""Each figure, defined once. Every function returns a Matplotlib figure."""
+"""Each figure, defined once. Every function returns a Matplotlib figure.
+
+A plot with one panel takes ``ax``, to draw in your own axes. Its legend, colour bar and mark of
+synthetic data then stay with those axes.
+"""
 
 from radkit.plots.comparison_figures import (
     bias_breakdown,

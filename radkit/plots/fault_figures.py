@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
@@ -19,210 +20,204 @@ from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.search import current
 from radkit.diagnosis.shade import SHADE
 from radkit.plots import style
-from radkit.plots.comparison_figures import hourly_pair
+from radkit.plots.comparison_figures import frame_period, hourly_pair
 from radkit.plots.gain_figures import gain_history
-from radkit.plots.style import figure_function, new_figure
+from radkit.plots.style import UserAxes, figure_function, new_figure
 from radkit.solar import solar_zenith
 from radkit.solar.cleansky import clean_sky, precipitable_water
 from radkit.solar.position import sun_angles
 
-_FRAME = {
-    "fill": False,
-    "edgecolor": style.VERMILION,
-    "linewidth": 1.3,
-}
-_MOST_DAYS_BY_HOUR = 16  # more, and single hours cannot be seen
-_DARK_ZENITH = 99.0
+CELL_DEGREES = (4, 3)  # of azimuth and of elevation
+_MIN_ELEVATION = 6.0  # degrees
+_CLOUDLESS_QUANTILE = 0.9  # of the hours in one cell of the sky
+_MAX_HOURLY_DAYS = 16  # over more days, single hours cannot be seen
+_NIGHT_ZENITH = 99.0  # degrees
 
 
-def _around(audited: xr.Dataset, fault: Any, least: int, share: float = 0.5) -> xr.Dataset:
-    """The station's hours in the fault, with a ``share`` of its length on each side."""
-    margin = max((fault.end - fault.start) * share, least * DAY)
+def compass() -> dict[int, str]:
+    """The points of the compass by azimuth, from -180 to 360 degrees."""
+    points = tr("N NE E SE S SW W NW").split()
+    return {angle: points[angle // 45 % 8] for angle in range(-180, 361, 45)}
+
+
+def sun_path_cells(record: xr.Dataset) -> pd.DataFrame:
+    """One station's hours, grouped by the sun's ``azimuth`` and ``height`` (elevation) in degrees.
+
+    ``ratio`` is the 90th percentile of GHI over the low-aerosol clear sky, ``hours`` their count,
+    and ``shaded`` whether most of them were diagnosed as shaded.
+    """
+    middles = record["time"].values - np.timedelta64(30, "m")
+    zenith, azimuth = sun_angles(middles, record["lat"].values, record["lon"].values)
+    # In the south, the azimuth runs from -180 to 180, so that the sun's path is in one piece.
+    shift = 180 if record["lat"].item() < 0 else 0
+    hours = pd.DataFrame(
+        {
+            "azimuth": (azimuth[:, 0] + shift) % 360 - shift,
+            "height": 90 - zenith[:, 0],
+            "ratio": (record["ghi"] / clean_sky(record, precipitable_water(record)[0])).values[0],
+            "shaded": record["audit_spoilt"].values[0] == SHADE.code,
+        }
+    )
+    hours = hours[hours["height"] > _MIN_ELEVATION].dropna()
+    sizes = zip(("azimuth", "height"), CELL_DEGREES, strict=True)
+    cells = hours.groupby([(hours[name] // size + 0.5) * size for name, size in sizes])
+    ratio = cells["ratio"].quantile(_CLOUDLESS_QUANTILE)
+    shaded = cells["shaded"].mean() > 0.5
+    return pd.DataFrame({"ratio": ratio, "hours": cells.size(), "shaded": shaded}).reset_index()
+
+
+def _hours_around(audited: xr.Dataset, fault: Any, min_days: int, share: float) -> xr.Dataset:
+    """The station's hours in the fault, plus ``share`` of its length or ``min_days`` each side."""
+    margin = max((fault.end - fault.start) * share, min_days * DAY)
     period = Period(day_of(fault.start - margin), day_of(fault.end + margin))
     return period.select(audited.sel(station=[fault.station]))
 
 
-def _on_the_sun_path(audited: xr.Dataset, fault: Any) -> Figure:
-    cells = sun_path_cells(_around(audited, fault, 0, 0))
-    across, up, best, shaded = (cells[name] for name in ("azimuth", "height", "ratio", "shaded"))
-    figure, axes = new_figure(4.0)
-    dots = axes.scatter(
-        across, up, 42, best, marker="s", cmap="cividis", vmin=0.2, vmax=1.1, linewidths=0
-    )
-    axes.scatter(
-        across[shaded],
-        up[shaded],
-        52,
-        "none",
-        marker="s",
-        edgecolors=style.VERMILION,
-        linewidths=1,
-        label=tr("Found to be shaded"),
-    )
-    figure.colorbar(dots, label=tr("Brightest hours / clean sky"), extend="both")
+def _shade_figure(audited: xr.Dataset, fault: Any, ax: UserAxes) -> Figure:
+    """The brightest hours at each position of the sun."""
+    cells = sun_path_cells(_hours_around(audited, fault, min_days=0, share=0))
+    shaded = cells[cells["shaded"]]
+    figure, axes = new_figure(4.0, ax=ax)
+    colours = {"c": cells["ratio"], "cmap": "cividis", "vmin": 0.2, "vmax": 1.1}
+    dots = axes.scatter(cells["azimuth"], cells["height"], 42, marker="s", linewidths=0, **colours)
+    outline = {"marker": "s", "c": "none", "edgecolors": style.VERMILION, "linewidths": 1}
+    axes.scatter(shaded["azimuth"], shaded["height"], 52, label=tr("Found to be shaded"), **outline)
+    name = tr("GHI / low-aerosol clear-sky GHI\n(90th percentile)")
+    figure.colorbar(dots, label=name, extend="both")
     axes.set_xticks(list(compass()), list(compass().values()))
-    axes.set(
-        xlim=(across.min() - 10, across.max() + 10),
-        ylim=(0, None),
-        xlabel=tr("The sun's direction"),
-        ylabel=tr("The sun's height (degrees)"),
-    )
-    style.legend_below(figure)
+    axes.set(xlim=(cells["azimuth"].min() - 10, cells["azimuth"].max() + 10), ylim=(0, None))
+    axes.set(xlabel=tr("Solar azimuth"), ylabel=tr("Solar elevation (degrees)"))
+    style.add_legend(figure, ax=ax)
     return figure
 
 
-def _against_sunrise(audited: xr.Dataset, fault: Any) -> Figure:
-    """Each day's light by the logger's clock, between the lines of sunrise and sunset."""
-    own = _around(audited, fault, 12, 0.3)
-    ghi, height = by_day(own["ghi"])[0], 90 - by_day(solar_zenith(own, 30))[0]
+def _clock_figure(audited: xr.Dataset, fault: Any, ax: UserAxes) -> Figure:
+    """Each day's irradiance by the logger's clock, with the true sunrise and sunset."""
+    record = _hours_around(audited, fault, min_days=12, share=0.3)
+    ghi = by_day(record["ghi"])[0]
+    elevation = 90 - by_day(solar_zenith(record, 30))[0]
     days = date2num(ghi["day"].values) + 0.5
-    figure, axes = new_figure(3.4)
-    # The square root brings out dawn and dusk.
-    image = axes.pcolormesh(
-        days, np.arange(24) + 0.5, np.sqrt(ghi.clip(0)).T, cmap="cividis", vmin=0
-    )
-    axes.contour(days, np.arange(24) + 0.5, height.T, [0], colors=style.SKY, linewidths=1.5)
+    hours = np.arange(24) + 0.5
+    figure, axes = new_figure(3.4, ax=ax)
+    # The square root makes dawn and dusk visible.
+    image = axes.pcolormesh(days, hours, np.sqrt(ghi.clip(0)).T, cmap="cividis", vmin=0)
+    axes.contour(days, hours, elevation.T, [0], colors=style.SKY, linewidths=1.5)
     axes.plot([], [], color=style.SKY, label=tr("Sunrise and sunset"))
-    axes.axvspan(*date2num([fault.start, fault.end]), label=tr("The period in question"), **_FRAME)
+    frame_period(axes, date2num(fault.start), date2num(fault.end))
     ticks = np.array([0, 25, 100, 250, 500, 1000])
-    figure.colorbar(image, label=tr("GHI (W/m²)")).set_ticks(
-        np.sqrt(ticks), labels=list(map(str, ticks))
-    )
+    bar = figure.colorbar(image, label=tr("GHI (W/m²)"))
+    bar.set_ticks(np.sqrt(ticks), labels=list(map(str, ticks)))
     axes.xaxis_date()
     axes.set(ylabel=tr("Local time (h)"), yticks=range(0, 25, 6))
-    style.legend_below(figure)
+    style.add_legend(figure, ax=ax)
     return figure
 
 
-def _clear_days(audited: xr.Dataset, fault: Any) -> Figure:
-    """The clear days against the clean sky, here and next door, with the rain."""
-    own = _around(audited, fault, 45)
-    days = Period().within(own).days
+def _clear_day_figure(audited: xr.Dataset, fault: Any, ax: UserAxes) -> Figure:
+    """The clear days at the station and at its neighbours, with the rain."""
+    record = _hours_around(audited, fault, min_days=45, share=0.5)
+    days = Period().within(record).days
     ratios = daily(audited, "clear_sky_ratio").loc[days]
-    others = nearest(audited, fault.station, 5)["station"].values[1:]
-    figure, axes = new_figure(3.4)
-    if len(others):
-        next_door = (ratios / daily(audited).loc[days])[others].median(axis=1)
-        axes.plot(
-            next_door,
-            ".",
-            color="#aaaaaa",
-            markersize=5,
-            label=tr("The five nearest, their gains taken out"),
-        )
+    neighbours = nearest(audited, fault.station, 5)["station"].values[1:]
+    figure, axes = new_figure(3.4, ax=ax)
+    if len(neighbours):
+        median = (ratios / daily(audited).loc[days])[neighbours].median(axis=1)
+        name = tr("Five nearest stations, corrected for gain")
+        axes.plot(median, ".", color="#aaaaaa", markersize=5, label=name)
     axes.plot(ratios[fault.station], ".", color=style.BLUE, markersize=5, label=tr("This station"))
-    axes.axvspan(fault.start, fault.end, label=tr("The period in question"), **_FRAME)
-    axes.set_ylabel(tr("Clear hours / clean sky"))
-    if "rain" in own and (own["rain"] > 0).any():
-        rain, wet = by_day(own["rain"])[0].sum("hour"), axes.twinx()
-        wet.vlines(rain["day"].values, 0, rain.values, color=style.SKY, label=tr("Rain"))
-        wet.set(ylim=(0, 4 * rain.max()), ylabel=tr("Rain (mm a day)"))
-        low, high = axes.get_ylim()
-        axes.set_ylim(low - (high - low) / 3, high)
-    style.legend_below(figure)
+    frame_period(axes, fault.start, fault.end)
+    axes.set_ylabel(tr("Clear-hour GHI /\nlow-aerosol clear-sky GHI"))
+    if "rain" in record and (record["rain"] > 0).any():
+        _draw_rain(axes, by_day(record["rain"])[0].sum("hour"))
+    style.add_legend(figure, ax=ax)
     return figure
 
 
-def _nights(audited: xr.Dataset, fault: Any) -> Figure:
-    own = _around(audited, fault, 10)
-    dark = own["ghi"].where(solar_zenith(own, 30) > _DARK_ZENITH)[0]
-    figure, axes = new_figure(2.8)
-    axes.plot(local_time(dark), dark, ".", markersize=3, label=tr("An hour of full night"))
+def _draw_rain(axes: Axes, rain: xr.DataArray) -> None:
+    """Draw daily rain in the lowest quarter of a panel, on a second y axis."""
+    rain_axes: Any = axes.twinx()
+    rain_axes.vlines(rain["day"].values, 0, rain.values, color=style.SKY)
+    rain_axes.set(ylim=(0, 4 * rain.max()), ylabel=tr("Rain (mm a day)"))
+    low, high = axes.get_ylim()
+    axes.set_ylim(low - (high - low) / 3, high)
+    axes.plot([], [], color=style.SKY, solid_capstyle="butt", label=tr("Rain"))
+
+
+def _night_figure(audited: xr.Dataset, fault: Any, ax: UserAxes) -> Figure:
+    record = _hours_around(audited, fault, min_days=10, share=0.5)
+    night = record["ghi"].where(solar_zenith(record, 30) > _NIGHT_ZENITH)[0]
+    figure, axes = new_figure(2.8, ax=ax)
+    axes.plot(local_time(night), night, ".", markersize=3, label=tr("Night-time hour"))
     axes.axhline(0, color="black", linewidth=0.6)
-    axes.axvspan(fault.start, fault.end, label=tr("The period in question"), **_FRAME)
+    frame_period(axes, fault.start, fault.end)
     axes.set_ylabel(tr("GHI (W/m²)"))
-    style.legend_below(figure)
+    style.add_legend(figure, ax=ax)
     return figure
 
 
-def _value_counts(audited: xr.Dataset, fault: Any) -> Figure:
-    ghi = _around(audited, fault, 0, 0)["ghi"].values[0]
-    figure, axes = new_figure(2.8)
+def _barrier_figure(audited: xr.Dataset, fault: Any, ax: UserAxes) -> Figure:
+    """A histogram with a bin for each 0.01 MJ/m2."""
+    ghi = _hours_around(audited, fault, min_days=0, share=0)["ghi"].values[0]
+    figure, axes = new_figure(2.8, ax=ax)
     step = 0.01 * WATTS_PER_MJ
     axes.hist(ghi[ghi > 50], np.arange(18.5 * step, np.nanmax(ghi, initial=100) + step, step))
     axes.set(xlabel=tr("GHI (W/m²)"), ylabel=tr("Hours"))
     return figure
 
 
-def _hours(audited: xr.Dataset, fault: Any) -> Figure:
-    """The hours beside the nearest station's; of a long fault, its first days."""
-    end = min(fault.end, fault.start + _MOST_DAYS_BY_HOUR * DAY)
-    return hourly_pair(audited, fault.station, fault.start, end)
+def _gain_figure(audited: xr.Dataset, fault: Any, ax: UserAxes) -> Figure:
+    return gain_history(audited, fault.station, ax=ax)
 
 
-_FIGURES: dict[str, Callable[[xr.Dataset, Any], Figure]] = {
-    "shade": _on_the_sun_path,
-    "clock": _against_sunrise,
-    "soiling": _clear_days,
-    "haze": _clear_days,
-    "low noons": _clear_days,
-    "night offset": _nights,
-    "barriers": _value_counts,
-    "gain": lambda audited, fault: gain_history(audited, fault.station),
+def _hourly_figure(audited: xr.Dataset, fault: Any, ax: UserAxes) -> Figure:
+    """The hours above those of the nearest station. Of a long fault, only the first days."""
+    end = min(fault.end, fault.start + _MAX_HOURLY_DAYS * DAY)
+    return hourly_pair(audited, fault.station, fault.start, end, ax=ax)
+
+
+# Every other kind gets _hourly_figure.
+_FIGURE_BY_KIND: dict[str, Callable[[xr.Dataset, Any, UserAxes], Figure]] = {
+    "shade": _shade_figure,
+    "clock": _clock_figure,
+    "soiling": _clear_day_figure,
+    "haze": _clear_day_figure,
+    "low noons": _clear_day_figure,
+    "night offset": _night_figure,
+    "barriers": _barrier_figure,
+    "gain": _gain_figure,
 }
 
 
 @figure_function
-def fault_evidence(audited: xr.Dataset, fault: Any) -> Figure:
-    """What shows a fault, given as a row of :func:`radkit.diagnosis.faults`.
+def fault_evidence(audited: xr.Dataset, fault: Any, *, ax: UserAxes = None) -> Figure:
+    """Draw the evidence for a fault, in the way that suits its kind.
 
     Shade is drawn on the sun's path, a clock error against sunrise and sunset, soiling and haze as
-    clear days beside the neighbours', and the others as hours.
+    clear days beside the neighbours', a gain error as the gain history, and most others as hours.
+
+    Parameters
+    ----------
+    audited : xarray.Dataset
+        A diagnosed network, as from :func:`radkit.load_flagged` or :func:`radkit.qc.audit`.
+    fault : pandas.Series or named tuple
+        A row of :func:`radkit.diagnosis.faults`, with ``station``, ``kind``, ``start`` and ``end``.
+    ax : matplotlib.axes.Axes, optional
+        Draw here instead of in a new figure. Of a figure with two panels, the main one is shown.
 
     Returns
     -------
     matplotlib.figure.Figure
-        In local time; W/m2, or a ratio to the clean sky.
+        In local time; W/m2, or a ratio to the low-aerosol clear sky.
     """
     if fault.kind not in KINDS:
-        raise RadkitError(
-            f"there is no kind of fault {fault.kind!r}; use one of {', '.join(KINDS)}"
-        )
+        kinds = ", ".join(KINDS)
+        raise RadkitError(f"there is no kind of fault {fault.kind!r}; use one of {kinds}")
     station = find_station(audited, fault.station)
-    row = pd.Series(
-        {"station": station, "start": pd.Timestamp(fault.start), "end": pd.Timestamp(fault.end)}
-    )
-    figure = _FIGURES.get(fault.kind, _hours)(current(audited), row)
-    days = tr("{first:%Y-%m-%d} to {last:%Y-%m-%d}", first=day_of(row.start), last=day_of(row.end))
-    figure.axes[0].set_title(
-        f"{style.label(audited, station)}: {tr(KINDS[fault.kind].reason)}, {days}"
-    )
+    start = pd.Timestamp(fault.start)
+    end = pd.Timestamp(fault.end)
+    draw = _FIGURE_BY_KIND.get(fault.kind, _hourly_figure)
+    figure = draw(current(audited), pd.Series({"station": station, "start": start, "end": end}), ax)
+    days = tr("{first:%Y-%m-%d} to {last:%Y-%m-%d}", first=day_of(start), last=day_of(end))
+    title = f"{style.label(audited, station)}: {tr(KINDS[fault.kind].reason)}, {days}"
+    style.first_axes(figure, ax).set_title(title)
     return figure
-
-
-CELL_DEGREES = (4, 3)  # of azimuth and height
-_LOWEST_SUN = 6.0  # degrees
-_BRIGHTEST = 0.9  # the quantile of a cell's hours that stands for a cloudless one
-
-
-def compass() -> dict[int, str]:
-    points = tr("N NE E SE S SW W NW").split()
-    return {angle: points[angle // 45 % 8] for angle in range(-180, 361, 45)}
-
-
-def sun_path_cells(own: xr.Dataset) -> pd.DataFrame:
-    """``azimuth,height,ratio,hours,shaded``: the best that one station made of the clean sky there."""
-    middles = own["time"].values - np.timedelta64(30, "m")
-    zenith, azimuth = (
-        one[:, 0] for one in sun_angles(middles, own["lat"].values, own["lon"].values)
-    )
-    # The axis is cut where the sun is not, so that its path is in one piece.
-    cut = 180 * bool(own["lat"].item() < 0)
-    hours = pd.DataFrame(
-        {
-            "azimuth": (azimuth + cut) % 360 - cut,
-            "height": 90 - zenith,
-            "ratio": (own["ghi"] / clean_sky(own, precipitable_water(own)[0])).values[0],
-            "shaded": own["audit_spoilt"].values[0] == SHADE.code,
-        }
-    )
-    hours = hours[hours["height"] > _LOWEST_SUN].dropna()
-    places = zip(("azimuth", "height"), CELL_DEGREES, strict=True)
-    cells = hours.groupby([(hours[name] // size + 0.5) * size for name, size in places])
-    return pd.DataFrame(
-        {
-            "ratio": cells["ratio"].quantile(_BRIGHTEST),
-            "hours": cells.size(),
-            "shaded": cells["shaded"].mean() > 0.5,
-        }
-    ).reset_index()

@@ -51,15 +51,18 @@ def test_1_the_curves_are_the_formulas(day):
     network = clear_network(day, 1)
     drawn, number = curves(plots.day_limits(network, TAIPEI, day)), pd.Timestamp(day).day_of_year
     zenith = np.array([solar_zenith(network, minutes).values[0] for minutes in range(5, 60, 10)])
-    for name, formula in (("Above the atmosphere", "top"), ("Extremely rare limit", "rare_limit")):
+    for name, formula in (
+        ("Extraterrestrial irradiance", "top"),
+        ("Extremely rare limit", "rare_limit"),
+    ):
         np.testing.assert_allclose(drawn[name], SOLVED[formula](zenith, number).mean(axis=0), 0.005)
     at_the_end, mean = (
-        drawn["The same, by the sun at the hour's end"],
+        drawn["Rare limit, sun at the hour's end"],
         drawn["Extremely rare limit"],
     )
     assert (at_the_end < mean)[14:17].all()
     assert (at_the_end > mean)[7:10].all()
-    assert 0.7 < drawn["Measured"][11] / drawn["Above the atmosphere"][11] < 0.85
+    assert 0.7 < drawn["Measured"][11] / drawn["Extraterrestrial irradiance"][11] < 0.85
 
 
 def test_1_june_is_brightest_at_the_pole_and_no_limit_sees_dirt():
@@ -91,23 +94,23 @@ def test_2_minutes_are_rounded_and_flicker_hides_it():
 
 
 @pytest.fixture(scope="module")
-def sound():
+def fault_free():
     return compare.nearest(demo.make_demo(first_year=2013, faults=False).network, "466880", 3)
 
 
-def test_3_the_drift_hides_in_the_means_and_is_found(sound, recwarn):
-    spoilt = demo.with_gain(sound, "466880", 0.8, "2015-09-01", 36, slowly=True)
-    drawn = curves(lessons.hidden_drift(sound, spoilt, "466880"))
+def test_3_the_drift_hides_in_the_means_and_is_found(fault_free, recwarn):
+    faulty = demo.with_gain(fault_free, "466880", 0.8, "2015-09-01", 36, slowly=True)
+    drawn = curves(lessons.hidden_drift(fault_free, faulty, "466880"))
     assert not recwarn.list
     assert np.nanmin(drawn["Gain planted"]) == pytest.approx(0.8, abs=0.005)
     assert np.nanmean(np.abs(drawn["Gain found"] - drawn["Gain planted"])) < 0.03
-    years = drawn["Before it was spoilt"].reshape(-1, 12)
+    years = drawn["Without the fault"].reshape(-1, 12)
     assert 0.06 < (years.std(axis=0, ddof=1) / years.mean(axis=0)).mean() < 0.15
 
 
 @pytest.mark.parametrize(("gain", "months"), [(1.15, 36), (0.5, 4)])
-def test_3_what_only_the_diagnosis_finds(sound, gain, months):
-    flagged = qc.quality_control(demo.with_gain(sound, "466880", gain, "2015-09-01", months))
+def test_3_what_only_the_diagnosis_finds(fault_free, gain, months):
+    flagged = qc.quality_control(demo.with_gain(fault_free, "466880", gain, "2015-09-01", months))
     failed = flagged["tests_failed"].loc["466880", "2015-09-15":"2015-12-15"]
     assert (failed & qc.Check.GAIN > 0).mean() > 0.9
     assert not (failed & qc.Check.CLIMATE_MAXIMUM).any()
@@ -120,8 +123,8 @@ def test_4_haze_a_horizon_snow_and_a_low_sun():
 
     clean, hazy = budget(30, 0.1, 0, 0, 0), budget(30, 0.1, 0.4, 0, 0)
     assert clean.sum() - hazy.sum() < 0.35 * (clean[0] - hazy[0])
-    open_, hidden = budget(60, 0.1, 0.2, 0, 0), budget(60, 0.1, 0.2, 0, 35)
-    assert hidden[:2] == pytest.approx([0, open_[1] * np.cos(np.radians(35)) ** 2])
+    open_, blocked = budget(60, 0.1, 0.2, 0, 0), budget(60, 0.1, 0.2, 0, 35)
+    assert blocked[:2] == pytest.approx([0, open_[1] * np.cos(np.radians(35)) ** 2])
     assert budget(30, 0.8, 0.2, 0, 0).sum() < 0.1 * clean.sum()
     physical, published = (
         retrieval.sdem(80, 75, 0.6 * np.cos(np.radians(75)), optical_depth=0.3, cloud_factor=name)[
@@ -151,7 +154,7 @@ def test_5_a_crowd_shares_its_weight_and_a_nugget_smooths():
     assert means[0] < 0.7 * means[-1]
 
 
-def test_6_a_shift_leaves_too_few_bright_hours_and_a_map_mends_no_timing():
+def test_6_a_shift_leaves_too_few_bright_hours_and_a_map_corrects_no_timing():
     weather = demo.make_demo(first_year=2014, faults=False)
     raw, truth = (qc.usable(one(weather)) for one in (demo.make_reanalysis, demo.make_reference))
     raw, truth = radkit.on_same_places(raw, truth.thin({"lat": 5, "lon": 3}))
@@ -167,7 +170,7 @@ def test_6_a_shift_leaves_too_few_bright_hours_and_a_map_mends_no_timing():
     assert 0.7 < skill["rmse_after"] / skill["rmse_before"] < 1
 
 
-def test_7_every_kind_can_be_told_and_the_truth_is_shown():
+def test_7_every_kind_can_be_identified_and_the_truth_is_shown():
     cases = {}
     for number in range(1, 20):
         if len(cases) < 4:
@@ -175,9 +178,9 @@ def test_7_every_kind_can_be_told_and_the_truth_is_shown():
             cases.setdefault(case._kind, case)
     assert len(cases) == 4
     for kind, case in cases.items():
-        truth, found = case.reveal().axes[0].get_title("left").split("\n")
+        truth, findings = case.reveal().axes[0].get_title("left").split("\n")
         day = pd.Timestamp(re.search(rf"{kind} from (\S+)", truth)[1])
-        assert kind in found
+        assert kind in findings
         assert case.check(kind, day)
         assert "earlier" in repr(case.check(kind, day + pd.Timedelta(days=60)))
         assert not case.check("gain" if kind != "gain" else "clock", day)

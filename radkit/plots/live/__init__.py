@@ -1,1 +1,1 @@
-"""The workbench's figures, in Bokeh. Each sends a few thousand points at the most."""
+"""The workbench's figures, in Bokeh. Each sends a few thousand points at most."""

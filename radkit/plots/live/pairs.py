@@ -1,6 +1,3 @@
 """Moved."""
 
-from radkit.plots.live.live_figures import (
-    sun_path,  # noqa: F401
-    two_sources,  # noqa: F401
-)
+from radkit.plots.live.live_figures import sun_path, two_sources  # noqa: F401

@@ -1,6 +1,4 @@
 """Moved."""
 
-from radkit.plots.live.plot_data import (
-    Record,  # noqa: F401
-    Window,  # noqa: F401
-)
+from radkit.plots.live.plot_data import StationPlotData as Record  # noqa: F401
+from radkit.plots.live.plot_data import Window  # noqa: F401

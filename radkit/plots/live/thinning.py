@@ -1,3 +1,3 @@
 """Moved."""
 
-from radkit.plots.live.plot_data import telling_points  # noqa: F401
+from radkit.plots.live.plot_data import extreme_points as telling_points  # noqa: F401
