@@ -130,7 +130,7 @@ def gain_history(
         4.4, 2, sharex=True, height_ratios=[1, 1.7], margins=margins, ax=ax, main_panel=1
     )
     style.first_axes(figure, ax).set_title(style.label(audited, station))
-    upper.set_ylabel(tr("Clear-hour GHI /\nlow-aerosol\nclear-sky GHI"), size=8)
+    upper.set_ylabel(tr("Clear-hour GHI /\nlow-aerosol\nclear-sky GHI"), size=8, linespacing=1.0)
     lower.set_ylabel(tr("Gain (reading / truth),\nsky and season removed"))
     days = station_gain(record, station)
     observed = days["observed"].dropna()

@@ -152,6 +152,8 @@ def mark_synthetic(figure: Figure, ax: UserAxes = None) -> None:
         if all(text.get_text() != mark for text in axes.texts):
             corner: Any = {"transform": axes.transAxes, "ha": "right", "va": "top", "zorder": 10}
             axes.text(0.99, 0.98, mark, bbox=_TEXT_BACKGROUND, **corner, **font)
+        if legend := axes.get_legend():  # keep it below the mark
+            legend.set_bbox_to_anchor((0, 0, 1, 0.92))
 
 
 def marked_as(figure: Figure, *data: Any) -> Figure:

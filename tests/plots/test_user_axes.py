@@ -157,6 +157,20 @@ def test_long_term_takes_a_pair_or_its_upper_panel_alone(network):
     assert len(single.figure.axes) == 3
 
 
+def test_rain_on_a_second_y_axis_is_in_the_legend(network):
+    rainy = network.assign(rain=xr.ones_like(network["ghi"]))
+    ax = Figure().subplots()
+    figure = plots.fault_evidence(rainy, fault("soiling"), ax=ax)
+    assert legend_names(ax)[-1] == "Rain"
+    assert figure.axes[1].get_position().bounds == ax.get_position().bounds
+
+
+def test_the_legend_does_not_cover_the_mark(network):
+    ax = Figure((5, 3)).subplots()
+    plots.gain_map(network, ax=ax).draw_without_rendering()
+    assert not ax.get_legend().get_window_extent().overlaps(ax.texts[-1].get_window_extent())
+
+
 def test_real_data_are_not_marked(network):
     ax = Figure().subplots()
     plots.record_lengths(network.drop_attrs(deep=True), ax=ax)
