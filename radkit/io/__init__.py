@@ -1,8 +1,7 @@
 """The only package that knows file forms."""
 
 from radkit.io.logs import read_maintenance, read_overrides
-from radkit.io.minute_records import read_minutes
-from radkit.io.network import from_pvlib, read_network
+from radkit.io.network import from_pvlib, read_minutes, read_network
 from radkit.io.products.gridded import open_field, read_at_stations
 from radkit.io.products.imagery import read_imagery
 from radkit.io.products.rasters import open_terrain, read_raster

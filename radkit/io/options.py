@@ -11,7 +11,7 @@ import xarray as xr
 from radkit.core.errors import RadkitError
 from radkit.core.notebook import located
 from radkit.io.text.dates import DATE_ORDERS
-from radkit.io.text.units import check_unit
+from radkit.io.text.headings import check_unit
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]

@@ -8,7 +8,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,7 @@ from radkit.io.formats.file import File
 from radkit.io.formats.frames import frame_records
 from radkit.io.formats.records import Records
 from radkit.io.inherit import inherit
-from radkit.io.known import INDEPENDENT, form_of, read_as
+from radkit.io.known import THREAD_SAFE, FormatReader, read_with, reader_for
 from radkit.io.merge import merge, without_strays
 from radkit.io.options import ReadOptions
 from radkit.io.plausibility import implausible
@@ -122,16 +121,16 @@ class Reading:
             return partial(_refuse, RadkitError(_NOT_MENDED)), False
         file = File(source.name, content, self.directory, self.options, fine=self.fine)
         try:
-            form = form_of(file)
+            form = reader_for(file)
         except RadkitError as error:
             return partial(_refuse, error), False
         large = _THREAD_BYTES[0] < len(content) < _THREAD_BYTES[1] and not content.startswith(
             WORKBOOK_MARKS
         )
-        return partial(self._text, form, file), large and form in INDEPENDENT
+        return partial(self._text, form, file), large and form in THREAD_SAFE
 
-    def _text(self, form: ModuleType, file: File) -> list[Records]:
-        found = read_as(form, file)
+    def _text(self, form: FormatReader, file: File) -> list[Records]:
+        found = read_with(form, file)
         for records in found[:1]:
             records.notes += dict.fromkeys(file.notes)
         (self.with_column if file.has_column else self.without_column).append(file.name)

@@ -25,7 +25,7 @@ from radkit import (
     read_network,
 )
 from radkit.core.grids import regular_grid
-from radkit.io.text.units import IRRADIANCE, IRRADIATION
+from radkit.io.text.headings import IRRADIANCE, IRRADIATION
 from radkit.solar.resampling import mean_top
 
 START, MINUTE, DAYS = pd.Timestamp("2020-06-01"), pd.Timedelta(minutes=1), 4

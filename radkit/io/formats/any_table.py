@@ -13,18 +13,24 @@ import numpy as np
 
 from radkit.core.errors import RadkitError
 from radkit.core.model import COMPONENTS, WEATHER, Missing
+from radkit.io.formats.cells import (
+    NO_ROWS,
+    find_time_columns,
+    may_hold_time,
+    named_column,
+    radiation_values,
+    row_times,
+    rows_by_station,
+    unread_rows,
+)
 from radkit.io.formats.file import File
-from radkit.io.formats.intervals import DAILY_TOTALS
-from radkit.io.formats.records import Records, hourly_records
-from radkit.io.formats.table_rows import NO_ROWS, named_column, radiation_values, rows_by_station
-from radkit.io.formats.time_columns import find_time_columns, may_hold_time, row_times, unread_rows
+from radkit.io.formats.records import DAILY_TOTALS, Records, hourly_records
 from radkit.io.options import DECIMAL_MARKS
 from radkit.io.text.dates import Stamps
 from radkit.io.text.delimited import Column, Row, Table, find_tables, tidy
 from radkit.io.text.encoding import NotData
-from radkit.io.text.headings import Heading, read_heading, zone_in
+from radkit.io.text.headings import Heading, read_heading, to_watts, unit_in, zone_in
 from radkit.io.text.numbers import Codes, parse_numbers
-from radkit.io.text.units import to_watts, unit_in
 
 _HIGHEST_CREDIBLE = 3000.0  # W/m2
 

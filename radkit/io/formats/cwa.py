@@ -1,22 +1,29 @@
-"""The tables of Taiwan's CWA: MJ/m2 by the hour's end, in UTC+8, with codes for missing values.
-
-They are CODiS's day reports and bulk downloads, the public archive, the Data Bank's fixed widths,
-and people's copies of these. Their layouts vary, so ``any_table`` finds the columns.
-"""
+"""The formats of Taiwan's CWA: MJ/m2 by the hour's end, in UTC+8, with codes for missing values."""
 
 import difflib
 import math
+import re
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from radkit.core.errors import RadkitError
 from radkit.core.grids import CWA_AREA
 from radkit.core.model import Missing
 from radkit.io.formats import any_table
-from radkit.io.formats.file import File
-from radkit.io.formats.records import Records
+from radkit.io.formats.cells import NO_ROWS, date_in, radiation_values
+from radkit.io.formats.file import Damaged, File
+from radkit.io.formats.records import DAILY_TOTALS, Records, hourly_records
+from radkit.io.options import DECIMAL_MARKS
 from radkit.io.stations import CWA_ID, CWA_UTC_OFFSET
-from radkit.io.text.delimited import Row
-from radkit.io.text.headings import Heading, read_heading
+from radkit.io.text.dates import parse_stamps
+from radkit.io.text.delimited import Column, Row, Table, find_tables
+from radkit.io.text.encoding import NotData
+from radkit.io.text.headings import Heading, read_heading, unit_in
+from radkit.io.text.numbers import parse_numbers
 
 TRACE_OF_RAIN_MM = 0.05
 _OWN_RADIATION = ("globlrad", "ss02", "gr01", "globalsolarradiationaccumulation", "全天空日射量")
@@ -90,7 +97,7 @@ def _in_taiwan(file: File) -> bool:
     return bool((own["lon"].between(west, east) & own["lat"].between(south, north)).all())
 
 
-def recognises(file: File) -> bool:
+def is_cwa(file: File) -> bool:
     if file.keys.intersection(_OWN_RADIATION) or "全天空日射量" in file.name + file.head:
         return True
     others = len(file.keys & _OTHERS)
@@ -121,5 +128,123 @@ CONVENTIONS = any_table.Conventions(
 )
 
 
-def read(file: File) -> list[Records]:
+def read_cwa(file: File) -> list[Records]:
+    """The tables of Taiwan's CWA: MJ/m2 by the hour's end, in UTC+8, with codes for missing values.
+
+    They are CODiS's day reports and bulk downloads, the public archive, the Data Bank's fixed widths,
+    and people's copies of these. Their layouts vary, so ``any_table`` finds the columns.
+    """
     return any_table.read(file, CONVENTIONS)
+
+
+_CODIS_ELEMENTS = {
+    "ghi": ("GlobalSolarRadiation", "Accumulation"),
+    "temp_air": ("AirTemperature", "Instantaneous"),
+    "relative_humidity": ("RelativeHumidity", "Instantaneous"),
+    "pressure": ("StationPressure", "Instantaneous"),
+    "sunshine": ("SunshineDuration", "Total"),
+    "cloud_amount": ("TotalCloudAmount", "Instantaneous"),
+    "rain": ("Precipitation", "Accumulation"),
+}
+
+
+def _get(node: object, *keys: str) -> Any:
+    for key in keys:
+        node = node.get(key) if isinstance(node, dict) else None
+    return node
+
+
+def is_codis_json(file: File) -> bool:
+    return file.is_json  # it is tried after the other kinds
+
+
+def read_codis_json(file: File) -> list[Records]:
+    """The answer of CODiS's station service: MJ/m2 by the hour's end, in UTC+8."""
+    answer, directory = file.json, file.directory
+    blocks = answer if isinstance(answer, list) else _get(answer, "data")
+    if not isinstance(blocks, list):
+        raise NotData("it is JSON, but not from CODiS, NASA POWER, Open-Meteo or PVGIS")
+    found = []
+    for block in blocks:
+        hours = _get(block, "dts")
+        if not isinstance(hours, list) or not hours:
+            continue
+        if _get(hours[0], "DataDate") or _get(hours[0], "DataYearMonth"):
+            raise RadkitError(DAILY_TOTALS)
+        places = np.arange(len(hours))
+        stamps = parse_stamps(Column.of([str(_get(hour, "DataTime")) for hour in hours], places))
+        if np.isnat(stamps.clock).any():
+            at = int(np.isnat(stamps.clock).argmax())
+            raise RadkitError(
+                f"dts[{at}] has DataTime {_get(hours[at], 'DataTime')!r}, which is no time"
+            )
+        parsed = {
+            variable: parse_numbers(
+                Column.of([str(_get(h, *keys)) for h in hours], places), variable, codes=codes
+            )
+            for variable, keys in _CODIS_ELEMENTS.items()
+        }
+        given = _get(block, "StationID")
+        station = directory.resolve(str(given)) if given else directory.of_file(file.name, [])
+        offset = np.nan_to_num(stamps.offset, nan=CWA_UTC_OFFSET)
+        values = {variable: pair[0] for variable, pair in parsed.items()}
+        found.append(
+            hourly_records(station, stamps.clock, offset, values, parsed["ghi"][1], "MJ/m2", "end")
+        )
+    if not found:
+        raise NotData("it is JSON with no CODiS rows (data[].dts[])")
+    return found
+
+
+_HOURS = [str(hour) for hour in range(1, 25)]
+_LAST_HOURS = re.compile(r"\W+".join(rf"{hour}(\.0)?" for hour in range(19, 25)))
+
+
+def is_codis_month(file: File) -> bool:
+    return bool(_LAST_HOURS.search(file.head))
+
+
+def _is_month_header(row: Row) -> bool:
+    return [cell.removesuffix(".0").lstrip("0") for cell in row[1:25]] == _HOURS
+
+
+def _month_records(file: File, table: Table) -> Records:
+    texts = [Path(file.name).name, *table.titles[:20]]
+    if not re.search("globalsolar|globlrad|日射", " ".join(texts).lower()):
+        if not file.options.get("units"):
+            raise NotData(
+                "it is a month-by-hour table, and its name does not say GlobalSolarRadiation; "
+                "if it holds radiation, give --units MJ/m2"
+            )
+        if re.search(r"-[A-Za-z]+-hour", texts[0]):
+            raise NotData("it is a month-by-hour table of something other than radiation")
+    columns = table.columns(range(25))
+    day, _ = parse_numbers(columns[0])
+    rows = np.flatnonzero(np.isin(day, np.arange(1, 32)))
+    if not len(rows):
+        raise NotData(NO_ROWS)
+    month = date_in(texts, day=False)
+    clock = (
+        month + ((day[rows, None] - 1) * 24 + np.arange(1, 25)).astype("timedelta64[h]")
+    ).ravel()
+    cells = zip(*(columns[at].take(rows).to_list() for at in range(1, 25)), strict=True)
+    flat = Column.of([cell for row in cells for cell in row], columns[0].lines[rows].repeat(24))
+    decimal = DECIMAL_MARKS.get(file.options.get("decimal") or "")
+    ghi, reason = radiation_values(flat, table, decimal, codes)
+    inside = clock <= month.astype("datetime64[M]") + 1
+    if (ghi[~inside] > 0).any():
+        raise RadkitError(f"it has readings for a day that {str(month)[:7]} lacks; check its name")
+    station = file.directory.of_file(file.name, table.titles)
+    unit = unit_in(" ".join(texts)) or "MJ/m2"
+    file.notes += table.notes
+    values = {"ghi": ghi[inside]}
+    return hourly_records(
+        station, clock[inside], CWA_UTC_OFFSET, values, reason[inside], unit, "end"
+    )
+
+
+def read_codis_month(file: File) -> list[Records]:
+    """CODiS's table of a month by the hour: MJ/m2, in UTC+8. The month and the station are in its name."""
+    if not (tables := find_tables(file.data, _is_month_header)):
+        raise Damaged("it has no header with the hours 1 to 24")
+    return [_month_records(file, table) for table in tables]

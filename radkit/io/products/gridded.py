@@ -12,11 +12,11 @@ from radkit.core.errors import RadkitError, naming, warn
 from radkit.core.grids import OUTSIDE, cell_centres, cell_values, nearest_cells
 from radkit.core.model import station_table, with_attributes
 from radkit.core.progress import track
-from radkit.io.formats.intervals import DAILY_TOTALS
+from radkit.io.formats.records import DAILY_TOTALS
 from radkit.io.network import read_network
 from radkit.io.options import Paths, ProductOptions, as_paths, checked
-from radkit.io.products import cf, era5, jaxa, sarah, wrf
 from radkit.io.products.axes import same_grid, tidy_axes
+from radkit.io.products.grid_products import Part, Unrelated, read_layers
 from radkit.io.products.steps import Sample, as_hours, joined
 from radkit.io.products.tccip import is_tccip, read_tccip
 from radkit.io.sources import grids_in, is_gridded_form, list_files
@@ -24,27 +24,20 @@ from radkit.io.store.netcdf import is_network, open_dataset, open_network
 from radkit.io.store.output import provenance
 from radkit.io.text.encoding import NotData
 
-# To add a product, copy the nearest one. ``cf`` reads what none of them recognises.
-PRODUCTS = (jaxa, wrf, era5, sarah)
 _SOLSTICE = 172  # day of the year
 _CHUNK_VALUES = 8_000_000
 _SAMPLE_VALUES, _SAMPLE_LAYERS, _SAMPLE_SIDE = 60_000_000, (30, 400), 4
 
 
-def _part(path: Path, dataset: xr.Dataset, options: ProductOptions) -> cf.Part:
-    product = next((one for one in PRODUCTS if one.recognises(dataset, path)), None)
-    return product.read(dataset, path, options) if product else cf.read(dataset, options)
-
-
 def _parts(
     files: list[Path], options: ProductOptions, read: Callable[[xr.DataArray], Any]
-) -> Iterator[cf.Part]:
+) -> Iterator[Part]:
     """Each file's part, passed through ``read``. Of several files, a bad one is skipped."""
     problems = []
     for path in track(files, "Opening gridded files", len(files)):
         try:
             with naming(path), open_dataset(path) as dataset:
-                part = _part(path, dataset, options)
+                part = read_layers(dataset, path, options)
                 part.values = read(part.values)
         except RadkitError as error:
             problems.append(error)
@@ -53,10 +46,10 @@ def _parts(
     if len(problems) == len(files):
         raise min(
             problems,
-            key=lambda error: (isinstance(error, cf.Unrelated), isinstance(error, NotData)),
+            key=lambda error: (isinstance(error, Unrelated), isinstance(error, NotData)),
         )
     for problem in problems:
-        if not isinstance(problem, cf.Unrelated):
+        if not isinstance(problem, Unrelated):
             warn(f"skipped {problem}")
 
 

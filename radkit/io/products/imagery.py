@@ -18,8 +18,9 @@ from radkit.core.grids import Area, bare_grid, regular_grid
 from radkit.core.model import make_network
 from radkit.core.progress import track
 from radkit.io.options import PathLike, Paths, as_paths
-from radkit.io.products import jaxa, satpy_scenes
+from radkit.io.products import satpy_scenes
 from radkit.io.products.axes import NoTime, find_variable, layers, same_grid, stamps_of, tidy_axes
+from radkit.io.products.grid_products import is_jaxa, with_jaxa_time
 from radkit.io.sources import is_gridded_form, list_files
 from radkit.io.stations import Directory, read_stations
 from radkit.io.store.netcdf import open_dataset
@@ -131,9 +132,9 @@ def _gridded(
             f"it has no visible channel; call it {' or '.join(_CHANNELS['reflectance'][:4])}"
         )
     attributes = dataset.attrs | dataset[visible].attrs
-    scale, divided = _convention(visible, attributes, jaxa.recognises(dataset, path), options)
+    scale, divided = _convention(visible, attributes, is_jaxa(dataset, path), options)
     try:
-        stamps = stamps_of(jaxa.with_time(dataset, path))
+        stamps = stamps_of(with_jaxa_time(dataset, path))
     except NoTime:
         if "start_time" not in attributes:
             raise

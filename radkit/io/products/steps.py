@@ -9,12 +9,11 @@ import xarray as xr
 from radkit.core.errors import RadkitError, warn
 from radkit.core.hourly import Shares, around, seconds_of
 from radkit.core.model import make_network
-from radkit.io.formats.intervals import too_coarse
-from radkit.io.formats.records import POSSIBLE
+from radkit.io.formats.records import POSSIBLE, too_coarse
 from radkit.io.options import LABELS
 from radkit.io.plausibility import implausible
-from radkit.io.products.cf import Part
-from radkit.io.text.units import IRRADIANCE, to_watts
+from radkit.io.products.grid_products import Part
+from radkit.io.text.headings import IRRADIANCE, to_watts
 from radkit.solar.resampling import mean_top
 
 _SECOND, _DAY = np.timedelta64(1, "s"), 86400

@@ -12,8 +12,8 @@ from radkit.core.model import Missing
 from radkit.io.text.delimited import Row, decoded, find_tables
 from radkit.io.text.encoding import is_text, to_utf8
 from radkit.io.text.handwritten import numbers
+from radkit.io.text.headings import to_watts, unit_in
 from radkit.io.text.numbers import parse_numbers
-from radkit.io.text.units import to_watts, unit_in
 
 _MOST_VALUES = 1_000_000_000
 

@@ -1,7 +1,8 @@
-"""Hourly rows for other programs: CSV, Parquet and Excel."""
+"""Tables for other programs: CSV that is safe in a spreadsheet, Parquet and Excel."""
 
 import contextlib
 import io
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,48 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from radkit.core.errors import RadkitError
-from radkit.io.store.spreadsheet import csv_text
+from radkit.io.options import PathLike
+
+FORMULA = r"\s*[=+@-]|[\t\r]"
+
+
+def guarded(value: object) -> object:
+    """Text that a spreadsheet would run as a formula, behind an apostrophe."""
+    risky = (
+        isinstance(value, str)
+        and re.match(f"'*({FORMULA})", value)
+        and not re.fullmatch(r"-[0-9]+", value)
+    )
+    return f"'{value}" if risky else value
+
+
+def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
+    """CSV in which text that a spreadsheet would run as a formula starts with an apostrophe."""
+    safe = table.rename(columns=guarded)
+    for name, column in safe.items():
+        if column.dtype.kind == "O" and any(guarded(v) is not v for v in column.unique()):
+            safe[name] = column.map(guarded)
+    return safe.to_csv(index=False, header=header, lineterminator="\n")
+
+
+def without_json(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of faults for people, who read the ``evidence`` and not its values."""
+    return table.drop(columns="evidence_values", errors="ignore")
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Write :func:`csv_text` as UTF-8."""
+    Path(path).write_text(csv_text(without_json(table)), encoding="utf-8", newline="")
+
+
+def rounded(table: pd.DataFrame, decimals: int | Mapping[str, int]) -> pd.DataFrame:
+    """Round the columns of fractions, to the same or each to its own decimals (else 1)."""
+    table = table.copy()
+    for name in table.select_dtypes("floating"):
+        places = decimals if isinstance(decimals, int) else decimals.get(name, 1)
+        table[name] = table[name].astype(float).round(places) + 0.0  # no -0.0
+    return table
+
 
 EXCEL_ROWS = 1_048_575
 Writer = Callable[[Iterable[pd.DataFrame], Path, Mapping[str, Any]], None]

@@ -25,8 +25,8 @@ from radkit.io.logs import (
     with_written_times,
 )
 from radkit.io.options import PathLike
+from radkit.io.store.export import csv_text, guarded
 from radkit.io.store.output import explaining, new_file
-from radkit.io.store.spreadsheet import csv_text, guarded
 from radkit.io.text.delimited import WORKBOOK_MARKS, find_tables
 from radkit.io.text.encoding import to_utf8
 from radkit.io.text.handwritten import meanings, read_sheet, texts

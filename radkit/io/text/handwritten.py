@@ -12,7 +12,7 @@ from radkit.core.errors import RadkitError, naming, warn
 from radkit.core.model import Missing
 from radkit.core.notebook import located
 from radkit.io.options import PathLike
-from radkit.io.store.spreadsheet import FORMULA
+from radkit.io.store.export import FORMULA
 from radkit.io.text.delimited import WORKBOOK_MARKS, Column, Row, decoded, find_tables, tidy
 from radkit.io.text.encoding import code_page, is_unicode, to_utf8
 from radkit.io.text.numbers import parse_numbers

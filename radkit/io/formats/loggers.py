@@ -1,0 +1,139 @@
+"""The tables of flux towers and data loggers: AmeriFlux and TOA5."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from radkit.core.errors import RadkitError
+from radkit.io.formats.cells import Rows, named_column
+from radkit.io.formats.file import Damaged, File
+from radkit.io.formats.records import Records
+from radkit.io.stations import Place
+from radkit.io.text.headings import read_heading, unit_in
+
+_AMERIFLUX_HEADINGS = (
+    "TIMESTAMP_START|TIMESTAMP_END|SW_IN|SW_OUT|LW_IN|LW_OUT|SW_DIF|SW_IN_POT|"
+    "TA|RH|PA|P|NETRAD|USTAR|PPFD_IN|H|LE|FC"
+)
+
+
+def is_ameriflux(file: File) -> bool:
+    stamped = file.shows("TIMESTAMP_START|TIMESTAMP_END", 1)
+    return stamped and (
+        file.shows(_AMERIFLUX_HEADINGS, 4) or any(key.startswith("swin") for key in file.keys)
+    )
+
+
+def _sensors(rows: Rows, name: str) -> list[str]:
+    """A variable's columns: itself, then by position, and last with its gaps filled."""
+    pattern = re.compile(rf"{name}((?:_PI)?(?:_\d+)*(?:_A)?)(_PI)?(_F(?:_MDS)?(?:_\d+)*)?", re.I)
+    found = [match for cell in rows.header if (match := pattern.fullmatch(cell))]
+    return [match[0] for match in sorted(found, key=lambda match: (bool(match[3]), match[1]))]
+
+
+def read_ameriflux(file: File) -> list[Records]:
+    """AmeriFlux BASE and FLUXNET: W/m2, in a local standard time that the file does not name."""
+    rows = Rows(file, _AMERIFLUX_HEADINGS, 2)
+    sensors = _sensors(rows, "SW_IN")
+    radiation = rows.radiation(*sensors or ["SW_IN"])
+    if sensors and sensors[0].upper() != "SW_IN" and not file.has_column:
+        file.notes.append(
+            f"column {sensors[0]!r} was taken as the radiation; --column names another"
+        )
+    site = file.stated(r"^\W*Site:\s*([\w-]+)") or next(
+        iter(re.findall(r"[A-Z]{2}-\w{3}(?=_)", file.name)), ""
+    )
+    station = file.directory.station_for(Place(site), file.name, file.notes)
+    offset = file.options.get("utc_offset")
+    offset = file.directory.table["utc_offset"].get(station, np.nan) if offset is None else offset
+    if np.isnan(offset):
+        raise RadkitError(
+            f"it does not name the local standard time of {station}; give a station table with its "
+            "utc_offset (--stations), or --utc-offset"
+        )
+    end = rows.find("TIMESTAMP_END")
+    return rows.records(
+        radiation,
+        rows.times([rows.need("TIMESTAMP_START") if end is None else end], [], radiation),
+        unit="W/m2",
+        utc_offset=offset,
+        label="start" if end is None else "end",
+        place=Place(station),
+        **rows.components("", "".join(_sensors(rows, "SW_DIF")[:1])),
+        temp_air=rows.numbers(*_sensors(rows, "TA")),
+        relative_humidity=rows.numbers(*_sensors(rows, "RH")),
+        pressure=rows.numbers(*_sensors(rows, "PA")) * 10,
+        rain=rows.numbers(*_sensors(rows, "P")),
+    )
+
+
+_TOA5_RADIATION = re.compile(r"(slr|solar|ghi|sw_?in|sw_?d|pyran|rs(?![a-z])|rad|irr|glob)", re.I)
+_TOA5_NOT_GHI = re.compile(r"(max|min|std|tmx|tmn)$|out|up|net|dif|dir|poa|tilt|mv", re.I)
+_TOA5_LABELS = {"avg": "end", "tot": "end", "smp": "instant"}
+
+
+def is_toa5(file: File) -> bool:
+    return bool(re.match(r'"?TOA5"?[,;\t]', file.head))
+
+
+def _toa5_radiation(rows: Rows, units: tuple[str, ...]) -> int:
+    if named_column(rows.file, rows.header):
+        return rows.radiation()
+    found = [
+        at
+        for at, cell in enumerate(rows.header)
+        if unit_in(units[at]) and _TOA5_RADIATION.match(cell) and not _TOA5_NOT_GHI.search(cell)
+    ]
+    # A program often stores one sensor twice, as a mean and as a total.
+    means = [at for at in found if unit_in(units[at]) in ("W/m2", "kW/m2")]
+    if len(means or found) != 1:
+        names = ", ".join(rows.header[at] for at in means or found or range(1, len(rows.header)))
+        raise RadkitError(
+            f"it is not clear which of {names} is the radiation; name it with --column"
+        )
+    return (means or found)[0]
+
+
+def _toa5_components(rows: Rows, units: tuple[str, ...], unit: str) -> dict[str, Any]:
+    """The direct and the diffuse, where one column has such a name and the global's unit."""
+    names = [
+        [
+            cell
+            for cell, own in zip(rows.header, units, strict=False)
+            if own == unit and read_heading(cell).role == role
+        ]
+        for role in ("dni", "dhi")
+    ]
+    return rows.components(*("".join(found[:1]) for found in names))
+
+
+def read_toa5(file: File) -> list[Records]:
+    """Campbell Scientific's TOA5: a logger's table, by the interval's end. It states no time zone."""
+    rows = Rows(file, "TIMESTAMP|RECORD|TMSTAMP", 1, skip=2)
+    units, kinds = rows.table.head(2)
+    if re.match(r"\d", units[0]):
+        raise Damaged("it lacks the lines of units and of processing; use the original")
+    radiation = _toa5_radiation(rows, units)
+    unit = unit_in(units[radiation]) or file.options.get("units")
+    if unit is None:
+        raise RadkitError(f"{rows.header[radiation]} has no known unit; give --units, such as W/m2")
+    if (offset := file.options.get("utc_offset")) is None:
+        raise RadkitError(
+            "a logger does not state its time zone; give --utc-offset, such as 0 for UTC"
+        )
+    name = re.split("[,;\t]", file.lines[0])[1].strip('" ')
+    label = _TOA5_LABELS.get(kinds[radiation].lower(), "end")
+    return rows.records(
+        radiation,
+        rows.times([rows.need("TIMESTAMP", "TMSTAMP")], [], radiation),
+        unit=unit,
+        utc_offset=offset,
+        label=label if unit in ("W/m2", "kW/m2") else "end",
+        # Unless someone names it, a logger goes by its model or its serial number.
+        place=Place(name) if file.directory.knows(name) else Place(),
+        **_toa5_components(rows, units, units[radiation]),
+        temp_air=rows.numbers("AirTC_Avg", "AirTC", "AirT_C_Avg"),
+        relative_humidity=rows.numbers("RH", "RH_Avg"),
+        rain=rows.numbers("Rain_mm_Tot"),
+    )
