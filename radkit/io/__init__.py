@@ -1,4 +1,4 @@
-"""The only package that knows file forms."""
+"""The only package that knows file formats."""
 
 from radkit.io.logs import read_maintenance, read_overrides
 from radkit.io.network import from_pvlib, read_minutes, read_network

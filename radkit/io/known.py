@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from radkit.core.errors import RadkitError
 from radkit.io.formats import agencies, any_table, cwa, frames, loggers, pvlib_formats
-from radkit.io.formats.file import Damaged, File
+from radkit.io.formats.file import DamagedFormat, StationFile
 from radkit.io.formats.records import Records
 from radkit.io.products import point_products
 
-FormatReader = Callable[[File], list[Records]]
+FormatReader = Callable[[StationFile], list[Records]]
 
-_FORMATS: tuple[tuple[Callable[[File], bool], FormatReader], ...] = (
+_FORMATS: tuple[tuple[Callable[[StationFile], bool], FormatReader], ...] = (
     (frames.is_parquet, frames.read_parquet),
     (point_products.is_cams, point_products.read_cams),
     (point_products.is_nasa_power, point_products.read_nasa_power),
@@ -38,16 +38,16 @@ _FORMATS: tuple[tuple[Callable[[File], bool], FormatReader], ...] = (
 THREAD_SAFE = (cwa.read_cwa, any_table.read)
 
 
-def reader_for(file: File) -> FormatReader:
+def reader_for(file: StationFile) -> FormatReader:
     """The reader of the first format that recognises the file, or else that of any table."""
     return next((read for recognises, read in _FORMATS if recognises(file)), any_table.read)
 
 
-def read_with(reader: FormatReader, file: File) -> list[Records]:
+def read_with(reader: FormatReader, file: StationFile) -> list[Records]:
     """The file's records. If editing has broken its format, it is tried as an ordinary table."""
     try:
         return reader(file)
-    except Damaged as damage:
+    except DamagedFormat as damage:
         try:
             return any_table.read(file)
         except RadkitError:

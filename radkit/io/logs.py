@@ -7,8 +7,8 @@ from radkit.core.errors import RadkitError, naming
 from radkit.core.localtime import DAY
 from radkit.core.notebook import located
 from radkit.io.options import PathLike
-from radkit.io.text.dates import order_of, parse_stamps
-from radkit.io.text.delimited import WORKBOOK_MARKS, Column
+from radkit.io.text.dates import order_of, parse_timestamps
+from radkit.io.text.delimited import WORKBOOK_MARKS, TextColumn
 from radkit.io.text.handwritten import numbers, read_sheet, texts
 
 OVERRIDE_SPELLINGS = {
@@ -27,20 +27,20 @@ _LOG_SPELLINGS = {
 
 
 def _local_times(
-    column: Column, name: str, order: str | None = None
+    column: TextColumn, name: str, order: str | None = None
 ) -> tuple[pd.DatetimeIndex, np.ndarray]:
     """The times, and which of them are bare dates."""
     try:
-        stamps = parse_stamps(column, order)
+        timestamps = parse_timestamps(column, order)
     except RadkitError as error:
         raise RadkitError(f"{str(error).partition(';')[0]}; write it as 2020-01-31") from None
     for wrong, why in (
-        (np.isnat(stamps.clock), "is not a date; write it as 2020-01-31 or 2020-01-31 13:00"),
-        (~np.isnan(stamps.offset), "has a time zone; write the station's local standard time"),
+        (np.isnat(timestamps.clock), "is not a date; write it as 2020-01-31 or 2020-01-31 13:00"),
+        (~np.isnan(timestamps.offset), "has a time zone; write the station's local standard time"),
     ):
         if wrong.any():
             raise RadkitError(f"{column.quote(int(wrong.argmax()))} in column {name} {why}")
-    return pd.DatetimeIndex(stamps.clock), ~stamps.timed
+    return pd.DatetimeIndex(timestamps.clock), ~timestamps.timed
 
 
 def _hours(
@@ -56,7 +56,7 @@ def hour_span(start: str, end: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last hour of a period that is typed as in the overrides file."""
     try:
         (first,), (last,) = _hours(
-            *(_local_times(Column.of([text], np.zeros(1, int)), "") for text in (start, end))
+            *(_local_times(TextColumn.of([text], np.zeros(1, int)), "") for text in (start, end))
         )
     except RadkitError:
         raise RadkitError(

@@ -21,9 +21,9 @@ from radkit.core.progress import track
 from radkit.io.formats.frames import frame_records, label_of, place_of
 from radkit.io.formats.records import Records
 from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
-from radkit.io.reading import Reading, not_in_table
+from radkit.io.reading import NetworkReader, not_in_table
 from radkit.io.sources import list_files, list_station_files, open_file
-from radkit.io.stations import Directory, read_stations
+from radkit.io.stations import StationDirectory, read_stations
 
 STATION_TABLE = "stations.csv"
 _MOST_WARNINGS = 12
@@ -48,33 +48,33 @@ def reading_problems(network: xr.Dataset) -> list[str]:
     return problems + account.get("notes", [])
 
 
-def _directory(paths: list[Path], options: ReadOptions) -> Directory:
+def _directory(paths: list[Path], options: ReadOptions) -> StationDirectory:
     table, station = options.get("stations"), options.get("station")
     if isinstance(table, pd.DataFrame):
         table = table.set_index("station") if "station" in table else table
-        return Directory(table.set_axis(table.index.astype(str)), station, own=True)
+        return StationDirectory(table.set_axis(table.index.astype(str)), station, own=True)
     if table is not None:
-        return Directory(read_stations(table), station, own=True)
+        return StationDirectory(read_stations(table), station, own=True)
     folders = dict.fromkeys(path if path.is_dir() else path.parent for path in paths)
     beside = [folder / STATION_TABLE for folder in folders if (folder / STATION_TABLE).is_file()]
     if not beside:
-        return Directory(read_stations(), station)
+        return StationDirectory(read_stations(), station)
     own = pd.concat(map(read_stations, beside))
     own, taiwan = own[~own.index.duplicated()], read_stations()
     if own["region"].isna().all():
         own["region"] = taiwan["region"]
-    directory = Directory(own, station, own=True)
+    directory = StationDirectory(own, station, own=True)
     directory.add(taiwan)
     return directory
 
 
 def read_files(
-    paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = (), *, fine: bool = False
-) -> Reading:
+    paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = (), *, subhourly: bool = False
+) -> NetworkReader:
     """Each file's records, not yet merged. ``leave_out`` are inputs of another kind."""
     options, given = checked(options), as_paths(paths)
     files = {file: file == path for path in given for file in list_station_files(path)}
-    reading = Reading(_directory(given, options), options, fine)
+    reading = NetworkReader(_directory(given, options), options, subhourly)
     others = paths_among(*leave_out, options.get("leave_out"), options.get("stations"))
     other_inputs = {file.resolve() for path in others if path.exists() for file in list_files(path)}
     if other_inputs:
@@ -95,18 +95,18 @@ def read_quietly(paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = 
     return read_files(paths, options, leave_out).network(as_paths(paths))
 
 
-def frame_reading(
+def _frame_reader(
     data: pd.DataFrame,
     metadata: Mapping[str, Any],
     station: str,
     label: str | None,
     *,
-    fine: bool = False,
-) -> Reading:
+    subhourly: bool = False,
+) -> NetworkReader:
     label = label or label_of(data, metadata)
-    directory = Directory(place_of(metadata).row(station), own=True)
-    reading = Reading(directory, checked({"label": label}), fine)
-    reading.found = [frame_records(data, station, label, fine=fine)]
+    directory = StationDirectory(place_of(metadata).row(station), own=True)
+    reading = NetworkReader(directory, checked({"label": label}), subhourly)
+    reading.found = [frame_records(data, station, label, subhourly=subhourly)]
     reading.found[0].source = "the table"
     return reading
 
@@ -120,7 +120,7 @@ def warn_about(problems: list[str]) -> None:
 
 
 def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
-    """Read station files of any known form, and folders of them, into one network.
+    """Read station files of any known format, and folders of them, into one network.
 
     Where files overlap, the first one named wins. A file in a folder that cannot be read is skipped
     with a warning; one that is named itself is an error, unless it simply holds no rows.
@@ -134,7 +134,7 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
         Taiwanese stations.
     station, units, utc_offset, label, date_order, decimal, column
         For files that do not say: the station; the unit, such as "MJ/m2"; the clock's hours from
-        UTC; whether a stamp marks the "end", "middle" or "start" of its interval, or an
+        UTC; whether a timestamp marks the "end", "middle" or "start" of its interval, or an
         "instant"; "dmy", "mdy",
         "ymd" or "roc"; "point" or "comma"; and the name of the radiation column.
     running_totals
@@ -175,7 +175,7 @@ def from_pvlib(
         With ``latitude`` and ``longitude`` (east positive), and if known ``altitude`` or
         ``elevation`` in m and ``utc_offset`` in hours.
     label
-        What the stamps mark: the "end", "start" or "middle" of an interval, or an "instant". By
+        What the timestamps mark: the "end", "start" or "middle" of an interval, or an "instant". By
         default it follows from the metadata of BSRN, CAMS, EPW, NASA POWER, NSRDB, PVGIS, SURFRAD
         and TMY3, and is otherwise the end, with a warning.
 
@@ -195,7 +195,7 @@ def from_pvlib(
     >>> round(network["ghi"].sel(time="2024-06-21 12:00").item())
     844
     """
-    network = frame_reading(data, metadata, station, label).network(["pvlib.iotools"])
+    network = _frame_reader(data, metadata, station, label).network(["pvlib.iotools"])
     warn_about(reading_problems(network))
     return network
 
@@ -224,7 +224,7 @@ def _joined(found: list[Records]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     return end, {**values, "seconds": seconds}
 
 
-def _minutes(reading: Reading, inputs: list[Any]) -> xr.Dataset:
+def _minutes(reading: NetworkReader, inputs: list[Any]) -> xr.Dataset:
     for records in reading.found:
         records.notes = [note for note in records.notes if "to clock hours" not in note]
     hours, by_station, coarse = reading.network(inputs), defaultdict(list), []
@@ -270,7 +270,7 @@ def read_minutes(
     Parameters
     ----------
     paths
-        Files and folders in any form of :func:`radkit.read_network`, Parquet, or a ``minutes.nc``.
+        Files and folders in any format of :func:`radkit.read_network`, Parquet, or a ``minutes.nc``.
         Or a DataFrame with pvlib's names and an index that has a time zone.
     metadata
         For a DataFrame: ``latitude`` and ``longitude``, as pvlib's readers return them.
@@ -288,6 +288,8 @@ def read_minutes(
         raise RadkitError("minutes are neither running totals nor mended; leave out that option")
     if isinstance(paths, pd.DataFrame):
         station = options.get("station") or "station"
-        reading = frame_reading(paths, metadata or {}, station, options.get("label"), fine=True)
+        reading = _frame_reader(
+            paths, metadata or {}, station, options.get("label"), subhourly=True
+        )
         return _minutes(reading, ["a DataFrame"])
-    return _minutes(read_files(paths, options, fine=True), as_paths(paths))
+    return _minutes(read_files(paths, options, subhourly=True), as_paths(paths))

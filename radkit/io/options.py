@@ -16,7 +16,7 @@ from radkit.io.text.headings import check_unit
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
-# Intervals from a stamp to its interval's end. An instant stands for the interval around it.
+# Intervals from a timestamp to its interval's end. An instant stands for the interval around it.
 LABELS = {"end": 0.0, "middle": 0.5, "start": 1.0, "instant": 0.5}
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 

@@ -32,7 +32,9 @@ def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str 
         return "check for a sensor offset, a wrong position, or --running-totals"
     fit = f"the readings fit the sun {abs(shift)} h {'later' if shift > 0 else 'earlier'}"
     if abs(shift) == 1:
-        return f"{fit}, so the stamps may mark the other end of the hour (--label) or summer time"
+        return (
+            f"{fit}, so the timestamps may mark the other end of the hour (--label) or summer time"
+        )
     if abs(abs(shift) - abs(utc_offset)) <= 1:
         return f"{fit}, so UTC and local time may be mixed up (--utc-offset)"
     return f"{fit}, so the time zone (--utc-offset) or the longitude may be wrong"

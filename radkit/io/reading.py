@@ -25,7 +25,7 @@ from radkit.core.model import (
     some,
     station_table,
 )
-from radkit.io.formats.file import File
+from radkit.io.formats.file import StationFile
 from radkit.io.formats.frames import frame_records
 from radkit.io.formats.records import Records
 from radkit.io.inherit import inherit
@@ -33,8 +33,8 @@ from radkit.io.known import THREAD_SAFE, FormatReader, read_with, reader_for
 from radkit.io.merge import merge, without_strays
 from radkit.io.options import ReadOptions
 from radkit.io.plausibility import implausible
-from radkit.io.sources import NETCDF_MARKS, Source
-from radkit.io.stations import Directory
+from radkit.io.sources import NETCDF_MARKS, InputFile
+from radkit.io.stations import StationDirectory
 from radkit.io.store.header import NETWORK_TITLE
 from radkit.io.store.netcdf import (
     UnreadableRecord,
@@ -56,12 +56,12 @@ def _refuse(error: RadkitError) -> list[Records]:
 
 
 @dataclass
-class Reading:
+class NetworkReader:
     """What has been read so far."""
 
-    directory: Directory
+    directory: StationDirectory
     options: ReadOptions
-    fine: bool = False  # keep the rows that are finer than an hour
+    subhourly: bool = False  # keep the rows that are finer than an hour
     found: list[Records] = field(default_factory=list)
     skipped: list[dict[str, str]] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
@@ -71,13 +71,13 @@ class Reading:
     products: dict[str, xr.Dataset] = field(default_factory=dict)  # its other point series
     named: set[str] = field(default_factory=set)  # files that the user named one by one
 
-    def read(self, sources: Iterable[tuple[Source, bool]]) -> None:
+    def read(self, sources: Iterable[tuple[InputFile, bool]]) -> None:
         """Read sources in order, each with whether the user named it.
 
         Large tables are parsed side by side, as Arrow lets other threads run. All else waits for
         them, as it may add stations that later files refer to.
         """
-        pending: deque[tuple[Source, bool, Future[list[Records]]]] = deque()
+        pending: deque[tuple[InputFile, bool, Future[list[Records]]]] = deque()
 
         def finish(leaving: int) -> None:
             while len(pending) > leaving:
@@ -95,7 +95,9 @@ class Reading:
                     self._keep(source, named, records_of)
             finish(0)
 
-    def _keep(self, source: Source, named: bool, records_of: Callable[[], list[Records]]) -> None:
+    def _keep(
+        self, source: InputFile, named: bool, records_of: Callable[[], list[Records]]
+    ) -> None:
         try:
             found = records_of()
         except RadkitError as error:
@@ -107,10 +109,10 @@ class Reading:
         if named:
             self.named.add(source.name)
         for records in found:
-            records.source, records.rows = source.name, records.rows if self.fine else None
+            records.source, records.rows = source.name, records.rows if self.subhourly else None
         self.found += [records for records in found if len(records.time)]
 
-    def _reader(self, source: Source) -> tuple[Callable[[], list[Records]], bool]:
+    def _reader(self, source: InputFile) -> tuple[Callable[[], list[Records]], bool]:
         """What will read a source, and whether that is worth a thread and may have one."""
         content = source.content
         if isinstance(content, RadkitError):
@@ -119,7 +121,9 @@ class Reading:
             return partial(self._stored, source, content), False
         if self.options.get("mended"):
             return partial(_refuse, RadkitError(_NOT_MENDED)), False
-        file = File(source.name, content, self.directory, self.options, fine=self.fine)
+        file = StationFile(
+            source.name, content, self.directory, self.options, subhourly=self.subhourly
+        )
         try:
             form = reader_for(file)
         except RadkitError as error:
@@ -129,7 +133,7 @@ class Reading:
         )
         return partial(self._text, form, file), large and form in THREAD_SAFE
 
-    def _text(self, form: FormatReader, file: File) -> list[Records]:
+    def _text(self, form: FormatReader, file: StationFile) -> list[Records]:
         found = read_with(form, file)
         for records in found[:1]:
             records.notes += dict.fromkeys(file.notes)
@@ -138,10 +142,10 @@ class Reading:
             self.attributes["synthetic"] = 1
         return found
 
-    def _stored(self, source: Source, content: Path | bytes) -> list[Records]:
+    def _stored(self, source: InputFile, content: Path | bytes) -> list[Records]:
         with open_dataset(content) as dataset:
             if is_minutes(dataset):
-                if not self.fine:
+                if not self.subhourly:
                     raise NotData(
                         "it holds minutes; give the hourly.nc that radkit minutes makes of them"
                     )
@@ -202,7 +206,9 @@ class Reading:
         for station in stored["station"].values:
             own = stored.sel(station=station).reset_coords(drop=True).to_dataframe()
             found.append(
-                frame_records(own[own["seconds"] > 0].tz_localize("UTC"), station, "end", fine=True)
+                frame_records(
+                    own[own["seconds"] > 0].tz_localize("UTC"), station, "end", subhourly=True
+                )
             )
         return found
 

@@ -29,7 +29,7 @@ _UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeE
 
 
 @dataclass
-class Source:
+class InputFile:
     """One file's content, or the error that kept it from being read."""
 
     name: str
@@ -123,7 +123,7 @@ def _member_name(member: zipfile.ZipInfo) -> str:
     return member.filename
 
 
-def _unzip(name: str, data: bytes, depth: int) -> Iterator[Source]:
+def _unzip(name: str, data: bytes, depth: int) -> Iterator[InputFile]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     members = sorted(archive.infolist(), key=_member_name)
     workbook = "[Content_Types].xml" in archive.namelist()
@@ -133,7 +133,7 @@ def _unzip(name: str, data: bytes, depth: int) -> Iterator[Source]:
     if workbook:
         if not any(member.filename.startswith("xl/") for member in members):
             raise NotData("it is an Office document, but not a workbook")
-        yield Source(name, data, depth > 0)
+        yield InputFile(name, data, depth > 0)
         return
     for member in members:
         inner = _member_name(member)
@@ -145,10 +145,10 @@ def _unzip(name: str, data: bytes, depth: int) -> Iterator[Source]:
             with archive.open(member) as stream:
                 content = _read_within_limit(stream)
         except _UNPACKING_ERRORS as error:
-            yield Source(f"{name}/{inner}", _unpacking_error(error), packed=True)
+            yield InputFile(f"{name}/{inner}", _unpacking_error(error), packed=True)
         else:
             for source in _unpack(f"{name}/{inner}", content, depth + 1):
-                yield Source(source.name, source.content, packed=True)
+                yield InputFile(source.name, source.content, packed=True)
 
 
 def _unpacking_error(error: Exception) -> RadkitError:
@@ -157,10 +157,10 @@ def _unpacking_error(error: Exception) -> RadkitError:
     )
 
 
-def _unpack(name: str, data: bytes, depth: int) -> Iterator[Source]:
+def _unpack(name: str, data: bytes, depth: int) -> Iterator[InputFile]:
     try:
         if not data.startswith((_ZIP, _GZIP)):
-            yield Source(name, data)
+            yield InputFile(name, data)
         elif depth > MAX_NESTING:
             raise RadkitError(f"it is packed more than {MAX_NESTING} archives deep; unpack it")
         elif data.startswith(_GZIP):
@@ -169,34 +169,34 @@ def _unpack(name: str, data: bytes, depth: int) -> Iterator[Source]:
         else:
             yield from _unzip(name, data, depth)
     except _UNPACKING_ERRORS as error:
-        yield Source(name, _unpacking_error(error))
+        yield InputFile(name, _unpacking_error(error))
 
 
-def open_file(path: Path) -> Iterator[Source]:
+def open_file(path: Path) -> Iterator[InputFile]:
     """The file, or each file packed in it."""
     try:
         if path.is_dir():
-            yield Source(str(path), path)
+            yield InputFile(str(path), path)
             return
         if not path.is_file():
             raise NotData("it is not an ordinary file")
         with path.open("rb") as stream:
             head = stream.peek(4096)[:4096]
             if head.startswith(NETCDF_MARKS):
-                yield Source(str(path), path)
+                yield InputFile(str(path), path)
                 return
             if path.stat().st_size > MAX_FILE_BYTES:
                 raise _too_large(MAX_FILE_BYTES)
             data = _read_within_limit(stream)
     except RadkitError as error:
-        yield Source(str(path), error)
+        yield InputFile(str(path), error)
     except OSError as error:
-        yield Source(str(path), RadkitError(error.strerror or str(error)))
+        yield InputFile(str(path), RadkitError(error.strerror or str(error)))
     else:
         yield from _unpack(str(path), data, 0)
 
 
-def is_gridded_form(path: Path) -> bool:
+def is_netcdf_or_zarr(path: Path) -> bool:
     """Whether a file is NetCDF or Zarr, by its first bytes."""
     try:
         if not path.is_file():
@@ -248,4 +248,4 @@ def grids_in(path: Path) -> list[Path]:
         raise
     except _UNPACKING_ERRORS as error:
         raise RadkitError(f"{path}: {_unpacking_error(error)}") from None
-    return [path] if is_gridded_form(path) else []
+    return [path] if is_netcdf_or_zarr(path) else []

@@ -12,7 +12,7 @@ from radkit.core.errors import RadkitError, naming
 from radkit.core.model import STATION_COLUMNS, distance_km, index_names, name_key, plain_id
 from radkit.io.bundled import bundled
 from radkit.io.options import PathLike
-from radkit.io.text.delimited import Column, tidy
+from radkit.io.text.delimited import TextColumn, tidy
 from radkit.io.text.handwritten import numbers, read_sheet, texts
 from radkit.io.text.headings import zone_in
 
@@ -62,7 +62,7 @@ def _taiwan() -> pd.DataFrame:
     return read_stations(bundled("data", "stations.csv"))
 
 
-def _measure(column: Column, name: str) -> np.ndarray:
+def _measure(column: TextColumn, name: str) -> np.ndarray:
     """A column's numbers, in the unit or the direction that its heading or its cells state."""
     stated = set(re.findall("[a-z]+", column.heading.lower())[1:])
     factor = (
@@ -172,7 +172,7 @@ def read_successors(path: PathLike) -> dict[str, tuple[int, str]]:
     }
 
 
-class Directory:
+class StationDirectory:
     """Finds stations by id, by name or by position. Files that state a position add to it."""
 
     def __init__(self, table: pd.DataFrame, fallback: str | None = None, *, own: bool = False):
@@ -304,3 +304,6 @@ class Directory:
         if placed and station not in self.table.index:
             self.add(place.row(station))
         return station
+
+
+Directory = StationDirectory  # renamed

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from radkit.core.errors import RadkitError
-from radkit.io.formats.cells import Rows
-from radkit.io.formats.file import File
+from radkit.io.formats.cells import NamedTable
+from radkit.io.formats.file import StationFile
 from radkit.io.formats.records import DAILY_TOTALS, Records
 from radkit.io.stations import Place
 
@@ -16,27 +16,27 @@ _DWD_HEADINGS = (
 )
 
 
-def is_dwd(file: File) -> bool:
-    return file.shows(_DWD_HEADINGS, 3)
+def is_dwd(file: StationFile) -> bool:
+    return file.has_headings(_DWD_HEADINGS, 3)
 
 
-def read_dwd(file: File) -> list[Records]:
+def read_dwd(file: StationFile) -> list[Records]:
     """Germany's DWD, ten-minute and hourly solar products: J/cm2, by the interval's end.
 
-    Ten-minute stamps are in UTC since 2000, and in UTC+1 before. The hourly ones are UTC, but mark
+    Ten-minute timestamps are in UTC since 2000, and in UTC+1 before. The hourly ones are UTC, but mark
     whole hours of true solar time, so they are shared out among the clock's hours.
     """
-    rows = Rows(file, _DWD_HEADINGS, 3)
+    rows = NamedTable(file, _DWD_HEADINGS, 3)
     if rows.find("FG_STRAHL") is not None:
         raise RadkitError(DAILY_TOTALS)
     radiation = rows.radiation("GS_10", "FG_LBERG", "GLOBAL_KW_J")
-    stamps = rows.times([rows.need("MESS_DATUM")], [], radiation)
+    timestamps = rows.times([rows.need("MESS_DATUM")], [], radiation)
     hourly = rows.find("MESS_DATUM_WOZ", "FG_LBERG", "ZENIT") is not None
     return rows.records(
         radiation,
-        stamps,
+        timestamps,
         unit="J/cm2",
-        utc_offset=0 if hourly else 1.0 * (stamps.clock < np.datetime64("2000-01-01")),
+        utc_offset=0 if hourly else 1.0 * (timestamps.clock < np.datetime64("2000-01-01")),
         label="end",
         place=Place(utc_offset=1),
         stations=(rows.need("STATIONS_ID"), {}),
@@ -58,17 +58,17 @@ _BRAZIL_ZONES = {
 }  # the other states: -3
 
 
-def is_inmet(file: File) -> bool:
-    return file.shows(
+def is_inmet(file: StationFile) -> bool:
+    return file.has_headings(
         "CODIGO|UF|ESTACAO|DATA DE FUNDACAO|Data Medicao|Hora Medicao|Codigo Estacao", 3
-    ) or file.shows(
+    ) or file.has_headings(
         "Temp. Ins.|Umi. Ins.|Pressao Ins.|Radiacao|PRECIPITACAO TOTAL, HORARIO|Hora UTC|"
         "TEMPERATURA DO AR - BULBO SECO, HORARIA|UMIDADE RELATIVA DO AR, HORARIA",
         3,
     )
 
 
-def _inmet_place(file: File) -> Place:
+def _inmet_place(file: StationFile) -> Place:
     state = file.stated(r'^"?UF:?[\s;,"]+([A-Z]{2})\b')
     return Place(
         file.stated(r'^"?C.DIGO (?:\(WMO\)|ESTACAO):?[\s;,"]+(\w+)') or "",
@@ -80,9 +80,9 @@ def _inmet_place(file: File) -> Place:
     )
 
 
-def read_inmet(file: File) -> list[Records]:
+def read_inmet(file: StationFile) -> list[Records]:
     """Brazil's INMET: yearly files, BDMEP and the station tables. kJ/m2 by the hour's end, in UTC."""
-    rows = Rows(file, _INMET_HEADINGS, 3)
+    rows = NamedTable(file, _INMET_HEADINGS, 3)
     if rows.find("Data Medicao") is not None and rows.find("Hora Medicao") is None:
         raise RadkitError(DAILY_TOTALS)
     radiation = rows.radiation("RADIACAO GLOBAL", "Radiacao")
@@ -105,15 +105,17 @@ _JMA_HEADINGS = "年月日時|年月日|日射量|合計全天日射量|気温|�
 _JMA_MIN_QUALITY = 5  # the least quality code of a value that is whole enough
 
 
-def is_jma(file: File) -> bool:
-    return "ダウンロードした時刻" in file.head or file.shows("年月日時|年月日|品質情報|均質番号", 3)
+def is_jma(file: StationFile) -> bool:
+    return "ダウンロードした時刻" in file.head or file.has_headings(
+        "年月日時|年月日|品質情報|均質番号", 3
+    )
 
 
-def read_jma(file: File) -> list[Records]:
+def read_jma(file: StationFile) -> list[Records]:
     """Japan's JMA, past weather downloads of one station: MJ/m2 by the hour's end, in UTC+9."""
     if "年月日時" not in file.keys:
         raise RadkitError(DAILY_TOTALS)
-    rows = Rows(file, _JMA_HEADINGS, 2)
+    rows = NamedTable(file, _JMA_HEADINGS, 2)
     names = {*re.findall(r'[^\s,;"]+', "".join(rows.table.titles[-1:]))}
     if len(names) > 1:
         raise RadkitError("it holds several stations side by side; download one at a time")
@@ -125,11 +127,11 @@ def read_jma(file: File) -> list[Records]:
     ]
     rows.keys = [key + mark for key, mark in zip(rows.keys, marks, strict=True)]
     radiation = rows.radiation("日射量")
-    stamps = rows.times([rows.need("年月日時")], [], radiation)
+    timestamps = rows.times([rows.need("年月日時")], [], radiation)
     doubtful = rows.numbers(at=quality[0]) < _JMA_MIN_QUALITY if quality else False
     return rows.records(
         radiation,
-        stamps,
+        timestamps,
         unit="MJ/m2",
         utc_offset=9,
         label="end",
@@ -152,27 +154,27 @@ _HUB_HEADINGS = (
 _HUB_MISSING, _QC_ERROR = -9.0, 1
 
 
-def _is_asos(file: File) -> bool:
-    return file.shows(_ASOS_HEADINGS, 3)
+def _is_asos(file: StationFile) -> bool:
+    return file.has_headings(_ASOS_HEADINGS, 3)
 
 
-def is_kma(file: File) -> bool:
+def is_kma(file: StationFile) -> bool:
     return (
         _is_asos(file)
-        or file.shows("TM|STN|SI", 3)
-        or file.shows("YYMMDDHHMI|STN|GST_WD|RN_DAY|CA_TOT|HM", 3)
+        or file.has_headings("TM|STN|SI", 3)
+        or file.has_headings("YYMMDDHHMI|STN|GST_WD|RN_DAY|CA_TOT|HM", 3)
     )
 
 
-def _read_asos(file: File) -> list[Records]:
-    rows = Rows(file, _ASOS_HEADINGS, 3)
+def _read_asos(file: StationFile) -> list[Records]:
+    rows = NamedTable(file, _ASOS_HEADINGS, 3)
     if rows.find("합계 일사량") is not None:
         raise RadkitError(DAILY_TOTALS)
     radiation = rows.radiation("일사")
-    stamps = rows.times([rows.need("일시")], [], radiation)
-    if np.median(np.abs(np.diff(stamps.clock, prepend=stamps.clock[0] - 3600))) < np.timedelta64(
-        1, "h"
-    ):
+    timestamps = rows.times([rows.need("일시")], [], radiation)
+    if np.median(
+        np.abs(np.diff(timestamps.clock, prepend=timestamps.clock[0] - 3600))
+    ) < np.timedelta64(1, "h"):
         raise RadkitError("KMA's minute data hold running totals; download the hourly data")
     ids = rows.need("지점")
     names = rows.column(rows.find("지점명") or ids).to_list()
@@ -182,7 +184,7 @@ def _read_asos(file: File) -> list[Records]:
     }
     return rows.records(
         radiation,
-        stamps,
+        timestamps,
         unit="MJ/m2",
         utc_offset=9,
         label="end",
@@ -199,14 +201,14 @@ def _read_asos(file: File) -> list[Records]:
     )
 
 
-def read_kma(file: File) -> list[Records]:
+def read_kma(file: StationFile) -> list[Records]:
     """Korea's KMA: ASOS downloads and the API hub. MJ/m2 by the hour's end, in UTC+9."""
     if _is_asos(file):
         return _read_asos(file)
     if "yymmddhhmi" in file.keys:  # the hub's own text spreads each heading over two lines
         body = re.sub(rb"(?m)^#.*\n?", b"", file.data)
         file.data = _HUB_HEADINGS.replace("|", " ").encode() + b"\n" + body
-    rows = Rows(file, _HUB_HEADINGS, 3)
+    rows = NamedTable(file, _HUB_HEADINGS, 3)
     radiation = rows.radiation("SI")
     return rows.records(
         radiation,
@@ -234,19 +236,19 @@ _KNMI_PLACE = re.compile(
 _SKY_OBSCURED = 9  # oktas
 
 
-def is_knmi(file: File) -> bool:
-    named = file.shows("STN|YYYYMMDD", 1 if "KNMI" in file.head else 2) and file.shows(
-        _KNMI_HEADINGS, 3
-    )
-    return named or file.shows("STN|YYYYMMDD|T10N|SQ|FH|FX|DR", 4)
+def is_knmi(file: StationFile) -> bool:
+    named = file.has_headings(
+        "STN|YYYYMMDD", 1 if "KNMI" in file.head else 2
+    ) and file.has_headings(_KNMI_HEADINGS, 3)
+    return named or file.has_headings("STN|YYYYMMDD|T10N|SQ|FH|FX|DR", 4)
 
 
-def read_knmi(file: File) -> list[Records]:
+def read_knmi(file: StationFile) -> list[Records]:
     """KNMI's hourly data (uurgeg): J/cm2 over the hour that ends at HH, in UTC.
 
     Its sunshine is calculated from the radiation, so it is no witness, and is not read.
     """
-    rows = Rows(file, _KNMI_HEADINGS, 3)
+    rows = NamedTable(file, _KNMI_HEADINGS, 3)
     if (
         rows.find("HH", "H") is None
         and rows.find("TG", "FG", "Q") is not None
@@ -254,7 +256,7 @@ def read_knmi(file: File) -> list[Records]:
     ):
         raise RadkitError(DAILY_TOTALS)
     radiation = rows.radiation("Q")
-    stamps = rows.times([rows.need("YYYYMMDD")], [rows.need("HH", "H")], radiation)
+    timestamps = rows.times([rows.need("YYYYMMDD")], [rows.need("HH", "H")], radiation)
     places = {
         one: Place(one, name.strip(), float(lat), float(lon), float(height), 1)
         for one, lon, lat, height, name in _KNMI_PLACE.findall(file.head)
@@ -262,7 +264,7 @@ def read_knmi(file: File) -> list[Records]:
     cloud, rain = rows.numbers("N"), rows.numbers("RH")
     return rows.records(
         radiation,
-        stamps,
+        timestamps,
         unit="J/cm2",
         utc_offset=0,
         label="end",

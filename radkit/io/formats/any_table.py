@@ -1,6 +1,6 @@
 """The last resort: any table with a time and a radiation column, or with a column per station.
 
-It assumes nothing. What the table does not state, the user or a form's conventions must.
+It assumes nothing. What the table does not state, the user or a format's conventions must.
 """
 
 import re
@@ -23,11 +23,11 @@ from radkit.io.formats.cells import (
     rows_by_station,
     unread_rows,
 )
-from radkit.io.formats.file import File
+from radkit.io.formats.file import StationFile
 from radkit.io.formats.records import DAILY_TOTALS, Records, hourly_records
 from radkit.io.options import DECIMAL_MARKS
-from radkit.io.text.dates import Stamps
-from radkit.io.text.delimited import Column, Row, Table, find_tables, tidy
+from radkit.io.text.dates import Timestamps
+from radkit.io.text.delimited import Row, TextColumn, TextTable, find_tables, tidy
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import Heading, read_heading, to_watts, unit_in, zone_in
 from radkit.io.text.numbers import Codes, parse_numbers
@@ -41,7 +41,7 @@ def _plain_headings(row: Row) -> list[Heading]:
 
 
 @dataclass(frozen=True)
-class Conventions:
+class TableConventions:
     """What a source's tables leave unsaid. It holds for a ``usual`` heading in the usual unit."""
 
     headings: Callable[[Row], list[Heading]] = _plain_headings
@@ -52,13 +52,13 @@ class Conventions:
     title: str | None = None  # which marks its tables that have a column per station
 
 
-_NONE = Conventions()
+_NONE = TableConventions()
 
 
-class _Reader:
+class _AnyTableReader:
     """Reads the tables of one file."""
 
-    def __init__(self, file: File, conventions: Conventions):
+    def __init__(self, file: StationFile, conventions: TableConventions):
         self.file, self.conventions = file, conventions
         self.name, self.directory, self.options = file.name, file.directory, file.options
         self.decimal = DECIMAL_MARKS.get(self.options.get("decimal") or "")
@@ -66,7 +66,7 @@ class _Reader:
     def is_header(self, row: Row) -> bool:
         headings = self.conventions.headings(row)
         timed = any(may_hold_time(h) or h.role in ("year", "daily") for h in headings)
-        light = COMPONENTS if self.file.fine else ("ghi",)
+        light = COMPONENTS if self.file.subhourly else ("ghi",)
         if (timed and any(h.role in light for h in headings)) or (
             len(row) > 1 and named_column(self.file, row)
         ):
@@ -94,13 +94,13 @@ class _Reader:
         known = any(self.directory.knows(self.directory.resolve(name)) for name in names.values())
         return names if known else {}
 
-    def read(self, table: Table) -> list[Records]:
+    def read(self, table: TextTable) -> list[Records]:
         self.table, self.texts = table, [Path(self.name).name, *table.titles[:20]]
         found = list(self._rows())
         self.file.notes += table.notes
         return found
 
-    def _weather(self, column: Column, heading: Heading, codes: Codes | None) -> np.ndarray:
+    def _weather(self, column: TextColumn, heading: Heading, codes: Codes | None) -> np.ndarray:
         values, _ = parse_numbers(
             column, heading.role, codes=codes, separator=self.table.separator, decimal=self.decimal
         )
@@ -153,7 +153,9 @@ class _Reader:
             raise NotData(NO_ROWS)
         layout = find_time_columns(headings, sample)
         radiation = self._radiation_column(headings, upper_rows)
-        others = {name: roles[name] for name in COMPONENTS[1:] if name in roles and self.file.fine}
+        others = {
+            name: roles[name] for name in COMPONENTS[1:] if name in roles and self.file.subhourly
+        }
         has_global = radiation is not None or not others
         radiation = radiation if has_global else min(others.values())  # for its unit and its rows
         wide = self._station_columns(self.table.header) if radiation is None else {}
@@ -164,9 +166,9 @@ class _Reader:
             [*layout.positions, *measured, *weather.values(), *([] if who is None else [who])]
         )
 
-        stamps, quoted = row_times(layout, columns, self.texts, self.options.get("date_order"))
-        if (unread := unread_rows(stamps, quoted, columns[measured[0]])).any():
-            stamps = stamps.take(~unread)
+        timestamps, quoted = row_times(layout, columns, self.texts, self.options.get("date_order"))
+        if (unread := unread_rows(timestamps, quoted, columns[measured[0]])).any():
+            timestamps = timestamps.take(~unread)
             columns = {at: column.take(~unread) for at, column in columns.items()}
         stated = [headings[at] for at in layout.positions]
         for at in measured:
@@ -190,7 +192,7 @@ class _Reader:
                 )
             label = next(filter(None, (heading.label for heading in stated)), None)
             label = label or source.label or self.options.get("label")
-            if self.table.header[at].lower() == "ghi" and not np.isnan(stamps.offset).any():
+            if self.table.header[at].lower() == "ghi" and not np.isnan(timestamps.offset).any():
                 label = label or "end"  # the plain layout
             groups = (
                 [(self.directory.resolve(wide[at]), slice(None))]
@@ -198,10 +200,10 @@ class _Reader:
                 else self._stations(None if who is None else columns[who])
             )
             for station, rows in groups:
-                offset = self._offset(stamps.take(rows), stated, source, station)
+                offset = self._offset(timestamps.take(rows), stated, source, station)
                 picked = {name: samples[rows] for name, samples in values.items()}
                 yield hourly_records(
-                    station, stamps.clock[rows], offset, picked, reason[rows], unit, label
+                    station, timestamps.clock[rows], offset, picked, reason[rows], unit, label
                 )
 
     def _unstated_unit(self, heading: Heading, ghi: np.ndarray) -> str:
@@ -214,17 +216,17 @@ class _Reader:
             raise RadkitError("it does not state its unit; give --units, such as W/m2 or MJ/m2")
         return given
 
-    def _stations(self, column: Column | None) -> list[tuple[str, slice | np.ndarray]]:
+    def _stations(self, column: TextColumn | None) -> list[tuple[str, slice | np.ndarray]]:
         if column is None or not any(map(tidy, column.cells)):
             return [(self.directory.of_file(self.name, self.table.titles), slice(None))]
         return rows_by_station(column, self.directory.resolve)
 
     def _offset(
-        self, stamps: Stamps, stated: list[Heading], source: Conventions, station: str
+        self, timestamps: Timestamps, stated: list[Heading], source: TableConventions, station: str
     ) -> np.ndarray:
-        unstated = np.isnan(stamps.offset)
+        unstated = np.isnan(timestamps.offset)
         if not unstated.any():
-            return stamps.offset
+            return timestamps.offset
         choices = [heading.utc_offset for heading in stated]
         choices += [source.utc_offset, self.options.get("utc_offset")]
         in_titles = {zone_in(title.lower()) for title in self.table.titles[:20]} - {None}
@@ -236,12 +238,12 @@ class _Reader:
             raise RadkitError(
                 "it does not state its time zone; give --utc-offset, such as 0 for UTC or 8 for Taiwan"
             )
-        return np.where(unstated, offset, stamps.offset)
+        return np.where(unstated, offset, timestamps.offset)
 
 
-def read(file: File, conventions: Conventions = _NONE) -> list[Records]:
+def read(file: StationFile, conventions: TableConventions = _NONE) -> list[Records]:
     """The records of a text file or a workbook."""
-    reader = _Reader(file, conventions)
+    reader = _AnyTableReader(file, conventions)
     tables = find_tables(file.data, reader.is_header)
     if not tables:
         if column := file.options.get("column"):

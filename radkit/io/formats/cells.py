@@ -12,12 +12,12 @@ import numpy as np
 
 from radkit.core.errors import RadkitError
 from radkit.core.model import Missing
-from radkit.io.formats.file import Damaged, File
+from radkit.io.formats.file import DamagedFormat, StationFile
 from radkit.io.formats.records import DAILY_TOTALS, Records, hourly_records
 from radkit.io.options import DECIMAL_MARKS
 from radkit.io.stations import Place
-from radkit.io.text.dates import Stamps, looks_like_date, parse_clock, parse_stamps
-from radkit.io.text.delimited import Column, Row, Table, find_tables, tidy
+from radkit.io.text.dates import Timestamps, looks_like_date, parse_clock, parse_timestamps
+from radkit.io.text.delimited import Row, TextColumn, TextTable, find_tables, tidy
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import Heading, key_of, read_heading
 from radkit.io.text.numbers import Codes, parse_numbers
@@ -54,7 +54,7 @@ def may_hold_time(heading: Heading) -> bool:
 
 def find_time_columns(headings: list[Heading], sample: list[Row]) -> TimeColumns:
     """Choose among the columns by their names and their first cells."""
-    dates, stamps, clocks = [], [], []
+    dates, timestamps, clocks = [], [], []
     for at, heading in enumerate(headings):
         cells = [tidy(row[at]) for row in sample] if may_hold_time(heading) else []
         if heading.role != "time":  # an index of row numbers
@@ -64,11 +64,11 @@ def find_time_columns(headings: list[Heading], sample: list[Row]) -> TimeColumns
         elif found := [cell for cell in cells if looks_like_date(cell)]:
             dates.append(at)
             if any(_has_time_of_day(cell) for cell in found):
-                stamps.append(at)
+                timestamps.append(at)
     parts = {h.role: at for at, h in reversed(list(enumerate(headings))) if h.role}
     clock = (*clocks[:1], *([parts["minute"]] if clocks and "minute" in parts else []))
-    if stamps:
-        best = max(stamps, key=lambda at: _preference(headings[at], sample[-1][at]))
+    if timestamps:
+        best = max(timestamps, key=lambda at: _preference(headings[at], sample[-1][at]))
         return TimeColumns((best,), ())
     if dates:
         return TimeColumns((dates[0],), clock)
@@ -97,11 +97,11 @@ def find_time_columns(headings: list[Heading], sample: list[Row]) -> TimeColumns
 @lru_cache(maxsize=256)
 def _has_time_of_day(cell: str) -> bool:
     places = np.zeros(1, np.intp)
-    column = Column([cell], places, places)
-    stamp = parse_stamps(column, "dmy")
-    if np.isnat(stamp.clock[0]):
-        stamp = parse_stamps(column, "mdy")
-    return bool(stamp.timed[0]) and bool(stamp.clock.astype(np.int64)[0] % 86400)
+    column = TextColumn([cell], places, places)
+    timestamp = parse_timestamps(column, "dmy")
+    if np.isnat(timestamp.clock[0]):
+        timestamp = parse_timestamps(column, "mdy")
+    return bool(timestamp.timed[0]) and bool(timestamp.clock.astype(np.int64)[0] % 86400)
 
 
 def _preference(heading: Heading, cell: str) -> tuple[bool, bool]:
@@ -118,23 +118,23 @@ def date_in(texts: list[str], *, day: bool) -> np.datetime64:
             parts = [part for part in match.groups() if part]
             if len(parts) == 3 or not day:
                 written = "-".join(parts if day else [*parts[:2], "1"])
-                date = parse_stamps(Column.of([written], np.zeros(1, np.intp))).clock[0]
+                date = parse_timestamps(TextColumn.of([written], np.zeros(1, np.intp))).clock[0]
                 if not np.isnat(date):
                     return date
     example = "466920-2024-05-31.csv" if day else "466920-2024-05.csv"
     raise RadkitError(f"its rows have no full date; put the date in its name, as in {example}")
 
 
-def _joined(columns: list[Column], separator: str) -> Column:
+def _joined(columns: list[TextColumn], separator: str) -> TextColumn:
     cells = [[tidy(cell).removesuffix(".0") for cell in column.cells] for column in columns]
     distinct, index = np.unique([column.index for column in columns], axis=1, return_inverse=True)
     texts = [separator.join(c[at] for c, at in zip(cells, row, strict=True)) for row in distinct.T]
-    return Column(texts, index.ravel(), columns[0].lines)
+    return TextColumn(texts, index.ravel(), columns[0].lines)
 
 
 def row_times(
-    layout: TimeColumns, columns: dict[int, Column], texts: list[str], date_order: str | None
-) -> tuple[Stamps, Column]:
+    layout: TimeColumns, columns: dict[int, TextColumn], texts: list[str], date_order: str | None
+) -> tuple[Timestamps, TextColumn]:
     """Each row's time (NaT where unreadable), and the column to quote for the first such row.
 
     ``texts`` are the file's name and titles, which hold the date where the rows do not.
@@ -142,26 +142,26 @@ def row_times(
     dates, clocks = ([columns[at] for at in part] for part in (layout.date, layout.clock))
     if dates:
         quoted = dates[0] if len(dates) == 1 else _joined(dates, "-")
-        stamps = parse_stamps(quoted, date_order)
+        timestamps = parse_timestamps(quoted, date_order)
     else:
         quoted, count = clocks[0], len(clocks[0].index)
-        stamps = Stamps(
+        timestamps = Timestamps(
             np.full(count, date_in(texts, day=True)), np.full(count, np.nan), np.ones(count, bool)
         )
-    unread = np.isnat(stamps.clock)
+    unread = np.isnat(timestamps.clock)
     if clocks:
         clock = clocks[0] if len(clocks) == 1 else _joined(clocks, ":")
-        stamps.clock = stamps.clock + parse_clock(clock)
-        if not unread[np.isnat(stamps.clock).argmax()]:
+        timestamps.clock = timestamps.clock + parse_clock(clock)
+        if not unread[np.isnat(timestamps.clock).argmax()]:
             quoted = clock
-    elif not stamps.timed.any() and not unread.all():
+    elif not timestamps.timed.any() and not unread.all():
         raise RadkitError(DAILY_TOTALS)
-    return stamps, quoted
+    return timestamps, quoted
 
 
-def unread_rows(stamps: Stamps, times: Column, radiation: Column) -> np.ndarray:
+def unread_rows(timestamps: Timestamps, times: TextColumn, radiation: TextColumn) -> np.ndarray:
     """Blank rows, repeated headers, remarks and totals, which have no time. A reading must have one."""
-    unread = np.isnat(stamps.clock)
+    unread = np.isnat(timestamps.clock)
     if not unread.any():
         return unread
     valued = ~np.isnan(parse_numbers(radiation, decimal=".")[0])
@@ -183,7 +183,7 @@ NO_ROWS = "it has a header but no rows"
 _MISTYPED = 0.74  # the likeness of two headings that differ by a slip
 
 
-def named_column(file: File, *headers: Row) -> list[int]:
+def named_column(file: StationFile, *headers: Row) -> list[int]:
     """Where the column that the user named is, by its whole heading or else without its unit."""
     wanted = " ".join(tidy(file.options.get("column") or "").lower().split())
     if not wanted:
@@ -201,7 +201,7 @@ def named_column(file: File, *headers: Row) -> list[int]:
 
 
 def radiation_values(
-    column: Column, table: Table, decimal: str | None, codes: Codes | None = None
+    column: TextColumn, table: TextTable, decimal: str | None, codes: Codes | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The numbers and their :class:`Missing` reasons. Cells that are neither are reported."""
     ghi, reason = parse_numbers(
@@ -218,7 +218,7 @@ def radiation_values(
     return ghi, reason
 
 
-def rows_by_station(column: Column, resolve: Any) -> list[tuple[str, slice | np.ndarray]]:
+def rows_by_station(column: TextColumn, resolve: Any) -> list[tuple[str, slice | np.ndarray]]:
     """Each station in a column, as ``resolve`` calls it, with its rows."""
     blank = column.where(lambda cell: not tidy(cell))
     if blank.any():
@@ -231,19 +231,19 @@ def rows_by_station(column: Column, resolve: Any) -> list[tuple[str, slice | np.
     return list(zip(map(str, ids), rows, strict=True))
 
 
-class Rows:
-    """The rows under the header that has ``least`` of a form's ``headings``, which bars part.
+class NamedTable:
+    """The rows under the header that has ``least`` of a format's ``headings``, which bars part.
 
-    A heading that the form does not know, where a needed one is missing, is taken for a slip.
+    A heading that the format does not know, where a needed one is missing, is taken for a slip.
     """
 
-    def __init__(self, file: File, headings: str, least: int, *, skip: int = 0):
+    def __init__(self, file: StationFile, headings: str, least: int, *, skip: int = 0):
         self.file, self.known = file, [key_of(name) for name in headings.split("|")]
         tables = find_tables(
             file.data, lambda row: len({*map(key_of, row)} & {*self.known}) >= least
         )
         if not tables:
-            raise Damaged("its header is damaged; use the original")
+            raise DamagedFormat("its header is damaged; use the original")
         self.table = tables[0]
         self.header, self.keys = self.table.header, [key_of(cell) for cell in self.table.header]
         self.decimal = DECIMAL_MARKS.get(file.options.get("decimal") or "")
@@ -278,7 +278,7 @@ class Rows:
             if (at := self._slip_for(key_of(name))) is not None:
                 self.table.notes.append(f"column {self.header[at]!r} was taken as {name}")
                 return at
-        raise Damaged(f"it has no column {names[0]}; download it again with that one")
+        raise DamagedFormat(f"it has no column {names[0]}; download it again with that one")
 
     def radiation(self, *names: str) -> int:
         """The position of the column that the user named, or else of the first of these."""
@@ -287,7 +287,7 @@ class Rows:
             return chosen[0]
         return self.need(*names)
 
-    def column(self, at: int) -> Column:
+    def column(self, at: int) -> TextColumn:
         return self._columns[at].take(np.arange(len(self._columns[at].index))[self._kept])
 
     def numbers(self, *names: str, at: int | None = None) -> np.ndarray:
@@ -301,12 +301,12 @@ class Rows:
 
     def components(self, direct: str, diffuse: str) -> dict[str, Any]:
         """``dni`` and ``dhi`` for :meth:`records`, from the first of some headings that bars part."""
-        headings = {"dni": direct, "dhi": diffuse} if self.file.fine else {}
+        headings = {"dni": direct, "dhi": diffuse} if self.file.subhourly else {}
         return {name: self.numbers(*names.split("|")) for name, names in headings.items() if names}
 
     def times(
         self, date: list[int], clock: list[int], radiation: int, order: str | None = None
-    ) -> Stamps:
+    ) -> Timestamps:
         """Each row's time. Call it first: it sets aside blank rows, remarks and totals."""
         columns = {at: self.column(at) for at in (*date, *clock)}
         for at in clock:
@@ -314,17 +314,17 @@ class Rows:
                 columns[at], cells=[re.sub("(?i) ?utc", "", c) for c in columns[at].cells]
             )
         layout = TimeColumns(tuple(date), tuple(clock))
-        stamps, quoted = row_times(
+        timestamps, quoted = row_times(
             layout, columns, [], self.file.options.get("date_order") or order
         )
-        read = ~unread_rows(stamps, quoted, self.column(radiation))
+        read = ~unread_rows(timestamps, quoted, self.column(radiation))
         self._kept = np.arange(len(self._columns[0].index))[self._kept][read]
-        return stamps.take(read)
+        return timestamps.take(read)
 
     def records(
         self,
         radiation: int,
-        stamps: Stamps,
+        timestamps: Timestamps,
         *,
         unit: str,
         utc_offset: np.ndarray | float,
@@ -346,7 +346,7 @@ class Rows:
         unit, values = read_heading(self.header[radiation]).unit or unit, {"ghi": ghi} | weather
         for name in values.keys() & {"dni", "dhi"}:
             values[name] = np.where(np.isin(values[name], missing), np.nan, values[name])
-        offset = np.where(np.isnan(stamps.offset), utc_offset, stamps.offset)
+        offset = np.where(np.isnan(timestamps.offset), utc_offset, timestamps.offset)
         groups: list[tuple[Place, Any]] = [(place or Place(), slice(None))]
         if stations:
             ids = rows_by_station(
@@ -363,7 +363,7 @@ class Rows:
             picked = {name: samples[at] for name, samples in values.items()}
             found.append(
                 hourly_records(
-                    station, stamps.clock[at], offset[at], picked, reason[at], unit, label
+                    station, timestamps.clock[at], offset[at], picked, reason[at], unit, label
                 )
             )
             if np.isfinite(own.utc_offset):

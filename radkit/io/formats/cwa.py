@@ -15,12 +15,12 @@ from radkit.core.grids import CWA_AREA
 from radkit.core.model import Missing
 from radkit.io.formats import any_table
 from radkit.io.formats.cells import NO_ROWS, date_in, radiation_values
-from radkit.io.formats.file import Damaged, File
+from radkit.io.formats.file import DamagedFormat, StationFile
 from radkit.io.formats.records import DAILY_TOTALS, Records, hourly_records
 from radkit.io.options import DECIMAL_MARKS
 from radkit.io.stations import CWA_ID, CWA_UTC_OFFSET
-from radkit.io.text.dates import parse_stamps
-from radkit.io.text.delimited import Column, Row, Table, find_tables
+from radkit.io.text.dates import parse_timestamps
+from radkit.io.text.delimited import Row, TextColumn, TextTable, find_tables
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import Heading, read_heading, unit_in
 from radkit.io.text.numbers import parse_numbers
@@ -91,13 +91,13 @@ def _is_like_radiation(key: str) -> bool:
     )
 
 
-def _in_taiwan(file: File) -> bool:
+def _in_taiwan(file: StationFile) -> bool:
     west, east, south, north = CWA_AREA
     own = file.directory.table.loc[sorted(file.directory.chosen)]
     return bool((own["lon"].between(west, east) & own["lat"].between(south, north)).all())
 
 
-def is_cwa(file: File) -> bool:
+def is_cwa(file: StationFile) -> bool:
     if file.keys.intersection(_OWN_RADIATION) or "全天空日射量" in file.name + file.head:
         return True
     others = len(file.keys & _OTHERS)
@@ -123,12 +123,12 @@ def _headings(row: Row) -> list[Heading]:
     return found
 
 
-CONVENTIONS = any_table.Conventions(
+CONVENTIONS = any_table.TableConventions(
     _headings, "MJ/m2", CWA_UTC_OFFSET, "end", codes, "全天空日射量"
 )
 
 
-def read_cwa(file: File) -> list[Records]:
+def read_cwa(file: StationFile) -> list[Records]:
     """The tables of Taiwan's CWA: MJ/m2 by the hour's end, in UTC+8, with codes for missing values.
 
     They are CODiS's day reports and bulk downloads, the public archive, the Data Bank's fixed widths,
@@ -154,11 +154,11 @@ def _get(node: object, *keys: str) -> Any:
     return node
 
 
-def is_codis_json(file: File) -> bool:
+def is_codis_json(file: StationFile) -> bool:
     return file.is_json  # it is tried after the other kinds
 
 
-def read_codis_json(file: File) -> list[Records]:
+def read_codis_json(file: StationFile) -> list[Records]:
     """The answer of CODiS's station service: MJ/m2 by the hour's end, in UTC+8."""
     answer, directory = file.json, file.directory
     blocks = answer if isinstance(answer, list) else _get(answer, "data")
@@ -172,24 +172,28 @@ def read_codis_json(file: File) -> list[Records]:
         if _get(hours[0], "DataDate") or _get(hours[0], "DataYearMonth"):
             raise RadkitError(DAILY_TOTALS)
         places = np.arange(len(hours))
-        stamps = parse_stamps(Column.of([str(_get(hour, "DataTime")) for hour in hours], places))
-        if np.isnat(stamps.clock).any():
-            at = int(np.isnat(stamps.clock).argmax())
+        timestamps = parse_timestamps(
+            TextColumn.of([str(_get(hour, "DataTime")) for hour in hours], places)
+        )
+        if np.isnat(timestamps.clock).any():
+            at = int(np.isnat(timestamps.clock).argmax())
             raise RadkitError(
                 f"dts[{at}] has DataTime {_get(hours[at], 'DataTime')!r}, which is no time"
             )
         parsed = {
             variable: parse_numbers(
-                Column.of([str(_get(h, *keys)) for h in hours], places), variable, codes=codes
+                TextColumn.of([str(_get(h, *keys)) for h in hours], places), variable, codes=codes
             )
             for variable, keys in _CODIS_ELEMENTS.items()
         }
         given = _get(block, "StationID")
         station = directory.resolve(str(given)) if given else directory.of_file(file.name, [])
-        offset = np.nan_to_num(stamps.offset, nan=CWA_UTC_OFFSET)
+        offset = np.nan_to_num(timestamps.offset, nan=CWA_UTC_OFFSET)
         values = {variable: pair[0] for variable, pair in parsed.items()}
         found.append(
-            hourly_records(station, stamps.clock, offset, values, parsed["ghi"][1], "MJ/m2", "end")
+            hourly_records(
+                station, timestamps.clock, offset, values, parsed["ghi"][1], "MJ/m2", "end"
+            )
         )
     if not found:
         raise NotData("it is JSON with no CODiS rows (data[].dts[])")
@@ -200,7 +204,7 @@ _HOURS = [str(hour) for hour in range(1, 25)]
 _LAST_HOURS = re.compile(r"\W+".join(rf"{hour}(\.0)?" for hour in range(19, 25)))
 
 
-def is_codis_month(file: File) -> bool:
+def is_codis_month(file: StationFile) -> bool:
     return bool(_LAST_HOURS.search(file.head))
 
 
@@ -208,7 +212,7 @@ def _is_month_header(row: Row) -> bool:
     return [cell.removesuffix(".0").lstrip("0") for cell in row[1:25]] == _HOURS
 
 
-def _month_records(file: File, table: Table) -> Records:
+def _month_records(file: StationFile, table: TextTable) -> Records:
     texts = [Path(file.name).name, *table.titles[:20]]
     if not re.search("globalsolar|globlrad|日射", " ".join(texts).lower()):
         if not file.options.get("units"):
@@ -228,7 +232,7 @@ def _month_records(file: File, table: Table) -> Records:
         month + ((day[rows, None] - 1) * 24 + np.arange(1, 25)).astype("timedelta64[h]")
     ).ravel()
     cells = zip(*(columns[at].take(rows).to_list() for at in range(1, 25)), strict=True)
-    flat = Column.of([cell for row in cells for cell in row], columns[0].lines[rows].repeat(24))
+    flat = TextColumn.of([cell for row in cells for cell in row], columns[0].lines[rows].repeat(24))
     decimal = DECIMAL_MARKS.get(file.options.get("decimal") or "")
     ghi, reason = radiation_values(flat, table, decimal, codes)
     inside = clock <= month.astype("datetime64[M]") + 1
@@ -243,8 +247,8 @@ def _month_records(file: File, table: Table) -> Records:
     )
 
 
-def read_codis_month(file: File) -> list[Records]:
+def read_codis_month(file: StationFile) -> list[Records]:
     """CODiS's table of a month by the hour: MJ/m2, in UTC+8. The month and the station are in its name."""
     if not (tables := find_tables(file.data, _is_month_header)):
-        raise Damaged("it has no header with the hours 1 to 24")
+        raise DamagedFormat("it has no header with the hours 1 to 24")
     return [_month_records(file, table) for table in tables]

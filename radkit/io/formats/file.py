@@ -1,4 +1,4 @@
-"""A file as the forms see it."""
+"""A file as the formats see it."""
 
 import csv
 import io
@@ -15,7 +15,7 @@ from typing import Any
 from radkit.core.errors import RadkitError
 from radkit.io.options import ReadOptions
 from radkit.io.sources import PARQUET_MARK
-from radkit.io.stations import Directory
+from radkit.io.stations import StationDirectory
 from radkit.io.text.delimited import WORKBOOK_MARKS, decoded, worksheets
 from radkit.io.text.headings import key_of
 
@@ -23,8 +23,8 @@ _HEAD_BYTES, _HEAD_LINES, _ROWS_SEEN = 20_000, 400, 3
 _ROW = re.compile(r"""[\s"']*[-+]?\d|(?!#)[^\d]{0,40}[,;\t]"?\d+[-/]\d+[-/]\d""")
 
 
-class Damaged(RadkitError):
-    """The file starts as a known form, and does not go on as one."""
+class DamagedFormat(RadkitError):
+    """The file starts as a known format, and does not go on as one."""
 
 
 @lru_cache(maxsize=256)
@@ -33,16 +33,16 @@ def _keys(line: str) -> frozenset[str]:
 
 
 @dataclass
-class File:
+class StationFile:
     """``raw`` is text in any encoding, or a workbook."""
 
     name: str
     raw: bytes
-    directory: Directory
+    directory: StationDirectory
     options: ReadOptions
     has_column: bool = False  # whether it has the one that the user named
     notes: list[str] = field(default_factory=list)
-    fine: bool = False  # whether its minutes are wanted, with the direct and the diffuse
+    subhourly: bool = False  # whether its minutes are wanted, with the direct and the diffuse
 
     @cached_property
     def data(self) -> bytes:
@@ -89,7 +89,7 @@ class File:
             *(_keys(line[:4000]) for line in self.lines if not _ROW.match(line))
         )
 
-    def shows(self, headings: str, least: int) -> bool:
+    def has_headings(self, headings: str, least: int) -> bool:
         """Whether the file has so many of these headings, which are parted by bars."""
         return len(self.keys & _keys(headings)) >= least
 
@@ -141,7 +141,7 @@ def as_text(rows: list[list[str]], separator: str = ",") -> io.StringIO:
 
 @contextmanager
 def expecting(form: str) -> Iterator[None]:
-    """Turn whatever a foreign parser raises into an error that names the form."""
+    """Turn whatever a foreign parser raises into an error that names the format."""
     try:
         yield
     except RadkitError:
@@ -157,6 +157,6 @@ def expecting(form: str) -> Iterator[None]:
         csv.Error,
     ) as error:
         cause = " ".join(str(error).split())[:120]
-        raise Damaged(
+        raise DamagedFormat(
             f"it starts as {form}, but is damaged or edited ({cause}); use the original"
         ) from None

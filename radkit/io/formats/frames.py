@@ -10,14 +10,14 @@ import pandas as pd
 
 from radkit.core.errors import RadkitError
 from radkit.core.model import COMPONENTS, WEATHER, Missing
-from radkit.io.formats.file import File
+from radkit.io.formats.file import StationFile
 from radkit.io.formats.records import Records, hourly_records
 from radkit.io.sources import PARQUET_MARK
 from radkit.io.stations import Place
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import read_heading
 
-# A key of the metadata that gives a source away, and what pvlib's stamps then mark.
+# A key of the metadata that gives a source away, and what pvlib's timestamps then mark.
 _LABELS = {
     "WMO_code": "start",  # EPW
     "Time Zone": "instant",  # NSRDB
@@ -31,7 +31,7 @@ _OTHER_NAMES = {"atmospheric_pressure": "pressure"}
 
 
 def label_of(data: pd.DataFrame, metadata: Mapping[str, Any]) -> str | None:
-    """What the stamps mark, if the metadata tell which of pvlib's readers made them."""
+    """What the timestamps mark, if the metadata tell which of pvlib's readers made them."""
     if "Observation period" in data and len(data):  # CAMS, which pvlib labels either way
         start = pd.to_datetime(str(data["Observation period"].iloc[0]).split("/")[0], utc=True)
         return "start" if start == data.index[0] else "end"
@@ -61,13 +61,18 @@ def place_of(metadata: Mapping[str, Any], station: str = "") -> Place:
 
 
 def frame_records(
-    data: pd.DataFrame, station: str, label: str | None, unit: str = "W/m2", *, fine: bool = False
+    data: pd.DataFrame,
+    station: str,
+    label: str | None,
+    unit: str = "W/m2",
+    *,
+    subhourly: bool = False,
 ) -> Records:
     """``data`` has ``ghi``, any weather, and an index with a time zone.
 
     For ``fine`` rows, ``dni`` and ``dhi`` are kept, and either will do.
     """
-    if fine and "ghi" not in data and {"dni", "dhi"} & set(data):
+    if subhourly and "ghi" not in data and {"dni", "dhi"} & set(data):
         data = data.assign(ghi=np.nan)
     if "ghi" not in data:
         raise RadkitError(
@@ -80,7 +85,7 @@ def frame_records(
         raise NotData("it has no rows")
     clock = data.index.tz_localize(None)
     offset = (clock - data.index.tz_convert(None)).total_seconds().to_numpy() / 3600
-    names = (*(COMPONENTS if fine else ["ghi"]), *WEATHER)
+    names = (*(COMPONENTS if subhourly else ["ghi"]), *WEATHER)
     values = {n: data[n].to_numpy(float, na_value=np.nan) for n in names if n in data}
     # MIDC's raw files keep their fill values, -7999 and -99999.
     values["ghi"] = np.where(
@@ -91,27 +96,27 @@ def frame_records(
 
 
 def from_frame(
-    file: File, data: pd.DataFrame, place: Place, label: str, unit: str = "W/m2"
+    file: StationFile, data: pd.DataFrame, place: Place, label: str, unit: str = "W/m2"
 ) -> list[Records]:
     """A file's one station. The user may name another column of ``data`` than ``ghi``."""
     wanted = (file.options.get("column") or "").strip().lower()
     if named := [name for name in data if str(name).lower() == wanted]:
         data, file.has_column = data.assign(ghi=data[named[0]]), True
-    if "ghi" not in data and not (file.fine and {"dni", "dhi"} & set(data)):
+    if "ghi" not in data and not (file.subhourly and {"dni", "dhi"} & set(data)):
         raise NotData("it holds no global horizontal irradiance")
     station = file.directory.station_for(place, file.name, file.notes)
-    records = frame_records(data, station, label, unit, fine=file.fine)
+    records = frame_records(data, station, label, unit, subhourly=file.subhourly)
     if np.isfinite(place.utc_offset):
         records.utc_offset = place.utc_offset
     return [records]
 
 
-def is_parquet(file: File) -> bool:
+def is_parquet(file: StationFile) -> bool:
     return file.raw.startswith(PARQUET_MARK)
 
 
-def _parquet_times(file: File, data: pd.DataFrame) -> tuple[pd.DatetimeIndex, str | None]:
-    """The stamps with their zone, and what their column's name says that they mark."""
+def _parquet_times(file: StationFile, data: pd.DataFrame) -> tuple[pd.DatetimeIndex, str | None]:
+    """The timestamps with their zone, and what their column's name says that they mark."""
     names = [name for name in data if data[name].dtype.kind == "M"]
     names = names or [name for name in data if read_heading(name).role == "time"]
     if not names:
@@ -142,7 +147,7 @@ def _parquet_times(file: File, data: pd.DataFrame) -> tuple[pd.DatetimeIndex, st
     return time, heading.label
 
 
-def read_parquet(file: File) -> list[Records]:
+def read_parquet(file: StationFile) -> list[Records]:
     """Parquet: a time as the index or a column, radiation in W/m2 unless a name says otherwise, any ``station``."""
     try:
         data = pd.read_parquet(io.BytesIO(file.raw))
@@ -158,7 +163,9 @@ def read_parquet(file: File) -> list[Records]:
         name for name in data if name.lower() == (file.options.get("column") or "").lower()
     ]:
         roles["ghi"], file.has_column = named[0], True
-    if not (light := [name for name in (COMPONENTS if file.fine else ["ghi"]) if name in roles]):
+    if not (
+        light := [name for name in (COMPONENTS if file.subhourly else ["ghi"]) if name in roles]
+    ):
         raise NotData("it has no radiation column; name one with --column")
     units = {
         read_heading(roles[name]).unit or file.options.get("units") or "W/m2" for name in light
@@ -183,4 +190,7 @@ def read_parquet(file: File) -> list[Records]:
     else:
         groups = [(file.directory.of_file(file.name, []), table)]
     label, unit = label or file.options.get("label"), units.pop()
-    return [frame_records(own, station, label, unit, fine=file.fine) for station, own in groups]
+    return [
+        frame_records(own, station, label, unit, subhourly=file.subhourly)
+        for station, own in groups
+    ]

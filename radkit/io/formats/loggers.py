@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from radkit.core.errors import RadkitError
-from radkit.io.formats.cells import Rows, named_column
-from radkit.io.formats.file import Damaged, File
+from radkit.io.formats.cells import NamedTable, named_column
+from radkit.io.formats.file import DamagedFormat, StationFile
 from radkit.io.formats.records import Records
 from radkit.io.stations import Place
 from radkit.io.text.headings import read_heading, unit_in
@@ -18,23 +18,24 @@ _AMERIFLUX_HEADINGS = (
 )
 
 
-def is_ameriflux(file: File) -> bool:
-    stamped = file.shows("TIMESTAMP_START|TIMESTAMP_END", 1)
-    return stamped and (
-        file.shows(_AMERIFLUX_HEADINGS, 4) or any(key.startswith("swin") for key in file.keys)
+def is_ameriflux(file: StationFile) -> bool:
+    timestamped = file.has_headings("TIMESTAMP_START|TIMESTAMP_END", 1)
+    return timestamped and (
+        file.has_headings(_AMERIFLUX_HEADINGS, 4)
+        or any(key.startswith("swin") for key in file.keys)
     )
 
 
-def _sensors(rows: Rows, name: str) -> list[str]:
+def _sensors(rows: NamedTable, name: str) -> list[str]:
     """A variable's columns: itself, then by position, and last with its gaps filled."""
     pattern = re.compile(rf"{name}((?:_PI)?(?:_\d+)*(?:_A)?)(_PI)?(_F(?:_MDS)?(?:_\d+)*)?", re.I)
     found = [match for cell in rows.header if (match := pattern.fullmatch(cell))]
     return [match[0] for match in sorted(found, key=lambda match: (bool(match[3]), match[1]))]
 
 
-def read_ameriflux(file: File) -> list[Records]:
+def read_ameriflux(file: StationFile) -> list[Records]:
     """AmeriFlux BASE and FLUXNET: W/m2, in a local standard time that the file does not name."""
-    rows = Rows(file, _AMERIFLUX_HEADINGS, 2)
+    rows = NamedTable(file, _AMERIFLUX_HEADINGS, 2)
     sensors = _sensors(rows, "SW_IN")
     radiation = rows.radiation(*sensors or ["SW_IN"])
     if sensors and sensors[0].upper() != "SW_IN" and not file.has_column:
@@ -73,11 +74,11 @@ _TOA5_NOT_GHI = re.compile(r"(max|min|std|tmx|tmn)$|out|up|net|dif|dir|poa|tilt|
 _TOA5_LABELS = {"avg": "end", "tot": "end", "smp": "instant"}
 
 
-def is_toa5(file: File) -> bool:
+def is_toa5(file: StationFile) -> bool:
     return bool(re.match(r'"?TOA5"?[,;\t]', file.head))
 
 
-def _toa5_radiation(rows: Rows, units: tuple[str, ...]) -> int:
+def _toa5_radiation(rows: NamedTable, units: tuple[str, ...]) -> int:
     if named_column(rows.file, rows.header):
         return rows.radiation()
     found = [
@@ -95,7 +96,7 @@ def _toa5_radiation(rows: Rows, units: tuple[str, ...]) -> int:
     return (means or found)[0]
 
 
-def _toa5_components(rows: Rows, units: tuple[str, ...], unit: str) -> dict[str, Any]:
+def _toa5_components(rows: NamedTable, units: tuple[str, ...], unit: str) -> dict[str, Any]:
     """The direct and the diffuse, where one column has such a name and the global's unit."""
     names = [
         [
@@ -108,12 +109,12 @@ def _toa5_components(rows: Rows, units: tuple[str, ...], unit: str) -> dict[str,
     return rows.components(*("".join(found[:1]) for found in names))
 
 
-def read_toa5(file: File) -> list[Records]:
+def read_toa5(file: StationFile) -> list[Records]:
     """Campbell Scientific's TOA5: a logger's table, by the interval's end. It states no time zone."""
-    rows = Rows(file, "TIMESTAMP|RECORD|TMSTAMP", 1, skip=2)
+    rows = NamedTable(file, "TIMESTAMP|RECORD|TMSTAMP", 1, skip=2)
     units, kinds = rows.table.head(2)
     if re.match(r"\d", units[0]):
-        raise Damaged("it lacks the lines of units and of processing; use the original")
+        raise DamagedFormat("it lacks the lines of units and of processing; use the original")
     radiation = _toa5_radiation(rows, units)
     unit = unit_in(units[radiation]) or file.options.get("units")
     if unit is None:

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from radkit.core.errors import RadkitError
-from radkit.io.formats.cells import NO_ROWS, Rows, named_column
-from radkit.io.formats.file import File, as_text, expecting
+from radkit.io.formats.cells import NO_ROWS, NamedTable, named_column
+from radkit.io.formats.file import StationFile, as_text, expecting
 from radkit.io.formats.frames import from_frame, place_of
 from radkit.io.formats.records import DAILY_TOTALS, Records
 from radkit.io.stations import Place
@@ -21,15 +21,15 @@ from radkit.io.text.headings import key_of, unit_in
 _PANGAEA_HEADINGS = "Date/Time|Height|SWD|DIR|DIF|LWD|T2|RH|PoPoPoPo"
 
 
-def _is_bsrn_archive(file: File) -> bool:
+def _is_bsrn_archive(file: StationFile) -> bool:
     return bool(re.match(r"\*[CU]0001", file.head))
 
 
-def is_bsrn(file: File) -> bool:
+def is_bsrn(file: StationFile) -> bool:
     return _is_bsrn_archive(file) or ("DATA DESCRIPTION" in file.head[:40] and "BSRN" in file.head)
 
 
-def read_bsrn(file: File) -> list[Records]:
+def read_bsrn(file: StationFile) -> list[Records]:
     """BSRN, as station-to-archive files or from PANGAEA: W/m2, by the minute's start, in UTC."""
     if not _is_bsrn_archive(file):
         return _read_pangaea(file)
@@ -45,8 +45,8 @@ def read_bsrn(file: File) -> list[Records]:
         return from_frame(file, data, place, "start")
 
 
-def _read_pangaea(file: File) -> list[Records]:
-    rows = Rows(file, _PANGAEA_HEADINGS, 2)
+def _read_pangaea(file: StationFile) -> list[Records]:
+    rows = NamedTable(file, _PANGAEA_HEADINGS, 2)
     radiation = rows.radiation("SWD")
     place = Place(
         file.stated(r"^Event\(s\):.*?\b([A-Z]{3})\b\)? \*") or "",
@@ -78,12 +78,12 @@ _EPW_MISSING = {
 _EPW_HEADER_LINES = 8
 
 
-def is_epw(file: File) -> bool:
+def is_epw(file: StationFile) -> bool:
     return bool(re.match(r'"?LOCATION"?[,;\t]', file.head)) and "DATA PERIODS" in file.head
 
 
-def read_epw(file: File) -> list[Records]:
-    """EnergyPlus weather files: Wh/m2 over the hour that ends at the stamp, in local standard time."""
+def read_epw(file: StationFile) -> list[Records]:
+    """EnergyPlus weather files: Wh/m2 over the hour that ends at the timestamp, in local standard time."""
     from pvlib import iotools
 
     if "Irradiance Time Offset" in file.head:
@@ -110,7 +110,7 @@ def read_epw(file: File) -> list[Records]:
         place = replace(
             place_of(metadata, number if known else metadata["city"]), name=metadata["city"]
         )
-        return from_frame(file, data, place, "start")  # pvlib moves the stamps there
+        return from_frame(file, data, place, "start")  # pvlib moves the timestamps there
 
 
 _MIDC_ZONES = {"EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10, "AST": -4}
@@ -119,12 +119,12 @@ _NOT_HORIZONTAL = re.compile(
 )
 
 
-def is_midc(file: File) -> bool:
-    dated = "mm/dd/yyyy" in file.head[:2000].lower() or file.shows("Year|DOY", 2)
-    return dated and file.shows("|".join(_MIDC_ZONES), 1)
+def is_midc(file: StationFile) -> bool:
+    dated = "mm/dd/yyyy" in file.head[:2000].lower() or file.has_headings("Year|DOY", 2)
+    return dated and file.has_headings("|".join(_MIDC_ZONES), 1)
 
 
-def _midc_ghi_column(file: File, header: list[str]) -> str:
+def _midc_ghi_column(file: StationFile, header: list[str]) -> str:
     """The site's usual pyranometer, or else the first that is level."""
     from pvlib.iotools.midc import MIDC_VARIABLE_MAP
 
@@ -152,7 +152,7 @@ def _midc_ghi_column(file: File, header: list[str]) -> str:
     return (usual or level)[0]
 
 
-def read_midc(file: File) -> list[Records]:
+def read_midc(file: StationFile) -> list[Records]:
     """NREL's MIDC: W/m2, by the minute's end, in the standard time that heads the clock's column."""
     from pvlib import iotools
 
@@ -169,7 +169,7 @@ def read_midc(file: File) -> list[Records]:
         plain = {own: table[keys[key]] for key, own in dates.items()}
         plain |= {} if "date" in keys else {"line": 0}
         plain |= {f"Etc/GMT+{-_MIDC_ZONES[zone.upper()]}": table[keys[zone]], "ghi": table[name]}
-        for role, start in (("dni", "direct"), ("dhi", "diffuse")) if file.fine else ():
+        for role, start in (("dni", "direct"), ("dhi", "diffuse")) if file.subhourly else ():
             own = [c for c in table if c.lower().startswith(start) and unit_in(c) == unit_in(name)]
             if own := [c for c in own if not _NOT_HORIZONTAL.search(re.sub("(?i)normal", "", c))]:
                 plain[role] = table[own[0]]
@@ -187,11 +187,11 @@ def read_midc(file: File) -> list[Records]:
 _SRML_HEADER = re.compile(r'"?\d{5}"?([\t,;])"?(19|20)\d\d"?(\1"?\d{4}"?\1"?0"?)+\W*\n')
 
 
-def is_srml(file: File) -> bool:
+def is_srml(file: StationFile) -> bool:
     return bool(_SRML_HEADER.match(file.head))
 
 
-def read_srml(file: File) -> list[Records]:
+def read_srml(file: StationFile) -> list[Records]:
     """The University of Oregon's SRML: W/m2, in UTC-8. Element 100x is a global pyranometer."""
     from pvlib import iotools
 
@@ -205,18 +205,20 @@ def read_srml(file: File) -> list[Records]:
         data = data.assign(
             **{code: data.iloc[:, at] for at, code in enumerate(rows[0][2:]) if len(code) == 4}
         )
-        return from_frame(file, data, Place(rows[0][0]), "start")  # pvlib moves the stamps there
+        return from_frame(
+            file, data, Place(rows[0][0]), "start"
+        )  # pvlib moves the timestamps there
 
 
 _SURFRAD_PLACE = re.compile(r"[^\n]*\n\s*-?\d+\.\d+\s+-?\d+\.\d+\s+\d+ m\s+version")
 _SURFRAD_BAD = 1
 
 
-def is_surfrad(file: File) -> bool:
+def is_surfrad(file: StationFile) -> bool:
     return bool(_SURFRAD_PLACE.match(file.head))
 
 
-def read_surfrad(file: File) -> list[Records]:
+def read_surfrad(file: StationFile) -> list[Records]:
     """NOAA's SURFRAD: W/m2, by the interval's end, in UTC. Values that it flags as bad are left out."""
     from pvlib import iotools
 
@@ -249,16 +251,16 @@ _USCRN_HOURLY_COLUMNS = {
 _USCRN_ERRONEOUS = 3
 
 
-def is_uscrn(file: File) -> bool:
+def is_uscrn(file: StationFile) -> bool:
     return bool(_USCRN_ROW.match(file.head) or _USCRN_DAILY_ROW.match(file.head))
 
 
 def _uscrn_clock(data: pd.DataFrame, which: str) -> pd.Series:
-    stamps = data[f"{which}_DATE"] * 10_000 + data[f"{which}_TIME"]
-    return pd.to_datetime(stamps.astype(str), format="%Y%m%d%H%M")
+    timestamps = data[f"{which}_DATE"] * 10_000 + data[f"{which}_TIME"]
+    return pd.to_datetime(timestamps.astype(str), format="%Y%m%d%H%M")
 
 
-def read_uscrn(file: File) -> list[Records]:
+def read_uscrn(file: StationFile) -> list[Records]:
     """NOAA's USCRN, hourly and five-minute: W/m2, by the interval's end. The files have no header."""
     from pvlib import iotools
 

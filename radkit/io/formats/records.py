@@ -16,7 +16,7 @@ DAILY_TOTALS = "it holds daily or monthly totals, and radkit needs hourly or fin
 _USUAL = np.array(
     [1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 240, 300, 360, 600, 720, 900, 1200, 1800, 3600]
 )
-_LATE = 0.12  # of a step, by which a stamp may be off and still be that step's
+_LATE = 0.12  # of a step, by which a timestamp may be off and still be that step's
 _RUN = 6  # equal gaps that establish a step
 _STRETCH, _UNEVEN_STRETCH = 1.5, 3.0  # steps that a row may cover before a row counts as missing
 
@@ -103,7 +103,7 @@ _MOST_CODES = 0.3  # of the lit rows; where more are impossible and differ, the 
 _NIGHT = 10.0  # W/m2
 
 
-class Fine(NamedTuple):
+class SubhourlyRows(NamedTuple):
     """Rows finer than an hour, as they were logged: their ends in seconds of UTC, and their lengths."""
 
     end: np.ndarray
@@ -114,7 +114,7 @@ class Fine(NamedTuple):
         ends = self.end.astype("datetime64[s]")
         kept = (ends > start) & (ends <= stop)
         values = {name: column[kept] for name, column in self.values.items()}
-        return Fine(self.end[kept], self.seconds[kept], values)
+        return SubhourlyRows(self.end[kept], self.seconds[kept], values)
 
 
 @dataclass
@@ -130,7 +130,7 @@ class Records:
     averaged: bool = False  # from finer rows
     conflicts: int = 0  # repeated rows that differ
     notes: list[str] = field(default_factory=list)
-    rows: Fine | None = None
+    rows: SubhourlyRows | None = None
     is_stored: bool = False  # from a record of radkit's, of which nothing is ever left out
 
 
@@ -213,7 +213,7 @@ def hourly_records(
     unit: str,
     label: str | None,
 ) -> Records:
-    """Bring one station's rows, stamped by ``clock`` at ``utc_offset`` hours, to hourly means."""
+    """Bring one station's rows, timestamped by ``clock`` at ``utc_offset`` hours, to hourly means."""
     offsets = np.round(np.asarray(utc_offset) * 3600).astype(np.int64)
     standard = int(offsets.min())  # where the clock changes for summer
     seconds = clock.astype("datetime64[s]").astype(np.int64) - offsets + standard
@@ -255,7 +255,7 @@ def hourly_records(
     finer = bool(np.min(length) < 3000)
     if not finer and label is None and seconds[0] % 3600 and standard:
         raise RadkitError(
-            "its hourly stamps are not on the hour; say what they mark with --label end, middle, "
+            "its hourly timestamps are not on the hour; say what they mark with --label end, middle, "
             "start or instant"
         )
     end = seconds + np.round(LABELS[label or "end"] * length).astype(np.int64)
@@ -271,7 +271,7 @@ def hourly_records(
         values[name] = np.where(_fill_codes(values[name], watts, averaged=averaged), np.nan, watts)
     if averaged:
         lengths = np.broadcast_to(length, end.shape)
-        rows = Fine(
+        rows = SubhourlyRows(
             end - standard,
             lengths.astype(np.int16),
             {n: v.astype(np.float32) for n, v in values.items()},
@@ -283,7 +283,7 @@ def hourly_records(
             f"time that they cover; an hour needs {MIN_COVERAGE:.0%} of it"
         )
     if label is None:
-        notes.append("stamps were taken as the end of their interval; --label says otherwise")
+        notes.append("timestamps were taken as the end of their interval; --label says otherwise")
     time = (end - standard).astype("datetime64[s]")
     return Records(
         station, time, values, reason, "", standard / 3600 or None, finer, conflicts, notes, rows

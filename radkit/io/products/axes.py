@@ -118,7 +118,7 @@ def with_plain_axes(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.set_coords([*lacking, *bounds]).expand_dims(lacking) if lacking else dataset
 
 
-def stamps_of(dataset: xr.Dataset) -> xr.Variable:
+def timestamps_of(dataset: xr.Dataset) -> xr.Variable:
     """The time of each layer."""
     dated = [
         name
@@ -131,20 +131,22 @@ def stamps_of(dataset: xr.Dataset) -> xr.Variable:
     return dataset[dated[0]].variable
 
 
-def layers(dataset: xr.Dataset, name: str, stamps: xr.Variable) -> xr.DataArray:
+def layers(dataset: xr.Dataset, name: str, timestamps: xr.Variable) -> xr.DataArray:
     """A variable as (time, lat, lon), or (time, y, x) on a curvilinear grid, still unread."""
     place = positions(dataset)
     curvilinear = place["lat"].ndim == 2
     across = place["lat"].dims if curvilinear else (place["lat"].dims[0], place["lon"].dims[0])
     variable = dataset[name].variable
-    for dim in set(variable.dims) - {*across, *stamps.dims}:
+    for dim in set(variable.dims) - {*across, *timestamps.dims}:
         if variable.sizes[dim] > 1:
             raise RadkitError(f"{name} also varies along {dim}; keep one {dim}, or their mean")
         variable = variable.isel({dim: 0})
-    if not set(across) <= set(variable.dims) or not set(stamps.dims) <= set(variable.dims):
+    if not set(across) <= set(variable.dims) or not set(timestamps.dims) <= set(variable.dims):
         raise RadkitError(f"{name} does not lie on the file's time, latitude and longitude")
     dims = ("y", "x") if curvilinear else ("lat", "lon")
-    renames = dict(zip((*stamps.dims, *across), ("time",) * stamps.ndim + dims, strict=True))
+    renames = dict(
+        zip((*timestamps.dims, *across), ("time",) * timestamps.ndim + dims, strict=True)
+    )
     coords = {
         axis: (dims if curvilinear else axis, values.values) for axis, values in place.items()
     }
@@ -156,7 +158,7 @@ def layers(dataset: xr.Dataset, name: str, stamps: xr.Variable) -> xr.DataArray:
         "preferred_chunks": {renames[d]: size for d, size in stored.items() if d in renames}
     }
     return array.assign_coords(
-        coords | {"time": (("time",) * stamps.ndim, stamps.values.astype("datetime64[ns]"))}
+        coords | {"time": (("time",) * timestamps.ndim, timestamps.values.astype("datetime64[ns]"))}
     )
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from radkit.core.errors import RadkitError
 from radkit.io.options import ProductOptions
-from radkit.io.products.axes import layers, stamps_of, with_plain_axes
+from radkit.io.products.axes import layers, timestamps_of, with_plain_axes
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import IRRADIANCE, unit_in
 from radkit.solar.position import sun_vector, up_vector
@@ -29,17 +29,17 @@ _SECOND = np.timedelta64(1, "s")
 _OPTIONS = "--satellite-column, --model-column or --reference-column"
 
 
-class Unrelated(NotData):
+class NoRadiation(NotData):
     """The file holds no radiation of any kind."""
 
 
 @dataclass
-class Part:
+class ProductLayers:
     """One file's layers, unread, and what is known of them. None is for what it does not say."""
 
     values: xr.DataArray
     unit: str
-    label: str | None  # what a stamp marks of its interval, or "instant"
+    label: str | None  # what a timestamp marks of its interval, or "instant"
     seconds: float | None  # the interval's length
     synthetic: bool = False
     own: bool = False  # written by radkit
@@ -92,38 +92,40 @@ def irradiance_name(dataset: xr.Dataset, wanted: str | None) -> str:
         f"{name} ({text.split('  ')[0][:70]})" if (text := _described(dataset[name])) else name
         for name in (fluxes or list(lower.values()))[:6]
     )
-    raise (NotData if fluxes else Unrelated)(
+    raise (NotData if fluxes else NoRadiation)(
         f"it holds {held or 'nothing'}, and nothing that is named as global horizontal irradiance; "
         f"if one is, name it with {_OPTIONS}"
     )
 
 
-def read_cf(dataset: xr.Dataset, options: ProductOptions, unit: str | None = None) -> Part:
+def read_cf(dataset: xr.Dataset, options: ProductOptions, unit: str | None = None) -> ProductLayers:
     """``unit`` is the product's usual one, for a file that states none."""
     name = irradiance_name(dataset, options.get("column"))
     dataset = with_plain_axes(dataset)
-    stamps, attributes = stamps_of(dataset), dataset[name].attrs
+    timestamps, attributes = timestamps_of(dataset), dataset[name].attrs
     unit = unit_in(str(attributes.get("units", ""))) or options.get("units") or unit
     if unit is None:
         raise RadkitError(
             f"{name} has no known unit; give it with the units option, such as --satellite-units W/m2"
         )
     label, seconds = options.get("label"), None
-    bounds = dataset.get(stamps.attrs.get("bounds", stamps.encoding.get("bounds", "")))
+    bounds = dataset.get(timestamps.attrs.get("bounds", timestamps.encoding.get("bounds", "")))
     if re.search(r"time: ?point", attributes.get("cell_methods", "")) and "J" not in unit:
         label = "instant"
     elif bounds is not None and bounds.dtype.kind == "M":
         edges = bounds.values.reshape(-1, 2)
-        stamps = stamps.copy(data=edges.max(axis=1).reshape(stamps.shape))
+        timestamps = timestamps.copy(data=edges.max(axis=1).reshape(timestamps.shape))
         seconds = float(np.median(np.ptp(edges, axis=1) / _SECOND))
         label = "end" if seconds else "instant"
         if len(edges) > 1 and seconds and np.ptp(edges.min(axis=1)) == 0:
             seconds = None  # totals since one start
     own = "radkit_version" in dataset.attrs
     if (offset := options.get("utc_offset")) and not own:
-        stamps = stamps - round(offset * 3600) * _SECOND
+        timestamps = timestamps - round(offset * 3600) * _SECOND
     synthetic = bool(dataset.attrs.get("synthetic"))
-    return Part(layers(dataset, name, stamps), unit, label, seconds or None, synthetic, own)
+    return ProductLayers(
+        layers(dataset, name, timestamps), unit, label, seconds or None, synthetic, own
+    )
 
 
 def is_era5(dataset: xr.Dataset, path: Path) -> bool:
@@ -150,8 +152,8 @@ def _is_land_by_day(dataset: xr.Dataset, name: str) -> bool:
     return grid == 0.1 and "expver" in dataset.coords
 
 
-def read_era5(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Part:
-    """ERA5, ERA5-Land and ECMWF's forecasts: ``ssrd`` in J/m2, up to the stamp, in UTC.
+def read_era5(dataset: xr.Dataset, path: Path, options: ProductOptions) -> ProductLayers:
+    """ERA5, ERA5-Land and ECMWF's forecasts: ``ssrd`` in J/m2, up to the timestamp, in UTC.
 
     One name and unit serve for an hour's sum, a day's, and the total since 00 UTC. The values tell which.
     """
@@ -200,7 +202,7 @@ def with_jaxa_time(dataset: xr.Dataset, path: Path) -> xr.Dataset:
     return dataset.drop_vars("valid_time", errors="ignore").assign_coords(valid_time=start)
 
 
-def read_jaxa(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Part:
+def read_jaxa(dataset: xr.Dataset, path: Path, options: ProductOptions) -> ProductLayers:
     """JAXA's Himawari Monitor: ``SWR`` in W/m2. The name holds the start in UTC, and the span."""
     dataset = with_jaxa_time(dataset, path)
     part = read_cf(dataset, options | {"utc_offset": None}, "W/m2")
@@ -218,7 +220,7 @@ def is_sarah(dataset: xr.Dataset, path: Path) -> bool:
     return "SIS" in dataset and bool(re.search(r"SARAH|CM.?SAF|^SISin", about))
 
 
-def read_sarah(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Part:
+def read_sarah(dataset: xr.Dataset, path: Path, options: ProductOptions) -> ProductLayers:
     """CM SAF's SARAH: ``SIS`` in W/m2, at instants in UTC. Its other variables have files of their own."""
     part = read_cf(dataset, options, "W/m2")
     steps = np.diff(np.atleast_1d(part.values["time"].values)) / np.timedelta64(1, "h")
@@ -245,7 +247,7 @@ def _starts_empty(values: xr.DataArray) -> bool:
     )
 
 
-def read_wrf(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Part:
+def read_wrf(dataset: xr.Dataset, path: Path, options: ProductOptions) -> ProductLayers:
     """WRF's output, in UTC: ``SWDOWN`` at instants, or ``ACSWDNB`` in J/m2 since the run began."""
     if "Times" in dataset:
         texts = [
@@ -273,7 +275,7 @@ def read_wrf(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Part:
 _PRODUCTS = ((is_jaxa, read_jaxa), (is_wrf, read_wrf), (is_era5, read_era5), (is_sarah, read_sarah))
 
 
-def read_layers(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Part:
+def read_layers(dataset: xr.Dataset, path: Path, options: ProductOptions) -> ProductLayers:
     """The irradiance of a known product, or else of any CF grid."""
     for recognises, read in _PRODUCTS:
         if recognises(dataset, path):

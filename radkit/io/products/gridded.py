@@ -16,10 +16,10 @@ from radkit.io.formats.records import DAILY_TOTALS
 from radkit.io.network import read_network
 from radkit.io.options import Paths, ProductOptions, as_paths, checked
 from radkit.io.products.axes import same_grid, tidy_axes
-from radkit.io.products.grid_products import Part, Unrelated, read_layers
-from radkit.io.products.steps import Sample, as_hours, joined
+from radkit.io.products.grid_products import NoRadiation, ProductLayers, read_layers
+from radkit.io.products.steps import CellSample, as_hours, joined
 from radkit.io.products.tccip import is_tccip, read_tccip
-from radkit.io.sources import grids_in, is_gridded_form, list_files
+from radkit.io.sources import grids_in, is_netcdf_or_zarr, list_files
 from radkit.io.store.netcdf import is_network, open_dataset, open_network
 from radkit.io.store.output import provenance
 from radkit.io.text.encoding import NotData
@@ -31,7 +31,7 @@ _SAMPLE_VALUES, _SAMPLE_LAYERS, _SAMPLE_SIDE = 60_000_000, (30, 400), 4
 
 def _parts(
     files: list[Path], options: ProductOptions, read: Callable[[xr.DataArray], Any]
-) -> Iterator[Part]:
+) -> Iterator[ProductLayers]:
     """Each file's part, passed through ``read``. Of several files, a bad one is skipped."""
     problems = []
     for path in track(files, "Opening gridded files", len(files)):
@@ -46,14 +46,14 @@ def _parts(
     if len(problems) == len(files):
         raise min(
             problems,
-            key=lambda error: (isinstance(error, Unrelated), isinstance(error, NotData)),
+            key=lambda error: (isinstance(error, NoRadiation), isinstance(error, NotData)),
         )
     for problem in problems:
-        if not isinstance(problem, Unrelated):
+        if not isinstance(problem, NoRadiation):
             warn(f"skipped {problem}")
 
 
-def _sample(values: xr.DataArray) -> Sample:
+def _sample(values: xr.DataArray) -> CellSample:
     """Some cells through some days of the brightest season, as a polar night shows nothing."""
     lat, lon = cell_centres(values)
     count = int(np.clip(_SAMPLE_VALUES // lat.size, *_SAMPLE_LAYERS))
@@ -70,7 +70,7 @@ def _sample(values: xr.DataArray) -> Sample:
     series = xr.DataArray(
         cell_values(some_days, cells), {"time": some_days["time"].values}, ("station", "time")
     )
-    return Sample(series, lat[tuple(cells.T)], lon[tuple(cells.T)])
+    return CellSample(series, lat[tuple(cells.T)], lon[tuple(cells.T)])
 
 
 def gridded_files(paths: Paths) -> list[Path]:
@@ -117,7 +117,7 @@ def open_field(
     Parameters
     ----------
     daily
-        Also accept daily values. They become 24-hour means, stamped by their date.
+        Also accept daily values. They become 24-hour means, timestamped by their date.
     units, label, utc_offset, column
         For files that do not say: as for :func:`radkit.read_network`. ``column`` names the variable.
 
@@ -170,7 +170,7 @@ def read_at_stations(
     files = gridded_files(paths)
     if not files:
         first, *more = as_paths(paths)
-        if is_gridded_form(first) and not more and not options.get("column"):
+        if is_netcdf_or_zarr(first) and not more and not options.get("column"):
             return at_stations(open_network(first), network)
         return at_stations(read_network(paths, stations=station_table(network), **options), network)
     outside = np.ones(network.sizes["station"], bool)
@@ -186,7 +186,9 @@ def read_at_stations(
     parts = list(_parts(files, checked(options), read))  # type: ignore[arg-type]
     whole = joined(parts)
     rows = np.flatnonzero(whole.values.notnull().any("time"))[: _SAMPLE_SIDE**2]
-    sample = Sample(whole.values[rows], network["lat"].values[rows], network["lon"].values[rows])
+    sample = CellSample(
+        whole.values[rows], network["lat"].values[rows], network["lon"].values[rows]
+    )
     series = as_hours(whole, None if whole.own or not len(rows) else sample)
     series = series.transpose("station", "time").assign_attrs(synthetic=int(whole.synthetic))
     return as_point_series(network, series["time"].values, series.values, outside, series)

@@ -19,12 +19,19 @@ from radkit.core.model import make_network
 from radkit.core.progress import track
 from radkit.io.options import PathLike, Paths, as_paths
 from radkit.io.products import satpy_scenes
-from radkit.io.products.axes import NoTime, find_variable, layers, same_grid, stamps_of, tidy_axes
+from radkit.io.products.axes import (
+    NoTime,
+    find_variable,
+    layers,
+    same_grid,
+    tidy_axes,
+    timestamps_of,
+)
 from radkit.io.products.grid_products import is_jaxa, with_jaxa_time
-from radkit.io.sources import is_gridded_form, list_files
-from radkit.io.stations import Directory, read_stations
+from radkit.io.sources import is_netcdf_or_zarr, list_files
+from radkit.io.stations import StationDirectory, read_stations
 from radkit.io.store.netcdf import open_dataset
-from radkit.io.text.dates import parse_stamps
+from radkit.io.text.dates import parse_timestamps
 from radkit.io.text.handwritten import numbers, read_sheet, texts
 
 _CHANNELS = {
@@ -134,15 +141,17 @@ def _gridded(
     attributes = dataset.attrs | dataset[visible].attrs
     scale, divided = _convention(visible, attributes, is_jaxa(dataset, path), options)
     try:
-        stamps = stamps_of(with_jaxa_time(dataset, path))
+        timestamps = timestamps_of(with_jaxa_time(dataset, path))
     except NoTime:
         if "start_time" not in attributes:
             raise
-        stamps = xr.Variable((), pd.Timestamp(attributes["start_time"]).to_datetime64())
+        timestamps = xr.Variable((), pd.Timestamp(attributes["start_time"]).to_datetime64())
     found = {channel: name for channel, name in (names | {"reflectance": visible}).items() if name}
     arrays = {
         channel: layers(
-            dataset, name, stamps if set(stamps.dims) <= set(dataset[name].dims) else stamps[0]
+            dataset,
+            name,
+            timestamps if set(timestamps.dims) <= set(dataset[name].dims) else timestamps[0],
         ).assign_attrs(dataset[name].attrs)
         for channel, name in found.items()
     }
@@ -166,7 +175,7 @@ def _gridded(
     )
 
 
-class _File:
+class _SceneFile:
     """A file's scenes. Those that are stored in one chunk are read together."""
 
     def __init__(self, path: Path, options: ImageryOptions, visible: xr.DataArray):
@@ -187,13 +196,13 @@ class _File:
     def load(self, index: int) -> xr.Dataset:
         within = index % self.depth
         with _ONE_READER, naming(self.path):
-            scenes, scale, divided = (_recent if self.depth > 1 else _File._read)(
+            scenes, scale, divided = (_recent if self.depth > 1 else _SceneFile._read)(
                 self, index - within
             )
             return _standardised(scenes.isel(time=[within]), scale, divided)
 
 
-_recent = lru_cache(maxsize=4)(_File._read)
+_recent = lru_cache(maxsize=4)(_SceneFile._read)
 
 
 def list_scenes(paths: Paths, options: ImageryOptions) -> tuple[xr.Dataset, list[Scene]]:
@@ -207,7 +216,7 @@ def list_scenes(paths: Paths, options: ImageryOptions) -> tuple[xr.Dataset, list
                 Scene(time, str(members[0]), partial(_load_by_satpy, reader, members, grid, time))
             )
     for path in track(
-        gridded := [f for f in files if is_gridded_form(f)], "Listing scenes", len(gridded)
+        gridded := [f for f in files if is_netcdf_or_zarr(f)], "Listing scenes", len(gridded)
     ):
         try:
             with naming(path), open_dataset(path) as dataset:
@@ -220,7 +229,7 @@ def list_scenes(paths: Paths, options: ImageryOptions) -> tuple[xr.Dataset, list
             problems.append(str(error))
             continue
         times = pd.DatetimeIndex(np.atleast_1d(own["time"].values))
-        file = _File(path, options, own["reflectance"])
+        file = _SceneFile(path, options, own["reflectance"])
         scenes += [Scene(time, str(path), partial(file.load, at)) for at, time in enumerate(times)]
     if grid is None or not scenes:
         raise RadkitError(problems[0] if problems else f"{as_paths(paths)[0]}: it holds no imagery")
@@ -244,20 +253,20 @@ def _load_by_satpy(
 def is_point_series(paths: Paths) -> bool:
     files = [file for path in as_paths(paths) for file in list_files(path)]
     return bool(files) and not any(
-        is_gridded_form(file) or satpy_scenes.reader_for(file) for file in files
+        is_netcdf_or_zarr(file) or satpy_scenes.reader_for(file) for file in files
     )
 
 
-def _point_table(path: Path, directory: Directory, options: ImageryOptions) -> pd.DataFrame:
+def _point_table(path: Path, directory: StationDirectory, options: ImageryOptions) -> pd.DataFrame:
     spellings = {"time": "datetime timestamp", "station": "site"} | {
         name: " ".join(more) for name, more in _CHANNELS.items()
     }
     columns = read_sheet(path, spellings, ("time", "reflectance"))
-    stamps = parse_stamps(columns["time"])
-    if (unread := np.isnat(stamps.clock)).any():
+    timestamps = parse_timestamps(columns["time"])
+    if (unread := np.isnat(timestamps.clock)).any():
         raise RadkitError(f"{columns['time'].quote(int(unread.argmax()))} is not a date and time")
     given = options.get("utc_offset")
-    offset = np.nan_to_num(stamps.offset, nan=np.nan if given is None else given)
+    offset = np.nan_to_num(timestamps.offset, nan=np.nan if given is None else given)
     if np.isnan(offset).any():
         raise RadkitError("it does not state its time zone; give --utc-offset")
     table = pd.DataFrame(
@@ -267,7 +276,7 @@ def _point_table(path: Path, directory: Directory, options: ImageryOptions) -> p
             if name in columns
         }
     )
-    table["time"] = stamps.clock - (offset * 3600).astype("timedelta64[s]")
+    table["time"] = timestamps.clock - (offset * 3600).astype("timedelta64[s]")
     named = (
         [directory.resolve(name) for name in texts(columns["station"])]
         if "station" in columns
@@ -279,7 +288,9 @@ def _point_table(path: Path, directory: Directory, options: ImageryOptions) -> p
 def read_point_scenes(paths: Paths, options: ImageryOptions) -> xr.Dataset:
     """Tables of ``time,reflectance[,t11,t12,solar_zenith,satellite_zenith,station]`` as scenes."""
     stations = options.get("stations")
-    directory = Directory(read_stations(stations), options.get("station"), own=stations is not None)
+    directory = StationDirectory(
+        read_stations(stations), options.get("station"), own=stations is not None
+    )
     files = [
         f
         for path in as_paths(paths)

@@ -11,22 +11,22 @@ import numpy as np
 import pandas as pd
 
 from radkit.core.errors import RadkitError
-from radkit.io.formats.cells import Rows
-from radkit.io.formats.file import Damaged, File, expecting
+from radkit.io.formats.cells import NamedTable
+from radkit.io.formats.file import DamagedFormat, StationFile, expecting
 from radkit.io.formats.frames import from_frame, place_of
 from radkit.io.formats.records import DAILY_TOTALS, Records
 from radkit.io.stations import Place
-from radkit.io.text.dates import parse_stamps
-from radkit.io.text.delimited import Column, tidy
+from radkit.io.text.dates import parse_timestamps
+from radkit.io.text.delimited import TextColumn, tidy
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import key_of, unit_in
 
 
-def is_cams(file: File) -> bool:
+def is_cams(file: StationFile) -> bool:
     return "# Observation period;" in file.head
 
 
-def read_cams(file: File) -> list[Records]:
+def read_cams(file: StationFile) -> list[Records]:
     """Downloads of the CAMS radiation service: Wh/m2 in each interval, in UTC."""
     from pvlib import iotools
 
@@ -48,14 +48,14 @@ _POWER_HEADINGS = (
 _POWER_GHI = "ALLSKY_SFC_SW_DWN"
 
 
-def is_nasa_power(file: File) -> bool:
+def is_nasa_power(file: StationFile) -> bool:
     if file.is_json:
         return '"geometry"' in file.head and '"parameter"' in file.head
     return "BEGIN HEADER" in file.head[:200] and "POWER" in file.head
 
 
 def _power_conventions(
-    file: File, standard: str | None, lon: float, units: str
+    file: StationFile, standard: str | None, lon: float, units: str
 ) -> tuple[float, str]:
     offset = {"UTC": 0, "LST": round(lon / 15)}.get(
         (standard or "").upper(), file.options.get("utc_offset")
@@ -67,7 +67,7 @@ def _power_conventions(
     return offset, unit
 
 
-def _read_power_json(file: File) -> list[Records]:
+def _read_power_json(file: StationFile) -> list[Records]:
     with expecting("NASA POWER's JSON"):
         data = pd.DataFrame(file.json["properties"]["parameter"])
         if len(data.index[0]) != len("2020013123"):
@@ -86,7 +86,7 @@ def _read_power_json(file: File) -> list[Records]:
         return from_frame(file, data, Place("", "", lat, lon), "start", unit)
 
 
-def read_nasa_power(file: File) -> list[Records]:
+def read_nasa_power(file: StationFile) -> list[Records]:
     """NASA POWER's hourly points: by the hour's start, in UTC or in the zone of the longitude (LST).
 
     The unit depends on the community that was chosen, so it is read from the header.
@@ -95,11 +95,11 @@ def read_nasa_power(file: File) -> list[Records]:
         return _read_power_json(file)
     if re.search("(Daily|Monthly|Annual|Climatolog)", file.stated("(^.*NASA/POWER.*)") or ""):
         raise RadkitError(DAILY_TOTALS)
-    rows = Rows(file, _POWER_HEADINGS, 4)
+    rows = NamedTable(file, _POWER_HEADINGS, 4)
     radiation = rows.radiation(_POWER_GHI)
     place = Place("", "", file.number("Latitude"), file.number("Longitude"))
     if np.isnan(place.lat + place.lon):
-        raise Damaged("it does not state one place; download a single point")
+        raise DamagedFormat("it does not state one place; download a single point")
     units = file.stated(rf'^"?{re.escape(rows.header[radiation])}\s.*(\(.*\))') or file.stated(
         rf'^"?{_POWER_GHI}\s.*(\(.*\))'
     )
@@ -127,11 +127,11 @@ _NSRDB_HEADINGS = (
 _NSRDB_CELL_KM = 8.0  # its cells are up to 10 km wide
 
 
-def is_nsrdb(file: File) -> bool:
-    return file.shows("Source|Location ID|Local Time Zone|Time Zone|GHI Units", 3)
+def is_nsrdb(file: StationFile) -> bool:
+    return file.has_headings("Source|Location ID|Local Time Zone|Time Zone|GHI Units", 3)
 
 
-def read_nsrdb(file: File) -> list[Records]:
+def read_nsrdb(file: StationFile) -> list[Records]:
     """NREL's NSRDB: instants in W/m2, in the zone that its second line states.
 
     pvlib's reader is not used, as it refuses zones that are not whole hours.
@@ -142,7 +142,7 @@ def read_nsrdb(file: File) -> list[Records]:
         stated = dict(zip(map(key_of, top[at]), top[at + 1], strict=False))
         lat, lon, offset = (float(stated[key]) for key in ("latitude", "longitude", "timezone"))
         height, zone = (float(stated.get(key) or "nan") for key in ("elevation", "localtimezone"))
-    rows = Rows(file, _NSRDB_HEADINGS, 4)
+    rows = NamedTable(file, _NSRDB_HEADINGS, 4)
     radiation = rows.radiation("GHI")
     date, clock = (
         [rows.need(name) for name in names]
@@ -168,7 +168,7 @@ _OPEN_METEO_GHI = ("shortwave_radiation", "shortwave_radiation_instant")
 _OPEN_METEO_WEATHER = {"temperature_2m": "temp_air", "relative_humidity_2m": "relative_humidity"}
 
 
-def is_open_meteo(file: File) -> bool:
+def is_open_meteo(file: StationFile) -> bool:
     return "utc_offset_seconds" in file.head[:2000]
 
 
@@ -185,7 +185,7 @@ def _standard_offset(name: str) -> float:
     return np.nan if name in ("GMT", "UTC") else min(offsets)
 
 
-def _open_meteo_csv(file: File) -> list[dict[str, Any]]:
+def _open_meteo_csv(file: StationFile) -> list[dict[str, Any]]:
     """The blocks of the CSV, in the shape of the JSON."""
     blocks: list[list[list[str]]] = []
     for row in ([tidy(cell) for cell in cells] for cells in file.rows()):
@@ -213,7 +213,7 @@ def _open_meteo_csv(file: File) -> list[dict[str, Any]]:
     return answers
 
 
-def _open_meteo_point(file: File, answer: dict[str, Any]) -> list[Records]:
+def _open_meteo_point(file: StationFile, answer: dict[str, Any]) -> list[Records]:
     kinds = [kind for kind in ("hourly", "minutely_15") if kind in answer]
     if not kinds:
         raise RadkitError(DAILY_TOTALS)
@@ -227,15 +227,17 @@ def _open_meteo_point(file: File, answer: dict[str, Any]) -> list[Records]:
         )
     file.has_column |= name == wanted
     places = np.arange(len(data))
-    stamps = parse_stamps(
-        Column.of(data["time"].astype(str), places), file.options.get("date_order")
+    timestamps = parse_timestamps(
+        TextColumn.of(data["time"].astype(str), places), file.options.get("date_order")
     )
-    if np.isnat(stamps.clock).any():
-        raise ValueError(f"{data['time'].iloc[np.isnat(stamps.clock).argmax()]!r} is not a time")
+    if np.isnat(timestamps.clock).any():
+        raise ValueError(
+            f"{data['time'].iloc[np.isnat(timestamps.clock).argmax()]!r} is not a time"
+        )
     offset = (
         float(answer["utc_offset_seconds"])
-        if np.isnan(stamps.offset[0])
-        else 3600 * stamps.offset[0]
+        if np.isnan(timestamps.offset[0])
+        else 3600 * timestamps.offset[0]
     )
     if offset % 900 != 0:
         raise ValueError(f"{answer['utc_offset_seconds']!r} is no offset from UTC")
@@ -246,15 +248,15 @@ def _open_meteo_point(file: File, answer: dict[str, Any]) -> list[Records]:
         if k in data and "F" not in answer[f"{kind}_units"][k]
     }
     values = data[list(names)].replace("", None).astype(float).rename(columns=names)
-    values.index = pd.DatetimeIndex(stamps.clock).tz_localize(zone)
+    values.index = pd.DatetimeIndex(timestamps.clock).tz_localize(zone)
     place = replace(
         place_of(answer), utc_offset=_standard_offset(answer["timezone"]), reach=_OPEN_METEO_CELL_KM
     )
     return from_frame(file, values, place, "instant" if name.endswith("instant") else "end")
 
 
-def read_open_meteo(file: File) -> list[Records]:
-    """Open-Meteo: W/m2 over the interval before the stamp, at one offset from UTC that it states."""
+def read_open_meteo(file: StationFile) -> list[Records]:
+    """Open-Meteo: W/m2 over the interval before the timestamp, at one offset from UTC that it states."""
     with expecting("a download from Open-Meteo"):
         answers = file.json if file.is_json else _open_meteo_csv(file)
         return [
@@ -269,13 +271,13 @@ _PVGIS_COMPONENTS = ("Gb(i)", "Gd(i)", "Gr(i)")
 _TILTED = "it is for a tilted or tracking plane, so it is not GHI; download it with a slope of 0"
 
 
-def is_pvgis(file: File) -> bool:
+def is_pvgis(file: StationFile) -> bool:
     if file.is_json:
         return '"inputs"' in file.head and '"radiation_db"' in file.head
     return "Latitude (decimal degrees)" in file.head
 
 
-def _read_pvgis_json(file: File) -> list[Records]:
+def _read_pvgis_json(file: StationFile) -> list[Records]:
     with expecting("PVGIS's JSON"):
         inputs, outputs = file.json["inputs"], file.json["outputs"]
         data = pd.DataFrame(outputs.get("hourly") or outputs["tmy_hourly"])
@@ -295,23 +297,23 @@ def _read_pvgis_json(file: File) -> list[Records]:
         return from_frame(file, data, place_of(file.json), "instant")
 
 
-def read_pvgis(file: File) -> list[Records]:
+def read_pvgis(file: StationFile) -> list[Records]:
     """PVGIS's hourly series and typical years: W/m2, in UTC.
 
-    SARAH's values are instants. ERA5's are hourly means that are stamped at their middle, which comes
+    SARAH's values are instants. ERA5's are hourly means that are timestamped at their middle, which comes
     to the same.
     """
     if file.is_json:
         return _read_pvgis_json(file)
-    rows = Rows(file, _PVGIS_HEADINGS, 3)
+    rows = NamedTable(file, _PVGIS_HEADINGS, 3)
     level = "g(h)" in map(str.lower, rows.header)
     if not level and file.number("Slope") != 0:
         raise RadkitError(_TILTED)
     in_parts = rows.find("G(i)") is None and {*map(key_of, _PVGIS_COMPONENTS)} <= set(rows.keys)
     radiation = rows.radiation(_PVGIS_COMPONENTS[0] if in_parts else "G(i)")
-    stamps = rows.times([rows.need("time")], [], radiation)
+    timestamps = rows.times([rows.need("time")], [], radiation)
     late = np.nan_to_num(file.number(r"Time Offset \(h\)"))
-    stamps.clock = stamps.clock + np.timedelta64(round(3600 * late), "s")
+    timestamps.clock = timestamps.clock + np.timedelta64(round(3600 * late), "s")
     if level:
         file.notes.append(
             "it is a typical year, whose months are kept in the years that they come from"
@@ -320,7 +322,7 @@ def read_pvgis(file: File) -> list[Records]:
     lat, lon, height = map(file.number, labels)
     return rows.records(
         radiation,
-        stamps,
+        timestamps,
         unit="W/m2",
         utc_offset=0,
         label="instant",

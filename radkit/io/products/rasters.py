@@ -15,7 +15,7 @@ from radkit.core.errors import RadkitError, naming
 from radkit.core.notebook import located
 from radkit.io.options import PathLike
 from radkit.io.products.axes import find_variable, positions
-from radkit.io.sources import is_gridded_form
+from radkit.io.sources import is_netcdf_or_zarr
 from radkit.io.store.netcdf import open_dataset, write_netcdf
 from radkit.io.text.encoding import NotData
 from radkit.io.text.handwritten import numbers, read_sheet
@@ -152,7 +152,7 @@ def read_raster(path: PathLike) -> xr.DataArray:
     """
     file = located(path)
     with naming(path):
-        values = _from_netcdf(file) if is_gridded_form(file) else _from_geotiff(file)
+        values = _from_netcdf(file) if is_netcdf_or_zarr(file) else _from_geotiff(file)
         if extra := set(values.dims) - {"lat", "lon", "y", "x", "time", "month"}:
             raise RadkitError(f"it also varies along {extra.pop()}; select one first")
     factor = _METRES_PER_UNIT.get(str(values.attrs.get("units")), 1)
@@ -193,7 +193,7 @@ def open_terrain(path: PathLike) -> xr.Dataset:
     with naming(path):
         terrain = (
             open_dataset(located(path), cache=False)
-            if is_gridded_form(located(path)) or not located(path).exists()
+            if is_netcdf_or_zarr(located(path)) or not located(path).exists()
             else xr.Dataset()
         )
         if not {"elevation", "slope", "sky_view", "horizon"} <= set(terrain):
@@ -209,7 +209,7 @@ def coarse_elevation(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
     """Metres, interpolated. pvlib's own ``lookup_altitude`` opens the file anew for every place."""
     rows, columns = (90 - lat) * _PER_DEGREE - 0.5, (lon + 180) % 360 * _PER_DEGREE - 0.5
     first = max(int(rows.min()) - 1, 0)
-    with h5py.File(str(files("pvlib") / "data" / "Altitude.h5")) as file:
+    with h5py.StationFile(str(files("pvlib") / "data" / "Altitude.h5")) as file:
         codes = file["Altitude"][first : int(rows.max()) + 3]
     metres = np.where(codes == _SEA, 0, codes * 28.0 - 450)
     return ndimage.map_coordinates(metres, [rows - first, columns], order=1, mode="nearest")

@@ -12,7 +12,7 @@ from radkit.core.model import make_network
 from radkit.io.formats.records import POSSIBLE, too_coarse
 from radkit.io.options import LABELS
 from radkit.io.plausibility import implausible
-from radkit.io.products.grid_products import Part
+from radkit.io.products.grid_products import ProductLayers
 from radkit.io.text.headings import IRRADIANCE, to_watts
 from radkit.solar.resampling import mean_top
 
@@ -28,7 +28,7 @@ _MOSTLY = 0.3
 
 
 @dataclass
-class Sample:
+class CellSample:
     """Some places' values by (station, time), as the files have them."""
 
     values: xr.DataArray
@@ -36,13 +36,13 @@ class Sample:
     lon: np.ndarray
 
     def exceeds(self, unit: str, seconds: float) -> bool:
-        """Whether the values are too large to be sums over so many seconds before their stamps."""
+        """Whether the values are too large to be sums over so many seconds before their timestamps."""
         top = mean_top(self.lat, self.lon, self.values["time"].values, seconds)
         watts = self.values.values * to_watts(unit, seconds)
         return bool(np.sum(watts > _OVER_THE_TOP * top + _MARGIN) > 0.02 * np.sum(watts > 0))
 
 
-def joined(parts: list[Part]) -> Part:
+def joined(parts: list[ProductLayers]) -> ProductLayers:
     """All files as one part, in order of time. Of two layers for one time, the first named is kept."""
     first = parts[0]
     if any(
@@ -74,7 +74,7 @@ def joined(parts: list[Part]) -> Part:
     )
 
 
-def _restarts(part: Part, sample: Sample, step: float) -> list[int] | None:
+def _restarts(part: ProductLayers, sample: CellSample, step: float) -> list[int] | None:
     """The seconds of the day whose layers begin a running total anew. None if the values are no such total."""
     values, time = sample.values.values, seconds_of(sample.values["time"])
     with np.errstate(invalid="ignore"):
@@ -104,7 +104,7 @@ def _differenced(values: xr.DataArray, restarts: list[int], step: float) -> xr.D
     return sums.clip(min=0).where(sums >= -_ROUNDING * before)
 
 
-def _step(part: Part) -> float:
+def _step(part: ProductLayers) -> float:
     gaps = np.diff(seconds_of(part.values["time"]))
     if part.seconds or not len(gaps):
         return part.seconds or 3600.0
@@ -113,7 +113,7 @@ def _step(part: Part) -> float:
     )
 
 
-def _label(part: Part, step: float) -> str:
+def _label(part: ProductLayers, step: float) -> str:
     if part.label or step >= _DAY:
         return part.label or "start"
     if step < 3600 and part.unit in IRRADIANCE:
@@ -122,7 +122,7 @@ def _label(part: Part, step: float) -> str:
         return "middle"
     if not part.own:
         warn(
-            "the product's stamps were taken as the end of their interval; its label option says otherwise"
+            "the product's timestamps were taken as the end of their interval; its label option says otherwise"
         )
     return "end"
 
@@ -146,7 +146,7 @@ def _hours(watts: xr.DataArray, label: str, step: float) -> xr.DataArray:
     return shares.means(watts, least)
 
 
-def _check(hours: xr.DataArray, sample: Sample) -> None:
+def _check(hours: xr.DataArray, sample: CellSample) -> None:
     names = [f"{lat:.2f}/{lon:.2f}" for lat, lon in zip(sample.lat, sample.lon, strict=True)]
     places = pd.DataFrame({"lat": sample.lat, "lon": sample.lon}, names)
     every = pd.date_range(*hours["time"].values[[0, -1]], freq="h")
@@ -158,8 +158,10 @@ def _check(hours: xr.DataArray, sample: Sample) -> None:
         warn(f"the product has {problem}")
 
 
-def as_hours(part: Part, sample: Sample | None, *, daily: bool = False) -> xr.DataArray:
-    """Means in W/m2, stamped by the end of each hour; or with ``daily``, a day's by its date."""
+def as_hours(
+    part: ProductLayers, sample: CellSample | None, *, daily: bool = False
+) -> xr.DataArray:
+    """Means in W/m2, timestamped by the end of each hour; or with ``daily``, a day's by its date."""
     step, factor, restarts = _step(part), 1.0, None
     if (
         sample

@@ -9,7 +9,7 @@ NETWORK_TITLE = "Hourly solar radiation at a network of stations"
 MINUTES_TITLE = "Solar radiation by the minute, with its tests"
 
 
-class Header(NamedTuple):
+class StoredHeader(NamedTuple):
     title: str
     has_flags: bool
     series: str  # "measured", or the derived series that was read in its place
@@ -26,7 +26,7 @@ def is_zarr(path: Path) -> bool:
     return any((path / marker).is_file() for marker in ("zarr.json", ".zgroup"))
 
 
-def read_header(path: Path) -> Header | None:
+def read_header(path: Path) -> StoredHeader | None:
     """None unless radkit wrote this as NetCDF or Zarr."""
     try:
         if is_zarr(path):
@@ -38,7 +38,7 @@ def read_header(path: Path) -> Header | None:
     with dataset:
         if "radkit_version" not in dataset.attrs:
             return None
-        return Header(
+        return StoredHeader(
             title=str(dataset.attrs.get("title", "")).removeprefix("SYNTHETIC "),
             has_flags="flag" in dataset,
             series=dataset.attrs.get("radkit_series", "measured"),

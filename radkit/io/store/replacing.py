@@ -8,7 +8,7 @@ import xarray as xr
 
 from radkit.core.errors import RadkitError
 from radkit.core.model import COMPONENTS, some
-from radkit.io.store.header import Header, is_stored_record, is_zarr, read_header
+from radkit.io.store.header import StoredHeader, is_stored_record, is_zarr, read_header
 from radkit.io.store.manifest import FOLDER_MANIFEST, Manifest, listed_in, manifest_beside
 
 _SAME_START_BYTES = 40  # less than the header row of any table that goes beside a file
@@ -126,7 +126,7 @@ def _is_export(path: Path) -> bool:
         return False
 
 
-def _refuse_lost_results(target: Path, old: Header, new: Header) -> None:
+def _refuse_lost_results(target: Path, old: StoredHeader, new: StoredHeader) -> None:
     lost = ["flags"] if old.has_flags and not new.has_flags else []
     if old.series != new.series:
         lost.append(f"{old.series} values")

@@ -29,7 +29,7 @@ _PACKED_AT_ONCE = 2_000_000  # values
 
 
 @dataclass(frozen=True)
-class Work:
+class UnfinishedStore:
     """A run's unfinished store. Blocks may be written by any process that sees its folder."""
 
     folder: Path
@@ -108,7 +108,7 @@ def _identity(template: xr.Dataset) -> str:
     ).hexdigest()
 
 
-def _create(work: Work, template: xr.Dataset, title: str) -> None:
+def _create(work: UnfinishedStore, template: xr.Dataset, title: str) -> None:
     stored = with_cf_metadata(template, title)
     # Zarr keeps attributes as JSON, which has no arrays.
     for variable in stored.variables.values():
@@ -128,7 +128,7 @@ def _create(work: Work, template: xr.Dataset, title: str) -> None:
 @contextmanager
 def resumable(
     output: PathLike, template: xr.Dataset, title: str, *, restart: bool = False
-) -> Iterator[Work]:
+) -> Iterator[UnfinishedStore]:
     """The work towards a ``.zarr`` or NetCDF ``output``, which appears once the block succeeds.
 
     ``template`` has the provenance, and unread Dask arrays with the chunks to store. An earlier
@@ -139,7 +139,10 @@ def resumable(
         json.loads(template.attrs["radkit_inputs"]),
     )
     check_target(target, inputs, title)
-    work, identity = Work(target.with_name(f".{target.name}.unfinished")), _identity(template)
+    work, identity = (
+        UnfinishedStore(target.with_name(f".{target.name}.unfinished")),
+        _identity(template),
+    )
     with explaining(target):
         work.folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -149,21 +152,21 @@ def resumable(
                 f"another run is writing {target}; wait for it, or choose another -o"
             ) from None
         with lock:
-            stamp = work.folder / "identity"
+            timestamp = work.folder / "identity"
             if (
-                stamp.exists()
-                and stamp.read_text() == identity
+                timestamp.exists()
+                and timestamp.read_text() == identity
                 and work.store.exists()
                 and not restart
             ):
                 log.info("Taking up the unfinished work in %s", work.folder)
             else:
-                stamp.unlink(missing_ok=True)
+                timestamp.unlink(missing_ok=True)
                 for old in (work.store, work.folder / "done", work.folder / "scratch"):
                     shutil.rmtree(old, ignore_errors=True)
                 _create(work, template, title)
-                stamp.write_text(identity)
-                work = Work(work.folder, is_new=True)
+                timestamp.write_text(identity)
+                work = UnfinishedStore(work.folder, is_new=True)
             try:
                 yield work
             except RadkitError:
@@ -174,7 +177,7 @@ def resumable(
         shutil.rmtree(work.folder, ignore_errors=True)
 
 
-def _publish(work: Work, target: Path, template: xr.Dataset, title: str) -> None:
+def _publish(work: UnfinishedStore, target: Path, template: xr.Dataset, title: str) -> None:
     with new_file(target) as scratch:
         if target.suffix == ".zarr":
             with warnings.catch_warnings(action="ignore"):
@@ -200,3 +203,6 @@ def _in_large_reads(stored: xr.DataArray, chunk: tuple[int, ...]) -> xr.Variable
     return stored.variable.chunk(
         dict(zip(stored.dims, (together * chunk[0], *chunk[1:]), strict=True))
     )
+
+
+Work = UnfinishedStore  # renamed

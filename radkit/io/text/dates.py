@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from radkit.core.errors import RadkitError
-from radkit.io.text.delimited import Column, tidy
+from radkit.io.text.delimited import TextColumn, tidy
 
 DATE_ORDERS = ("ymd", "dmy", "mdy", "roc")
 YEARS = (1850, 2150)
@@ -49,7 +49,7 @@ class _UnclearOrder(Exception):
 
 
 @dataclass
-class Stamps:
+class Timestamps:
     """Times as written (NaT where unreadable), and their offsets in hours (NaN where unstated)."""
 
     clock: np.ndarray
@@ -57,7 +57,7 @@ class Stamps:
     timed: np.ndarray  # false for a bare date
 
     def take(self, rows: np.ndarray | slice) -> "Stamps":
-        return Stamps(self.clock[rows], self.offset[rows], self.timed[rows])
+        return Timestamps(self.clock[rows], self.offset[rows], self.timed[rows])
 
 
 @lru_cache(maxsize=4096)
@@ -143,7 +143,7 @@ def _calendar(fields: dict[str, np.ndarray], order: str) -> tuple[np.ndarray, ..
     return year + np.where(roc, _ROC_EPOCH, century), month, day
 
 
-def _serial_stamps(cells: list[str]) -> Stamps | None:
+def _serial_timestamps(cells: list[str]) -> Timestamps | None:
     """Excel's day numbers, or Unix seconds or milliseconds, where most cells are such."""
     for pattern, unix in ((r"[1-6]\d{4}([.,]\d+)?", False), (r"1[0-8]\d{8}(\d{3})?", True)):
         if not any(re.fullmatch(pattern, cell, re.ASCII) for cell in cells[:3]):
@@ -159,13 +159,13 @@ def _serial_stamps(cells: list[str]) -> Stamps | None:
         seconds = numbers if unix else np.round(numbers * 1440) * 60
         clock = (np.datetime64(0, "s") if unix else _EXCEL_EPOCH) + seconds.astype("timedelta64[s]")
         timed = (numbers % 1 > 0) | unix
-        return Stamps(clock, np.full(len(cells), 0.0 if unix else np.nan), timed)
+        return Timestamps(clock, np.full(len(cells), 0.0 if unix else np.nan), timed)
     return None
 
 
-def order_of(*columns: Column) -> str | None:
+def order_of(*columns: TextColumn) -> str | None:
     """The order of day and month that any date in these columns settles for them all."""
-    together = Column(
+    together = TextColumn(
         [cell for column in columns for cell in column.cells],
         np.concatenate(
             [c.index + sum(len(b.cells) for b in columns[:at]) for at, c in enumerate(columns)]
@@ -178,14 +178,14 @@ def order_of(*columns: Column) -> str | None:
         )
     except _UnclearOrder as unclear:
         if not unclear.args[1]:
-            parse_stamps(together)  # which says why
+            parse_timestamps(together)  # which says why
         return None
 
 
-def parse_stamps(column: Column, date_order: str | None = None) -> Stamps:
+def parse_timestamps(column: TextColumn, date_order: str | None = None) -> Timestamps:
     """Each row's date and time. Hour 24 is the next day's 00:00."""
     try:
-        return _distinct_stamps(tuple(column.cells), date_order).take(column.index)
+        return _distinct_timestamps(tuple(column.cells), date_order).take(column.index)
     except _UnclearOrder as unclear:
         cells, choices = unclear.args
         if not choices:
@@ -199,15 +199,15 @@ def parse_stamps(column: Column, date_order: str | None = None) -> Stamps:
         ) from None
 
 
-@lru_cache(maxsize=8)  # a year's files have the same stamps at every station
-def _distinct_stamps(texts: tuple[str, ...], date_order: str | None) -> Stamps:
+@lru_cache(maxsize=8)  # a year's files have the same timestamps at every station
+def _distinct_timestamps(texts: tuple[str, ...], date_order: str | None) -> Timestamps:
     cells = list(texts)
     together = "\n".join(["", *cells, ""])
     if not together.isascii() or any(mark in together for mark in ("\n ", " \n", "  ", "\t", '"')):
         cells = [" ".join(tidy(cell).translate(_KOREAN).split()) for cell in cells]
     if max(map(len, cells), default=0) > _LONGEST:
         cells = [cell if len(cell) <= _LONGEST else "?" for cell in cells]
-    if serial := _serial_stamps(cells):
+    if serial := _serial_timestamps(cells):
         return serial
     fields = _fields(cells)
     year, month, day = _calendar(fields, _settle_order(fields, date_order))
@@ -226,10 +226,10 @@ def _distinct_stamps(texts: tuple[str, ...], date_order: str | None) -> Stamps:
     )  # fmt: skip
     clock = np.where(valid, dates + seconds.astype("timedelta64[s]"), np.datetime64("NaT", "s"))
     sign = np.where(fields["sign"] < 0, np.nan, fields["sign"] * 2 - 1)
-    return Stamps(clock, sign * (zone_hours + zone_minutes / 60), fields["hour"] >= 0)
+    return Timestamps(clock, sign * (zone_hours + zone_minutes / 60), fields["hour"] >= 0)
 
 
-def parse_clock(column: Column) -> np.ndarray:
+def parse_clock(column: TextColumn) -> np.ndarray:
     """Each row's time of day, from '7', '07:00', '7:00 PM' or '0700'; NaT where unreadable."""
     return _clock_times(tuple(column.cells))[column.index]
 
@@ -244,8 +244,10 @@ def _clock_times(texts: tuple[str, ...]) -> np.ndarray:
     # Excel keeps a time of day on its day zero, and 24:00 on the day after.
     cells = [re.sub(r"^1899-12-3\d ", "", c.replace("1900-01-01 00:", "24:")) for c in cells]
     places = np.arange(len(cells))
-    stamps = parse_stamps(Column([f"2000-01-01 {cell}" for cell in cells], places, places))
-    readable = stamps.timed & np.isnan(stamps.offset)
+    timestamps = parse_timestamps(
+        TextColumn([f"2000-01-01 {cell}" for cell in cells], places, places)
+    )
+    readable = timestamps.timed & np.isnan(timestamps.offset)
     return np.where(
-        readable, stamps.clock - np.datetime64("2000-01-01"), np.timedelta64("NaT", "s")
+        readable, timestamps.clock - np.datetime64("2000-01-01"), np.timedelta64("NaT", "s")
     )

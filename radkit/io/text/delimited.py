@@ -39,7 +39,7 @@ def tidy(cell: str) -> str:
 
 
 @dataclass
-class Column:
+class TextColumn:
     """A column as its distinct cells and each row's place among them, so each is parsed once."""
 
     cells: list[str]
@@ -56,7 +56,7 @@ class Column:
     def take(self, rows: np.ndarray) -> "Column":
         """The given rows alone."""
         used, index = np.unique(self.index[rows], return_inverse=True)
-        return Column([self.cells[place] for place in used], index, self.lines[rows])
+        return TextColumn([self.cells[place] for place in used], index, self.lines[rows])
 
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         """For each row, whether its cell passes."""
@@ -71,7 +71,7 @@ class Column:
 
 
 @dataclass
-class Table:
+class TextTable:
     """A header, the titles above it, and the rows below it, which are parsed on demand."""
 
     titles: list[str]
@@ -98,7 +98,7 @@ class Table:
                     break
         return found
 
-    def columns(self, positions: Iterable[int]) -> dict[int, Column]:
+    def columns(self, positions: Iterable[int]) -> dict[int, TextColumn]:
         """The columns at these positions. Cells are as in the file: see :func:`tidy`."""
         wanted = sorted(set(positions))
         if len(self.body) > _ARROW_FROM_BYTES and self.separator != " ":
@@ -108,9 +108,9 @@ class Table:
                 pass  # ragged rows, which the slower way can sort out
         numbered = list(self._even_rows())
         lines = np.array([line for line, _ in numbered], np.intp)
-        return {at: Column.of([row[at] for _, row in numbered], lines) for at in wanted}
+        return {at: TextColumn.of([row[at] for _, row in numbered], lines) for at in wanted}
 
-    def _columns_by_arrow(self, wanted: list[int]) -> dict[int, Column]:
+    def _columns_by_arrow(self, wanted: list[int]) -> dict[int, TextColumn]:
         names = [str(position) for position in wanted]
         text = pa.dictionary(pa.int32(), pa.string())
         parsed = pyarrow.csv.read_csv(
@@ -138,7 +138,7 @@ class Table:
             at: c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for at, c in chunked.items()
         }
         return {
-            at: Column(
+            at: TextColumn(
                 array.dictionary.to_numpy(zero_copy_only=False).tolist(),
                 array.indices.to_numpy().astype(np.intp),
                 lines,
@@ -247,7 +247,7 @@ def _header_among(
     return found
 
 
-def _find_in_text(data: bytes, is_header: IsHeader) -> Table | None:
+def _find_in_text(data: bytes, is_header: IsHeader) -> TextTable | None:
     head = data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
     lines = (line.decode(errors="ignore") for line in head)
     found = _header_among(
@@ -257,7 +257,7 @@ def _find_in_text(data: bytes, is_header: IsHeader) -> Table | None:
         return None
     number, separator, header = found
     start = sum(len(line) + 1 for line in head[: number + 1])
-    return Table(
+    return TextTable(
         [line.decode() for line in head[:number]], header, number + 2, separator, data[start:]
     )
 
@@ -286,12 +286,12 @@ def worksheets(data: bytes) -> dict[str, list[Row]]:
     }
 
 
-def _find_in_workbook(data: bytes, is_header: IsHeader) -> Iterator[Table]:
+def _find_in_workbook(data: bytes, is_header: IsHeader) -> Iterator[TextTable]:
     for name, rows in worksheets(data).items():
         if found := _header_among(([("", tuple(map(tidy, row)))] for row in rows), is_header):
             number, _, header = found
             titles = [name, *(" ".join(above) for above in rows[:number])]
-            yield Table(titles, header, number + 2, rows=rows[number + 1 :])
+            yield TextTable(titles, header, number + 2, rows=rows[number + 1 :])
 
 
 def decoded(data: bytes) -> bytes:
@@ -299,7 +299,7 @@ def decoded(data: bytes) -> bytes:
     return data if data.startswith(WORKBOOK_MARKS) else to_utf8(data)
 
 
-def find_tables(data: bytes, is_header: IsHeader) -> list[Table]:
+def find_tables(data: bytes, is_header: IsHeader) -> list[TextTable]:
     """The table of a :func:`decoded` text file, or of each worksheet, under its header row."""
     if data.startswith(WORKBOOK_MARKS):
         return list(_find_in_workbook(data, is_header))

@@ -13,7 +13,7 @@ from radkit.core.model import Missing
 from radkit.core.notebook import located
 from radkit.io.options import PathLike
 from radkit.io.store.export import FORMULA
-from radkit.io.text.delimited import WORKBOOK_MARKS, Column, Row, decoded, find_tables, tidy
+from radkit.io.text.delimited import WORKBOOK_MARKS, Row, TextColumn, decoded, find_tables, tidy
 from radkit.io.text.encoding import code_page, is_unicode, to_utf8
 from radkit.io.text.numbers import parse_numbers
 
@@ -34,7 +34,7 @@ def meanings(header: Row, names: Mapping[str, str]) -> list[str]:
 
 def read_sheet(
     path: PathLike, names: Mapping[str, str], required: Sequence[str], *, extras: bool = False
-) -> dict[str, Column]:
+) -> dict[str, TextColumn]:
     """The columns of a CSV file or a workbook. ``names`` gives each one's other spellings.
 
     With ``extras``, the columns that ``names`` lacks follow under their own headings.
@@ -86,12 +86,12 @@ def read_sheet(
     }
 
 
-def texts(column: Column) -> list[str]:
+def texts(column: TextColumn) -> list[str]:
     """A column of free text, without the guard that :func:`csv_text` puts before formulas."""
     return [re.sub(f"^'(?='*({FORMULA}))", "", cell.strip()) for cell in column.to_list()]
 
 
-def numbers(column: Column, name: str, low: float, high: float) -> np.ndarray:
+def numbers(column: TextColumn, name: str, low: float, high: float) -> np.ndarray:
     """A column of numbers in a range; NaN where blank."""
     comma = "," if any("," in cell for cell in column.cells) and name != "elevation" else None
     values, reasons = parse_numbers(column, decimal=comma)

@@ -10,7 +10,7 @@ import numpy as np
 
 from radkit.core.errors import RadkitError
 from radkit.core.model import Missing
-from radkit.io.text.delimited import Column, tidy
+from radkit.io.text.delimited import TextColumn, tidy
 
 # Given a variable's name and a cell's number or text, what a source means by it, if it is a code.
 Codes = Callable[[str, float | str], tuple[float, Missing] | None]
@@ -23,7 +23,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def _decimal_mark(column: Column, separator: str, given: str | None) -> str:
+def _decimal_mark(column: TextColumn, separator: str, given: str | None) -> str:
     """The column's decimal mark, from the cells that can be read in one way only."""
     if separator != ";" and "," not in "".join(column.cells):
         return given or "."
@@ -72,7 +72,7 @@ def _read_cell(decimal: str, codes: Codes | None, variable: str, cell: str) -> t
 
 
 def parse_numbers(
-    column: Column,
+    column: TextColumn,
     variable: str = "",
     *,
     codes: Codes | None = None,
