@@ -26,7 +26,7 @@ SUCCESSORS = {
 _REVISED = dt.timedelta(days=61)  # the archive rewrites its last 60 days
 _MAX_BYTES = 100 << 20  # a hundred times a real year
 _LONGEST_WAIT = 60.0  # seconds
-_TIMEOUTS_PER_FILE = 10  # bounds a server that drips
+_TIMEOUTS_PER_FILE = 10  # limits the wait for a very slow server
 
 
 class _TryAgain(Exception):

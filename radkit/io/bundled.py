@@ -16,6 +16,11 @@ def bundled(*parts: str) -> Path:
 def published(name: str) -> pd.DataFrame:
     """One of the papers' tables, such as ``wang2022_table6``: for comparing against.
 
+    Parameters
+    ----------
+    name
+        The table's file name in ``data/published``, without ``.csv``.
+
     Returns
     -------
     pandas.DataFrame

@@ -1,4 +1,4 @@
-"""What a network keeps of the stored records among its inputs: all that a person chose for them."""
+"""What a network keeps of the stored records among its inputs: everything that a user set in them."""
 
 import functools
 import json
@@ -39,7 +39,9 @@ def inherit(network: xr.Dataset, stored: Mapping[str, xr.Dataset], notes: list[s
         ]
         if lists:
             attributes[key] = json.dumps(_joined(lists), ensure_ascii=False)
-    series = [one for one in map(stored_satellite, records.values()) if one is not None]
+    series = [
+        satellite for satellite in map(stored_satellite, records.values()) if satellite is not None
+    ]
     if series:
         network = with_satellite(network, functools.reduce(joined_series, series))
     return network.assign_attrs(attributes)

@@ -1,4 +1,4 @@
-"""What people write down: the overrides file and the maintenance log."""
+"""Tables that users keep by hand: the overrides file and the maintenance log."""
 
 import numpy as np
 import pandas as pd
@@ -39,25 +39,24 @@ def _local_times(
         (~np.isnan(timestamps.offset), "has a time zone; write the station's local standard time"),
     ):
         if wrong.any():
-            raise RadkitError(f"{column.quote(int(wrong.argmax()))} in column {name} {why}")
+            raise RadkitError(f"{column.quote(wrong)} in column {name} {why}")
     return pd.DatetimeIndex(timestamps.clock), ~timestamps.timed
 
 
-def _hours(
-    start: tuple[pd.DatetimeIndex, np.ndarray], end: tuple[pd.DatetimeIndex, np.ndarray]
-) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """The ends of the first and last hours, where a bare date is its whole day."""
-    return start[0].where(~start[1], start[0] + pd.Timedelta(hours=1)), end[0].where(
-        ~end[1], end[0] + DAY
-    )
+def _first_hour(times: pd.DatetimeIndex, is_date: np.ndarray) -> pd.DatetimeIndex:
+    """The end of a period's first hour. A bare date stands for its whole day."""
+    return times.where(~is_date, times + pd.Timedelta(hours=1))
+
+
+def _last_hour(times: pd.DatetimeIndex, is_date: np.ndarray) -> pd.DatetimeIndex:
+    return times.where(~is_date, times + DAY)
 
 
 def hour_span(start: str, end: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last hour of a period that is typed as in the overrides file."""
     try:
-        (first,), (last,) = _hours(
-            *(_local_times(TextColumn.of([text], np.zeros(1, int)), "") for text in (start, end))
-        )
+        first = _first_hour(*_local_times(TextColumn.of([start]), ""))[0]
+        last = _last_hour(*_local_times(TextColumn.of([end]), ""))[0]
     except RadkitError:
         raise RadkitError(
             "write the first and last hour as 2020-01-31 13:00, or whole days as 2020-01-31"
@@ -72,6 +71,11 @@ def read_overrides(path: PathLike) -> pd.DataFrame:
 
     In the file, times are local, a bare date is the whole day, and both ends are included. In the
     result, ``start`` and ``end`` are the local ends of the first and the last hour.
+
+    Parameters
+    ----------
+    path
+        The file. ``flag`` is 0 to 7; ``reason`` and ``author`` may be absent.
 
     Returns
     -------
@@ -92,12 +96,14 @@ def read_numbered_overrides(path: PathLike) -> pd.DataFrame:
         start, whole_first = _local_times(columns["start"], "start", order)
         end, whole_last = _local_times(columns["end"], "end", order)
         if located(path).read_bytes().startswith(WORKBOOK_MARKS):
-            whole_first, whole_last = start == start.floor("D"), end == end.floor("D")
+            whole_first = start == start.floor("D")
+            whole_last = end == end.floor("D")
         table = pd.DataFrame({name: texts(column) for name, column in columns.items()}, dtype=str)
         table = table.reindex(columns=list(OVERRIDE_SPELLINGS | columns), fill_value="")
         if "kind" not in table:
             table = table.rename(columns={"Kind": "kind", "KIND": "kind"})
-        table["start"], table["end"] = _hours((start, whole_first), (end, whole_last))
+        table["start"] = _first_hour(start, whole_first)
+        table["end"] = _last_hour(end, whole_last)
         flag = numbers(columns["flag"], "flag", 0, 7)
         for name, wrong, why in (
             ("flag", ~(flag % 1 == 0), "is not a flag from 0 to 7"),
@@ -105,26 +111,30 @@ def read_numbered_overrides(path: PathLike) -> pd.DataFrame:
             ("station", (table["station"] == "").to_numpy(), "names no station"),
         ):
             if wrong.any():
-                raise RadkitError(f"{columns[name].quote(int(wrong.argmax()))} {why}")
+                raise RadkitError(f"{columns[name].quote(wrong)} {why}")
     return table.assign(flag=flag.astype(int)).set_axis(columns["flag"].lines)
 
 
 def with_written_times(table: pd.DataFrame) -> pd.DataFrame:
     """``start`` and ``end`` as the overrides file has them: bare dates for whole days."""
-    start, end = pd.to_datetime(table["start"]), pd.to_datetime(table["end"])
-    whole = (start.dt.hour == 1) & (end.dt.hour == 0)
-    return table.assign(
-        **{
-            name: (times - pd.Timedelta(minutes=30))
-            .dt.strftime("%Y-%m-%d")
-            .where(whole, times.dt.strftime("%Y-%m-%d %H:%M"))
-            for name, times in (("start", start), ("end", end))
-        }
-    )
+    start = pd.to_datetime(table["start"])
+    end = pd.to_datetime(table["end"])
+    whole_days = (start.dt.hour == 1) & (end.dt.hour == 0)
+
+    def written(times: pd.Series) -> pd.Series:
+        dates = (times - pd.Timedelta(minutes=30)).dt.strftime("%Y-%m-%d")
+        return dates.where(whole_days, times.dt.strftime("%Y-%m-%d %H:%M"))
+
+    return table.assign(start=written(start), end=written(end))
 
 
 def read_maintenance(path: PathLike) -> pd.DataFrame:
     """Read a log of instrument changes, ``station,date[,note]``.
+
+    Parameters
+    ----------
+    path
+        A CSV file or a workbook, with dates in the station's local standard time.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""Many files' records to one network. Where they disagree, the first wins."""
+"""Merge the records of many files into one network. Where they disagree, the first wins."""
 
 from collections import Counter, defaultdict
 from typing import Any
@@ -19,11 +19,12 @@ MAX_YEARS = 100
 MAX_STATION_HOURS = 400_000_000
 
 
-def _refuse_too_long(found: list[Records], most_hours: float) -> None:
-    earliest = min(found, key=lambda records: records.time[0])
-    latest = max(found, key=lambda records: records.time[-1])
-    first, last = earliest.time[0], latest.time[-1]
-    if (last - first) / HOUR + 1 > most_hours:
+def _refuse_too_long(all_records: list[Records], max_hours: float) -> None:
+    earliest = min(all_records, key=lambda records: records.time[0])
+    latest = max(all_records, key=lambda records: records.time[-1])
+    first = earliest.time[0]
+    last = latest.time[-1]
+    if (last - first) / HOUR + 1 > max_hours:
         raise RadkitError(
             f"the records run from {str(first)[:10]} (in {earliest.source}) to {str(last)[:10]} "
             f"(in {latest.source}), beyond radkit's limit of {MAX_YEARS} years and "
@@ -31,27 +32,27 @@ def _refuse_too_long(found: list[Records], most_hours: float) -> None:
         )
 
 
-def _time_axis(found: list[Records], stations: int) -> np.ndarray:
-    _refuse_too_long(found, MAX_STATION_HOURS / stations)
-    first = min(records.time[0] for records in found)
-    last = max(records.time[-1] for records in found)
+def _time_axis(all_records: list[Records], stations: int) -> np.ndarray:
+    _refuse_too_long(all_records, MAX_STATION_HOURS / stations)
+    first = min(records.time[0] for records in all_records)
+    last = max(records.time[-1] for records in all_records)
     return np.arange(first, last + HOUR, HOUR)
 
 
-def without_strays(found: list[Records], notes: list[str]) -> list[Records]:
+def without_strays(all_records: list[Records], notes: list[str]) -> list[Records]:
     """Leave out the rows that lie years from the rest of their station's, or of the network's.
 
     They would stretch the record, and its totals, over the years between. A note names them.
     """
-    _refuse_too_long(found, MAX_YEARS * 8766)
+    _refuse_too_long(all_records, MAX_YEARS * 8766)
     by_station = defaultdict(list)
-    for records in found:
+    for records in all_records:
         by_station[records.station].append(records)
     for group in by_station.values():
         _cut_strays(group, notes)
-    found = [records for records in found if len(records.time)]
-    _cut_strays(found, notes)
-    return [records for records in found if len(records.time)]
+    all_records = [records for records in all_records if len(records.time)]
+    _cut_strays(all_records, notes)
+    return [records for records in all_records if len(records.time)]
 
 
 def _cut_strays(group: list[Records], notes: list[str]) -> None:
@@ -68,57 +69,62 @@ def _cut_strays(group: list[Records], notes: list[str]) -> None:
             f"{records.source}: left out the hours of {records.station} that end at {some(strays)}, "
             f"years from the record ({str(first)[:10]} to {str(last)[:10]}); correct their dates"
         )
-        records.time, records.reason = records.time[kept], records.reason[kept]
+        records.time = records.time[kept]
+        records.reason = records.reason[kept]
         records.values = {name: values[kept] for name, values in records.values.items()}
         if records.rows is not None:
             records.rows = records.rows.between(first - HOUR, last)
 
 
-def _on_one_clock(found: list[Records], table: pd.DataFrame, notes: list[str]) -> list[Records]:
-    """Records whose hours end at another minute than most, as in a half-hour zone, are shared out."""
-    minutes = [int(records.time[0].astype("datetime64[m]").astype(int)) % 60 for records in found]
+def _on_one_clock(
+    all_records: list[Records], table: pd.DataFrame, notes: list[str]
+) -> list[Records]:
+    """Resample the records whose hours end at another minute than most, as in a half-hour zone."""
+    minutes = [
+        int(records.time[0].astype("datetime64[m]").astype(int)) % 60 for records in all_records
+    ]
     if len(set(minutes)) == 1:
-        return found
-    usual = int(np.bincount(minutes, [len(records.time) for records in found]).argmax())
-    moved = [records for records, minute in zip(found, minutes, strict=True) if minute != usual]
+        return all_records
+    usual = int(np.bincount(minutes, [len(records.time) for records in all_records]).argmax())
+    moved = [
+        records for records, minute in zip(all_records, minutes, strict=True) if minute != usual
+    ]
     for records in moved:
-        own = make_network(
-            table.loc[[records.station]], records.time, ghi=records.values["ghi"][None]
-        )
-        ghi = on_other_hours(own["ghi"], usual)
+        place = table.loc[[records.station]]
+        hours = make_network(place, records.time, ghi=records.values["ghi"][None])
+        ghi = on_other_hours(hours["ghi"], usual)
         ends = ghi["time"].values.astype("datetime64[s]")
-        nearest = np.searchsorted(records.time, ends - np.timedelta64(30, "m")).clip(
-            max=len(records.time) - 1
-        )
-        records.values = {name: values[nearest] for name, values in records.values.items()} | {
-            "ghi": ghi.values[0]
-        }
-        why = np.where(
-            records.reason[nearest] > 0, records.reason[nearest], Missing.INCOMPLETE_HOUR
-        )
-        records.time, records.reason = ends, (why * np.isnan(ghi.values[0])).astype(np.int8)
+        nearest = np.searchsorted(records.time, ends - np.timedelta64(30, "m"))
+        nearest = nearest.clip(max=len(records.time) - 1)
+        records.time = ends
+        records.values = {name: values[nearest] for name, values in records.values.items()}
+        records.values["ghi"] = ghi.values[0]
+        reason = records.reason[nearest]
+        reason = np.where(reason > 0, reason, Missing.INCOMPLETE_HOUR)
+        records.reason = np.where(np.isnan(ghi.values[0]), reason, Missing.PRESENT).astype(np.int8)
     notes.append(resampling_note(some(sorted({records.station for records in moved})), usual))
-    return [records for records in found if len(records.time)]
+    return [records for records in all_records if len(records.time)]
 
 
 def merge(
-    found: list[Records], table: pd.DataFrame, notes: list[str]
+    all_records: list[Records], table: pd.DataFrame, notes: list[str]
 ) -> tuple[xr.Dataset, list[dict[str, Any]]]:
     """The network of the table's stations, and the disagreements by station and losing file."""
-    found = _on_one_clock(found, table, notes)
+    all_records = _on_one_clock(all_records, table, notes)
     rows = {station: row for row, station in enumerate(table.index)}
-    time = _time_axis(found, len(rows))
+    time = _time_axis(all_records, len(rows))
     shape = (len(rows), len(time))
     ghi = np.full(shape, np.nan)
     reason = np.full(shape, Missing.NO_RECORD, np.int8)
     weather: dict[str, np.ndarray] = defaultdict(lambda: np.full(shape, np.nan, np.float32))
     conflicts: Counter[tuple[str, str]] = Counter()
-    for records in found:
+    for records in all_records:
         row = rows[records.station]
         at: Any = (records.time - time[0]) // HOUR
         if at[-1] - at[0] == len(at) - 1:
             at = slice(at[0], at[-1] + 1)
-        old, new = ghi[row, at], records.values["ghi"]
+        old = ghi[row, at]
+        new = records.values["ghi"]
         differing = records.conflicts + np.count_nonzero(np.abs(old - new) > SAME_READING)
         if differing:
             conflicts[records.station, records.source] += int(differing)

@@ -11,22 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from radkit.core.errors import RadkitError, warn
-from radkit.core.model import (
-    COMPONENTS,
-    make_network,
-    some,
-    station_table,
-)
+from radkit.core.model import COMPONENTS, make_network, some, station_table
 from radkit.core.progress import track
-from radkit.io.formats.frames import frame_records, label_of, place_of
-from radkit.io.formats.records import Records
+from radkit.io.formats.frames import frame_samples, label_of, place_of
+from radkit.io.formats.records import Records, hourly_records
 from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
 from radkit.io.reading import NetworkReader, not_in_table
 from radkit.io.sources import list_files, list_station_files, open_file
 from radkit.io.stations import StationDirectory, read_stations
 
 STATION_TABLE = "stations.csv"
-_MOST_WARNINGS = 12
+_MAX_WARNINGS = 12
 
 
 def reading_problems(network: xr.Dataset) -> list[str]:
@@ -49,21 +44,24 @@ def reading_problems(network: xr.Dataset) -> list[str]:
 
 
 def _directory(paths: list[Path], options: ReadOptions) -> StationDirectory:
-    table, station = options.get("stations"), options.get("station")
+    """The user's station table, or else any beside the files, followed by the Taiwanese stations."""
+    table = options.get("stations")
+    station = options.get("station")
     if isinstance(table, pd.DataFrame):
         table = table.set_index("station") if "station" in table else table
-        return StationDirectory(table.set_axis(table.index.astype(str)), station, own=True)
+        return StationDirectory(table.set_axis(table.index.astype(str)), station, is_chosen=True)
     if table is not None:
-        return StationDirectory(read_stations(table), station, own=True)
+        return StationDirectory(read_stations(table), station, is_chosen=True)
+    taiwan = read_stations()
     folders = dict.fromkeys(path if path.is_dir() else path.parent for path in paths)
     beside = [folder / STATION_TABLE for folder in folders if (folder / STATION_TABLE).is_file()]
     if not beside:
-        return StationDirectory(read_stations(), station)
-    own = pd.concat(map(read_stations, beside))
-    own, taiwan = own[~own.index.duplicated()], read_stations()
-    if own["region"].isna().all():
-        own["region"] = taiwan["region"]
-    directory = StationDirectory(own, station, own=True)
+        return StationDirectory(taiwan, station)
+    stations = pd.concat(map(read_stations, beside))
+    stations = stations[~stations.index.duplicated()]
+    if stations["region"].isna().all():
+        stations["region"] = taiwan["region"]
+    directory = StationDirectory(stations, station, is_chosen=True)
     directory.add(taiwan)
     return directory
 
@@ -72,9 +70,10 @@ def read_files(
     paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = (), *, subhourly: bool = False
 ) -> NetworkReader:
     """Each file's records, not yet merged. ``leave_out`` are inputs of another kind."""
-    options, given = checked(options), as_paths(paths)
+    options = checked(options)
+    given = as_paths(paths)
     files = {file: file == path for path in given for file in list_station_files(path)}
-    reading = NetworkReader(_directory(given, options), options, subhourly)
+    reader = NetworkReader(_directory(given, options), options, subhourly)
     others = paths_among(*leave_out, options.get("leave_out"), options.get("stations"))
     other_inputs = {file.resolve() for path in others if path.exists() for file in list_files(path)}
     if other_inputs:
@@ -82,12 +81,12 @@ def read_files(
         kept = {file: named for file, named in files.items() if file.resolve() not in other_inputs}
         files = kept or {file: named for file, named in files.items() if named}
     wanted = [(file, named) for file, named in files.items() if named or file.name != STATION_TABLE]
-    reading.read(
+    reader.read(
         (source, named)
         for file, named in track(wanted, "Reading files", len(wanted))
         for source in open_file(file)
     )
-    return reading
+    return reader
 
 
 def read_quietly(paths: Paths, options: ReadOptions, leave_out: Iterable[Any] = ()) -> xr.Dataset:
@@ -104,19 +103,20 @@ def _frame_reader(
     subhourly: bool = False,
 ) -> NetworkReader:
     label = label or label_of(data, metadata)
-    directory = StationDirectory(place_of(metadata).row(station), own=True)
-    reading = NetworkReader(directory, checked({"label": label}), subhourly)
-    reading.found = [frame_records(data, station, label, subhourly=subhourly)]
-    reading.found[0].source = "the table"
-    return reading
+    directory = StationDirectory(place_of(metadata).row(station), is_chosen=True)
+    reader = NetworkReader(directory, checked({"label": label}), subhourly)
+    records = hourly_records(station, frame_samples(data, label, subhourly=subhourly))
+    records.source = "the table"
+    reader.records.append(records)
+    return reader
 
 
 def warn_about(problems: list[str]) -> None:
-    """Give each problem as a warning, short of a flood."""
-    for problem in problems[:_MOST_WARNINGS]:
+    """Give the first few problems as warnings, and the number of the others."""
+    for problem in problems[:_MAX_WARNINGS]:
         warn(problem)
-    if len(problems) > _MOST_WARNINGS:
-        warn(f"{len(problems) - _MOST_WARNINGS} more remarks on the files; radkit ingest lists all")
+    if len(problems) > _MAX_WARNINGS:
+        warn(f"{len(problems) - _MAX_WARNINGS} more remarks on the files; radkit ingest lists all")
 
 
 def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
@@ -129,14 +129,25 @@ def read_network(paths: Paths, **options: Unpack[ReadOptions]) -> xr.Dataset:
     ----------
     paths
         Files, folders, zip and gzip files, and radkit's own NetCDF.
+    **options
+        The keywords below. What a file states takes precedence over them.
     stations
         A station table or its path. By default a ``stations.csv`` beside the data, and the 30
         Taiwanese stations.
-    station, units, utc_offset, label, date_order, decimal, column
-        For files that do not say: the station; the unit, such as "MJ/m2"; the clock's hours from
-        UTC; whether a timestamp marks the "end", "middle" or "start" of its interval, or an
-        "instant"; "dmy", "mdy",
-        "ymd" or "roc"; "point" or "comma"; and the name of the radiation column.
+    station
+        The id or name of the station, for files that do not say.
+    units
+        The unit of the radiation, such as "W/m2" or "MJ/m2".
+    utc_offset
+        The hours from UTC of the files' clock, from -12 to 14 in quarters.
+    label
+        What a timestamp marks: the "end", "middle" or "start" of its interval, or an "instant".
+    date_order
+        "dmy", "mdy", "ymd" or "roc" (Republic of China years), for ambiguous dates.
+    decimal
+        "point" or "comma", for ambiguous numbers.
+    column
+        The heading of the radiation column.
     running_totals
         The values are each day's total so far, which are differenced.
     mended
@@ -174,6 +185,8 @@ def from_pvlib(
     metadata
         With ``latitude`` and ``longitude`` (east positive), and if known ``altitude`` or
         ``elevation`` in m and ``utc_offset`` in hours.
+    station
+        The id to give the station.
     label
         What the timestamps mark: the "end", "start" or "middle" of an interval, or an "instant". By
         default it follows from the metadata of BSRN, CAMS, EPW, NASA POWER, NSRDB, PVGIS, SURFRAD
@@ -200,36 +213,40 @@ def from_pvlib(
     return network
 
 
-_KEPT = (*COMPONENTS, "temp_air", "relative_humidity")
-_LONGEST = 1800  # seconds
+_MINUTE_VARIABLES = (*COMPONENTS, "temp_air", "relative_humidity")
+_MAX_MINUTE_STEP = 1800  # seconds
 
 
-def _joined(found: list[Records]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _joined(station_records: list[Records]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """One station's rows from all its files. For each value, the first file that has it wins."""
-    parts: list[Any] = [records.rows for records in found]
+    parts: list[Any] = [records.rows for records in station_records]
     end, place = np.unique(np.concatenate([part.end for part in parts]), return_inverse=True)
     places = np.split(place, np.cumsum([len(part.end) for part in parts])[:-1])
     values: dict[str, np.ndarray] = defaultdict(lambda: np.full(len(end), np.nan, np.float32))
     seconds = np.zeros(len(end), np.int16)
     for part, at in zip(parts[::-1], places[::-1], strict=True):
         seconds[at] = part.seconds
-        for name in part.values.keys() & set(_KEPT):
+        for name in part.values.keys() & set(_MINUTE_VARIABLES):
             known = np.isfinite(part.values[name])
             if known.any():
                 values[name][at[known]] = part.values[name][known]
-    if (np.diff(end) < seconds[1:] / 2).mean() > 0.01 if len(end) > 1 else False:
+    if len(end) > 1 and (np.diff(end) < seconds[1:] / 2).mean() > 0.01:
         raise RadkitError(
-            f"the files of {found[0].station} cover the same time in different steps; give only the finest"
+            f"the files of {station_records[0].station} cover the same time in different steps; "
+            "give only the finest"
         )
     return end, {**values, "seconds": seconds}
 
 
-def _minutes(reading: NetworkReader, inputs: list[Any]) -> xr.Dataset:
-    for records in reading.found:
+def _minutes(reader: NetworkReader, inputs: list[Any]) -> xr.Dataset:
+    """The rows that were read, as logged, on one time axis."""
+    for records in reader.records:
         records.notes = [note for note in records.notes if "to clock hours" not in note]
-    hours, by_station, coarse = reading.network(inputs), defaultdict(list), []
-    for records in reading.found:
-        if records.rows is None or np.median(records.rows.seconds) > _LONGEST:
+    hours = reader.network(inputs)
+    by_station = defaultdict(list)
+    coarse = []
+    for records in reader.records:
+        if records.rows is None or np.median(records.rows.seconds) > _MAX_MINUTE_STEP:
             coarse.append(records.source)
         elif records.station in hours["station"].values:
             by_station[records.station].append(records)
@@ -240,13 +257,14 @@ def _minutes(reading: NetworkReader, inputs: list[Any]) -> xr.Dataset:
     warn_about(reading_problems(hours))
     for source in dict.fromkeys(coarse):
         warn(f"skipped {source}: its rows are over 30 minutes apart")
-    reading.found.clear()
-    stations = {one: _joined(by_station.pop(one)) for one in sorted(by_station)}
+    reader.records.clear()
+    stations = {station: _joined(by_station.pop(station)) for station in sorted(by_station)}
     time = np.unique(np.concatenate([end for end, _ in stations.values()]))
-    shape, table = (len(stations), len(time)), station_table(hours).loc[list(stations)]
+    shape = (len(stations), len(time))
+    table = station_table(hours).loc[list(stations)]
     variables = {"seconds": np.zeros(shape, np.int16)}
-    for row, one in enumerate(table.index):
-        end, values = stations.pop(one)
+    for row, station in enumerate(table.index):
+        end, values = stations.pop(station)
         at = np.searchsorted(time, end)
         for name, samples in values.items():
             if name not in variables:
@@ -254,7 +272,9 @@ def _minutes(reading: NetworkReader, inputs: list[Any]) -> xr.Dataset:
             variables[name][row, at] = samples
     if not variables.keys() & set(COMPONENTS):
         raise RadkitError("the files hold no value of global, direct or diffuse irradiance")
-    ordered = {name: variables[name] for name in (*_KEPT, "seconds") if name in variables}
+    ordered = {
+        name: variables[name] for name in (*_MINUTE_VARIABLES, "seconds") if name in variables
+    }
     minutes = make_network(table, time.astype("datetime64[s]"), **ordered)
     minutes["time"].attrs["long_name"] = "end of the interval, UTC"
     return minutes.assign_attrs(hours.attrs)
@@ -288,8 +308,6 @@ def read_minutes(
         raise RadkitError("minutes are neither running totals nor mended; leave out that option")
     if isinstance(paths, pd.DataFrame):
         station = options.get("station") or "station"
-        reading = _frame_reader(
-            paths, metadata or {}, station, options.get("label"), subhourly=True
-        )
-        return _minutes(reading, ["a DataFrame"])
+        reader = _frame_reader(paths, metadata or {}, station, options.get("label"), subhourly=True)
+        return _minutes(reader, ["a DataFrame"])
     return _minutes(read_files(paths, options, subhourly=True), as_paths(paths))

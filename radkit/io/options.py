@@ -1,4 +1,4 @@
-"""What a user can say about files that do not say it themselves."""
+"""What a user can say about files that do not state it themselves."""
 
 import os
 from collections.abc import Iterable
@@ -75,5 +75,8 @@ def checked(options: ReadOptions) -> ReadOptions:
 
 def paths_among(*inputs: Any) -> list[Path]:
     """The paths in inputs of which each may also be several paths, a table or nothing."""
-    tables = pd.DataFrame | xr.Dataset
-    return [path for one in inputs if not isinstance(one, tables) and one for path in as_paths(one)]
+    paths = []
+    for given in inputs:
+        if not isinstance(given, pd.DataFrame | xr.Dataset) and given:
+            paths += as_paths(given)
+    return paths

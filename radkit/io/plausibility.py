@@ -12,16 +12,20 @@ from radkit.solar.position import sun_vector, up_vector
 _LIGHT = 10.0  # W/m2, well above twilight and a thermopile's offset
 _SHARE_AT_NIGHT = 0.01  # of the hours with light
 _DARK = -0.02  # cosine of the zenith angle: the sun's edge has set
-_LOW_SUN, _HIGH_SUN = 0.2, 0.5
-_ABOVE_THE_AIR, _MARGIN = 1420.0, 60.0  # W/m2
-_MANY_HOURS, _NEVER_SUNNY = 100, 450.0  # W/m2 for a sun overhead
-_TOO_BRIGHT, _TOO_DIM = 1800.0, 15.0  # W/m2
+_LOW_SUN = 0.2  # cosine of the zenith angle
+_HIGH_SUN = 0.5
+_EXTRATERRESTRIAL = 1420.0  # W/m2, at its highest
+_MARGIN = 60.0  # W/m2
+_MANY_HOURS = 100
+_NEVER_SUNNY = 450.0  # W/m2 for a sun overhead
+_TOO_BRIGHT = 1800.0  # W/m2
+_TOO_DIM = 15.0  # W/m2
 _SHARE_TOO_BRIGHT = 0.01  # fewer are spikes, which the flags deal with
 _SHARE_NEGATIVE = 0.05  # of the lit hours; more suggests another quantity
 
 
 def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str | None:
-    """``dark`` has 12 more hours than ``light`` at each end."""
+    """The likely cause of light at night, if any. ``dark`` has 12 more hours than ``light`` at each end."""
     lit = np.flatnonzero(light) + 12
     at_night = int(dark[lit].sum())
     if at_night <= max(1, _SHARE_AT_NIGHT * len(lit)):
@@ -41,7 +45,7 @@ def _clock_cause(light: np.ndarray, dark: np.ndarray, utc_offset: float) -> str 
 
 
 def _peak_cause(ghi: np.ndarray, height: np.ndarray) -> str | None:
-    """``height`` is the cosine of the zenith angle."""
+    """The likely cause of peaks that are too high or low. ``height`` is the cosine of the zenith angle."""
     if np.count_nonzero(ghi > _TOO_BRIGHT) > _SHARE_TOO_BRIGHT * np.count_nonzero(ghi > 0):
         return (
             "above any sunlight; the unit may be wrong (--units), such as W/m2 read as MJ/m2, "
@@ -54,8 +58,8 @@ def _peak_cause(ghi: np.ndarray, height: np.ndarray) -> str | None:
     if len(midday) >= _MANY_HOURS and 0 < (midday / height[high]).max() < _NEVER_SUNNY:
         return "never near sunshine; the unit may be wrong (--units), such as J/cm2 read as W/m2"
     risen = (height > _LOW_SUN) & ~np.isnan(ghi)
-    if risen.sum() >= 3 and np.mean(ghi[risen] > _ABOVE_THE_AIR * height[risen] + _MARGIN) > 0.5:
-        return "more than reaches the top of the air; the unit may be wrong (--units)"
+    if risen.sum() >= 3 and np.mean(ghi[risen] > _EXTRATERRESTRIAL * height[risen] + _MARGIN) > 0.5:
+        return "more than the extraterrestrial irradiance; the unit may be wrong (--units)"
     return None
 
 
@@ -79,8 +83,10 @@ def implausible(network: xr.Dataset) -> list[str]:
     for row, station in enumerate(network["station"].values):
         if not len(present := np.flatnonzero(~np.isnan(network["ghi"].values[row]))):
             continue
-        first, stop = present[0], present[-1] + 1
-        ghi, edges = network["ghi"].values[row, first:stop], up[row] @ sun[:, first : stop + 25]
+        first = present[0]
+        stop = present[-1] + 1
+        ghi = network["ghi"].values[row, first:stop]
+        edges = up[row] @ sun[:, first : stop + 25]
         highest = np.maximum(edges[:-1], edges[1:])
         if cause := _peak_cause(ghi, highest[12:-12]):
             stations["an implausible peak", cause].append(f"{station} ({np.nanmax(ghi):.4g} W/m2)")

@@ -26,8 +26,8 @@ from radkit.core.model import (
     station_table,
 )
 from radkit.io.formats.file import StationFile
-from radkit.io.formats.frames import frame_records
-from radkit.io.formats.records import Records
+from radkit.io.formats.frames import frame_samples
+from radkit.io.formats.records import Records, hourly_records
 from radkit.io.inherit import inherit
 from radkit.io.known import THREAD_SAFE, FormatReader, read_with, reader_for
 from radkit.io.merge import merge, without_strays
@@ -47,7 +47,9 @@ from radkit.io.store.output import provenance
 from radkit.io.text.delimited import WORKBOOK_MARKS
 from radkit.io.text.encoding import NotData
 
-_THREADS, _THREAD_BYTES = 2, (100_000, 100_000_000)  # of a file worth one, and of which a few fit
+_THREADS = 2
+_MIN_THREAD_BYTES = 100_000  # a smaller file is not worth a thread
+_MAX_THREAD_BYTES = 100_000_000  # several larger ones may not fit in memory
 _NOT_MENDED = "it holds no mended series; make one with radkit mend, or leave out --mended"
 
 
@@ -57,12 +59,12 @@ def _refuse(error: RadkitError) -> list[Records]:
 
 @dataclass
 class NetworkReader:
-    """What has been read so far."""
+    """Reads input files into station records, and merges those into a network."""
 
     directory: StationDirectory
     options: ReadOptions
     subhourly: bool = False  # keep the rows that are finer than an hour
-    found: list[Records] = field(default_factory=list)
+    records: list[Records] = field(default_factory=list)
     skipped: list[dict[str, str]] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
     with_column: list[str] = field(default_factory=list)  # files that have the one the user named
@@ -79,15 +81,15 @@ class NetworkReader:
         """
         pending: deque[tuple[InputFile, bool, Future[list[Records]]]] = deque()
 
-        def finish(leaving: int) -> None:
-            while len(pending) > leaving:
+        def finish(max_pending: int) -> None:
+            while len(pending) > max_pending:
                 source, named, parsed = pending.popleft()
                 self._keep(source, named, parsed.result)
 
         with ThreadPoolExecutor(_THREADS) as pool:
             for source, named in sources:
-                records_of, apart = self._reader(source)
-                if apart:
+                records_of, in_thread = self._reader(source)
+                if in_thread:
                     pending.append((source, named, pool.submit(records_of)))
                     finish(_THREADS)
                 else:
@@ -99,7 +101,7 @@ class NetworkReader:
         self, source: InputFile, named: bool, records_of: Callable[[], list[Records]]
     ) -> None:
         try:
-            found = records_of()
+            all_records = records_of()
         except RadkitError as error:
             is_needed = named and not source.packed and not isinstance(error, NotData)
             if is_needed or isinstance(error, UnreadableRecord):
@@ -108,12 +110,14 @@ class NetworkReader:
             return
         if named:
             self.named.add(source.name)
-        for records in found:
-            records.source, records.rows = source.name, records.rows if self.subhourly else None
-        self.found += [records for records in found if len(records.time)]
+        for records in all_records:
+            records.source = source.name
+            if not self.subhourly:
+                records.rows = None
+        self.records += [records for records in all_records if len(records.time)]
 
     def _reader(self, source: InputFile) -> tuple[Callable[[], list[Records]], bool]:
-        """What will read a source, and whether that is worth a thread and may have one."""
+        """A function that reads an input file, and whether to run it in a thread."""
         content = source.content
         if isinstance(content, RadkitError):
             return partial(_refuse, content), False
@@ -125,22 +129,21 @@ class NetworkReader:
             source.name, content, self.directory, self.options, subhourly=self.subhourly
         )
         try:
-            form = reader_for(file)
+            reader = reader_for(file)
         except RadkitError as error:
             return partial(_refuse, error), False
-        large = _THREAD_BYTES[0] < len(content) < _THREAD_BYTES[1] and not content.startswith(
-            WORKBOOK_MARKS
-        )
-        return partial(self._text, form, file), large and form in THREAD_SAFE
+        is_large = _MIN_THREAD_BYTES < len(content) < _MAX_THREAD_BYTES
+        in_thread = is_large and reader in THREAD_SAFE and not content.startswith(WORKBOOK_MARKS)
+        return partial(self._text, reader, file), in_thread
 
-    def _text(self, form: FormatReader, file: StationFile) -> list[Records]:
-        found = read_with(form, file)
-        for records in found[:1]:
+    def _text(self, reader: FormatReader, file: StationFile) -> list[Records]:
+        all_records = read_with(reader, file)
+        for records in all_records[:1]:
             records.notes += dict.fromkeys(file.notes)
         (self.with_column if file.has_column else self.without_column).append(file.name)
         if re.search(r"\bsynthetic\b", "".join(file.lines[:1])[:2000], re.IGNORECASE):
             self.attributes["synthetic"] = 1
-        return found
+        return all_records
 
     def _stored(self, source: InputFile, content: Path | bytes) -> list[Records]:
         with open_dataset(content) as dataset:
@@ -163,21 +166,18 @@ class NetworkReader:
         }
         unexplained = np.where(np.isnan(variables["ghi"]), Missing.NO_RECORD, Missing.PRESENT)
         reason = stored["missing_reason"].values if "missing_reason" in stored else unexplained
-        return [
-            Records(
-                station,
-                time,
-                {n: v[row] for n, v in variables.items()},
-                reason[row],
-                notes=notes,
-                is_stored=True,
+        all_records = []
+        for row, station in enumerate(stored["station"].values):
+            values = {name: variable[row] for name, variable in variables.items()}
+            all_records.append(
+                Records(station, time, values, reason[row], notes=notes, is_stored=True)
             )
-            for row, station in enumerate(stored["station"].values)
-        ]
+        return all_records
 
     def _chosen_series(self, stored: xr.Dataset, name: str) -> tuple[xr.Dataset, list[str]]:
         """A stored network whose ``ghi`` is the series that the options ask for, and notes on it."""
-        column, notes = self.options.get("column"), []
+        column = self.options.get("column")
+        notes: list[str] = []
         if self.options.get("running_totals") and "running_total" in stored:
             series = stored["running_total"] * WATTS_PER_MJ
         elif self.options.get("mended"):
@@ -202,24 +202,21 @@ class NetworkReader:
         self.directory.add(station_table(stored), override=True)
         if is_synthetic(stored):
             self.attributes["synthetic"] = 1
-        found = []
+        all_records = []
         for station in stored["station"].values:
-            own = stored.sel(station=station).reset_coords(drop=True).to_dataframe()
-            found.append(
-                frame_records(
-                    own[own["seconds"] > 0].tz_localize("UTC"), station, "end", subhourly=True
-                )
-            )
-        return found
+            rows = stored.sel(station=station).reset_coords(drop=True).to_dataframe()
+            rows = rows[rows["seconds"] > 0].tz_localize("UTC")
+            all_records.append(hourly_records(station, frame_samples(rows, "end", subhourly=True)))
+        return all_records
 
     def network(self, inputs: Iterable[object]) -> xr.Dataset:
-        """Merge what was read, and attach the account of it."""
+        """Merge what was read, with an account of what was skipped, overruled or assumed."""
         self._drop_products()
         placed = self.directory.table.dropna(subset=["lat", "lon"])
         known = set(placed.index)
-        unknown = sorted({records.station for records in self.found} - known)
-        found = [records for records in self.found if records.station in known]
-        if not found:
+        unknown = sorted({records.station for records in self.records} - known)
+        all_records = [records for records in self.records if records.station in known]
+        if not all_records:
             raise RadkitError(self._why_nothing(unknown, inputs))
         column = self.options.get("column")
         if column and self.without_column and not self.with_column:
@@ -227,10 +224,10 @@ class NetworkReader:
                 f"{self.without_column[0]}: it has no column {column!r}; check --column"
             )
         assumed: list[str] = []
-        found = without_strays(found, assumed)
-        table = placed.loc[sorted({records.station for records in found})].copy()
+        all_records = without_strays(all_records, assumed)
+
         notes: dict[str, list[str]] = defaultdict(list)
-        for records in found:
+        for records in all_records:
             for note in records.notes:
                 notes[note].append(records.source)
         assumed += [f"{some(list(dict.fromkeys(files)))}: {note}" for note, files in notes.items()]
@@ -238,34 +235,14 @@ class NetworkReader:
             assumed.append(
                 f"{some(self.without_column)}: it has no column {column!r}, so its usual one was read"
             )
-        clocks = {r.station: r.utc_offset for r in reversed(found) if r.utc_offset is not None}
-        table["utc_offset"] = table["utc_offset"].fillna(pd.Series(clocks, dtype=float))
-        for column, fallback in (
-            ("utc_offset", "the zone of their longitude"),
-            ("elevation", "0 m"),
-        ):
-            if lacking := list(table.index[table[column].isna()]):
-                assumed.append(
-                    f"the station table has no {column} for {some(lacking)}; using {fallback}"
-                )
-        network, conflicts = merge(found, table, assumed)
+        network, conflicts = merge(
+            all_records, _station_table(all_records, placed, assumed), assumed
+        )
         if self.options.get("running_totals"):
-            hourly = [name for name, data in self.stored.items() if "running_total" not in data]
-            if hourly and len({records.source for records in found}) > len(hourly):
-                raise RadkitError(
-                    f"{hourly[0]} holds no running totals; ingest the other files by themselves "
-                    "with --running-totals, and add that file without the option"
-                )
-            if finer := [records.source for records in found if records.averaged]:
-                raise RadkitError(
-                    f"{finer[0]}: running totals must be hourly; keep only the rows on the hour"
-                )
-            network = from_running_totals(
-                network.assign(running_total=(network["ghi"] / WATTS_PER_MJ).round(9).drop_attrs())
-            )
+            network = self._differenced(network, all_records)
         network = inherit(network, self.stored | self.products, assumed)
         account = {
-            "files": len({records.source for records in found}),
+            "files": len({records.source for records in all_records}),
             "skipped": self.skipped,
             "unknown_stations": unknown,
             "conflicts": conflicts,
@@ -280,25 +257,62 @@ class NetworkReader:
         network.attrs["radkit_reading"] = json.dumps(account, ensure_ascii=False)
         return network
 
+    def _differenced(self, network: xr.Dataset, all_records: list[Records]) -> xr.Dataset:
+        """Hourly values from a network that was read as each day's running totals."""
+        hourly = [name for name, data in self.stored.items() if "running_total" not in data]
+        if hourly and len({records.source for records in all_records}) > len(hourly):
+            raise RadkitError(
+                f"{hourly[0]} holds no running totals; ingest the other files by themselves "
+                "with --running-totals, and add that file without the option"
+            )
+        if finer := [records.source for records in all_records if records.averaged]:
+            raise RadkitError(
+                f"{finer[0]}: running totals must be hourly; keep only the rows on the hour"
+            )
+        totals = (network["ghi"] / WATTS_PER_MJ).round(9).drop_attrs()
+        return from_running_totals(network.assign(running_total=totals))
+
     def _drop_products(self) -> None:
         """A retrieval or a satellite series that lies among the records must not fill their gaps."""
-        sources = {records.source for records in self.found}
+        sources = {records.source for records in self.records}
         unasked = self.products.keys() - self.named if sources - self.products.keys() else set()
         for name in sorted(unasked):
             del self.products[name]
             self.skipped.append({"file": name, "reason": "it holds a product, not measurements"})
-        self.found = [records for records in self.found if records.source not in unasked]
+        self.records = [records for records in self.records if records.source not in unasked]
 
     def _why_nothing(self, unknown: list[str], inputs: Iterable[object]) -> str:
         if unknown:
-            return f"{self.found[0].source}: {not_in_table(unknown)}"
+            return f"{self.records[0].source}: {not_in_table(unknown)}"
         if not self.skipped:
-            return f"{some([str(path) for path in inputs]) or 'no path was given'}: there are no files to read"
-        first = next((s for s in self.skipped if "no header" not in s["reason"]), self.skipped[0])
-        others = len(self.skipped) - 1
-        return f"{first['file']}: {first['reason']}" + (
-            f" (none of the {others} other files could be read either)" if others else ""
-        )
+            paths = some([str(path) for path in inputs]) or "no path was given"
+            return f"{paths}: there are no files to read"
+        # "No header" is the least informative reason.
+        first = min(self.skipped, key=lambda skipped: "no header" in skipped["reason"])
+        message = f"{first['file']}: {first['reason']}"
+        if others := len(self.skipped) - 1:
+            message += f" (none of the {others} other files could be read either)"
+        return message
+
+
+def _station_table(
+    all_records: list[Records], placed: pd.DataFrame, notes: list[str]
+) -> pd.DataFrame:
+    """The table of the stations that have records. A missing time zone is that of the first file."""
+    table = placed.loc[sorted({records.station for records in all_records})].copy()
+    clocks = {
+        records.station: records.utc_offset
+        for records in reversed(all_records)
+        if records.utc_offset is not None
+    }
+    table["utc_offset"] = table["utc_offset"].fillna(pd.Series(clocks, dtype=float))
+    for column, fallback in {
+        "utc_offset": "the zone of their longitude",
+        "elevation": "0 m",
+    }.items():
+        if lacking := list(table.index[table[column].isna()]):
+            notes.append(f"the station table has no {column} for {some(lacking)}; using {fallback}")
+    return table
 
 
 def not_in_table(unknown: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""Paths to files: walks folders and unpacks zip and gzip, within stated limits."""
+"""Input files: lists folders and unpacks zip and gzip, within stated limits."""
 
 import gzip
 import io
@@ -6,16 +6,18 @@ import os
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, NamedTuple
 
 from radkit.core.errors import RadkitError, naming
+from radkit.io.options import Paths, as_paths
 from radkit.io.store.header import is_zarr, read_header
 from radkit.io.store.manifest import listed_outputs
+from radkit.io.text.delimited import WORKBOOK_MARKS
 from radkit.io.text.encoding import NotData, is_text, to_utf8
 
 MAX_FILE_BYTES = 1 << 30  # of a table, packed or unpacked
@@ -24,7 +26,10 @@ MAX_NESTING = 3
 
 NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 PARQUET_MARK = b"PAR1"
-_ZIP, _GZIP, _OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_GZIP = b"\x1f\x8b"
+_BINARY_MARKS = (_GZIP, PARQUET_MARK, *WORKBOOK_MARKS, *NETCDF_MARKS)
+_HEAD_BYTES = 4096
 _UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -34,7 +39,15 @@ class InputFile:
 
     name: str
     content: bytes | Path | RadkitError  # a path for NetCDF, which is opened in place
-    packed: bool = False
+    packed: bool = False  # whether it came out of a zip file
+
+
+class _Member(NamedTuple):
+    """A file in an archive. A gzip file has one, whose name is "" and whose size is not known."""
+
+    name: str
+    size: int
+    open: Callable[[], Any]
 
 
 def _is_clutter(name: str) -> bool:
@@ -50,6 +63,11 @@ def list_files(path: Path) -> list[Path]:
     return [file for file in files if file not in written] or _outputs_to_read(files)
 
 
+def files_under(paths: Paths) -> list[Path]:
+    """:func:`list_files` for each of one or several paths."""
+    return [file for path in as_paths(paths) for file in list_files(path)]
+
+
 def list_station_files(path: Path) -> list[Path]:
     """:func:`list_files`, with every record that radkit stored under the folder.
 
@@ -62,7 +80,7 @@ def list_station_files(path: Path) -> list[Path]:
     dates = {
         file: header.written for file, header in headers.items() if header and header.is_record
     }
-    # A listed record that cannot be opened must be reported, not passed over.
+    # A listed record that cannot be opened must be reported, not skipped.
     damaged = [file for file, header in headers.items() if header is None and file in written]
     if damaged:
         raise RadkitError(f"{damaged[0]}: it is damaged; restore it, or move it away")
@@ -101,19 +119,22 @@ def _too_large(limit: int) -> RadkitError:
     return RadkitError(f"it holds more than radkit's limit of {limit / 2**30:g} GB; split it")
 
 
-def _read_within_limit(stream: IO[bytes] | gzip.GzipFile) -> bytes:
-    head = stream.read(4096)
-    if not (
-        is_text(head) or head.startswith((_ZIP, _GZIP, _OLD_EXCEL, PARQUET_MARK, *NETCDF_MARKS))
-    ):
+def _blocks(stream: IO[bytes], head: bytes, limit: int, used: int = 0) -> Iterator[bytes]:
+    """``head`` and the rest of a stream, until they and the bytes already ``used`` pass ``limit``."""
+    block = head
+    while block:
+        used += len(block)
+        if used > limit:
+            raise _too_large(limit)
+        yield block
+        block = stream.read(1 << 22)
+
+
+def _read_within_limit(stream: IO[bytes]) -> bytes:
+    head = stream.read(_HEAD_BYTES)
+    if not (is_text(head) or head.startswith(_BINARY_MARKS)):
         raise NotData("it is not a table, a workbook, an archive or NetCDF")
-    parts, size = [head], len(head)
-    while part := stream.read(1 << 22):
-        parts.append(part)
-        size += len(part)
-        if size > MAX_FILE_BYTES:
-            raise _too_large(MAX_FILE_BYTES)
-    return b"".join(parts)
+    return b"".join(_blocks(stream, head, MAX_FILE_BYTES))
 
 
 def _member_name(member: zipfile.ZipInfo) -> str:
@@ -123,53 +144,73 @@ def _member_name(member: zipfile.ZipInfo) -> str:
     return member.filename
 
 
-def _unzip(name: str, data: bytes, depth: int) -> Iterator[InputFile]:
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    members = sorted(archive.infolist(), key=_member_name)
-    workbook = "[Content_Types].xml" in archive.namelist()
-    limit = MAX_FILE_BYTES if workbook else MAX_ARCHIVE_BYTES
-    if sum(member.file_size for member in members) > limit:
-        raise _too_large(limit)
-    if workbook:
-        if not any(member.filename.startswith("xl/") for member in members):
-            raise NotData("it is an Office document, but not a workbook")
-        yield InputFile(name, data, depth > 0)
-        return
-    for member in members:
-        inner = _member_name(member)
-        if member.is_dir() or any(_is_clutter(part) for part in Path(inner).parts):
-            continue
-        try:
-            if member.file_size > MAX_FILE_BYTES:
-                raise _too_large(MAX_FILE_BYTES)
-            with archive.open(member) as stream:
-                content = _read_within_limit(stream)
-        except _UNPACKING_ERRORS as error:
-            yield InputFile(f"{name}/{inner}", _unpacking_error(error), packed=True)
-        else:
-            for source in _unpack(f"{name}/{inner}", content, depth + 1):
-                yield InputFile(source.name, source.content, packed=True)
+def _members(stream: IO[bytes]) -> list[_Member]:
+    """The files in a zip or gzip file, in order of name. Nothing else in radkit opens an archive."""
+    is_gzip = stream.read(len(_GZIP)) == _GZIP
+    stream.seek(0)
+    if is_gzip:
+        return [_Member("", 0, partial(gzip.GzipFile, fileobj=stream))]
+    archive = zipfile.ZipFile(stream)
+    return [
+        _Member(_member_name(info), info.file_size, partial(archive.open, info))
+        for info in sorted(archive.infolist(), key=_member_name)
+        if not info.is_dir()
+    ]
+
+
+def _is_archive(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(4).startswith((_ZIP, _GZIP))
 
 
 def _unpacking_error(error: Exception) -> RadkitError:
-    return (
-        error if isinstance(error, RadkitError) else RadkitError(f"it cannot be unpacked ({error})")
-    )
+    if isinstance(error, RadkitError):
+        return error
+    return RadkitError(f"it cannot be unpacked ({error})")
 
 
-def _unpack(name: str, data: bytes, depth: int) -> Iterator[InputFile]:
+def _unpack(name: str, data: bytes, depth: int = 0, *, packed: bool = False) -> Iterator[InputFile]:
+    """A file as it is, or each file in it if it is an archive. A workbook stays whole."""
+    if not data.startswith((_ZIP, _GZIP)):
+        yield InputFile(name, data, packed)
+        return
     try:
-        if not data.startswith((_ZIP, _GZIP)):
-            yield InputFile(name, data)
-        elif depth > MAX_NESTING:
+        if depth > MAX_NESTING:
             raise RadkitError(f"it is packed more than {MAX_NESTING} archives deep; unpack it")
-        elif data.startswith(_GZIP):
-            with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-                yield from _unpack(name, _read_within_limit(stream), depth + 1)
-        else:
-            yield from _unzip(name, data, depth)
+        members = _members(io.BytesIO(data))
+        is_office = any(member.name == "[Content_Types].xml" for member in members)
+        limit = MAX_FILE_BYTES if is_office else MAX_ARCHIVE_BYTES
+        if sum(member.size for member in members) > limit:
+            raise _too_large(limit)
+        if is_office and not any(member.name.startswith("xl/") for member in members):
+            raise NotData("it is an Office document, but not a workbook")
     except _UNPACKING_ERRORS as error:
-        yield InputFile(name, _unpacking_error(error))
+        yield InputFile(name, _unpacking_error(error), packed)
+        return
+    if is_office:
+        yield InputFile(name, data, depth > 0)
+        return
+    for member in members:
+        if any(map(_is_clutter, Path(member.name).parts)):
+            continue
+        inner_name = f"{name}/{member.name}" if member.name else name
+        in_zip = packed or bool(member.name)
+        try:
+            if member.size > MAX_FILE_BYTES:
+                raise _too_large(MAX_FILE_BYTES)
+            with member.open() as stream:
+                content = _read_within_limit(stream)
+        except _UNPACKING_ERRORS as error:
+            yield InputFile(inner_name, _unpacking_error(error), in_zip)
+        else:
+            yield from _unpack(inner_name, content, depth + 1, packed=in_zip)
+
+
+def copy_unpacked(path: Path, target: Path) -> None:
+    """Copy a file to ``target``, unpacked if it is a gzip file."""
+    with path.open("rb") as stream, target.open("wb") as copy:
+        content = _members(stream)[0].open() if _is_archive(path) else stream
+        copy.writelines(_blocks(content, content.read(_HEAD_BYTES), MAX_FILE_BYTES))
 
 
 def open_file(path: Path) -> Iterator[InputFile]:
@@ -181,8 +222,7 @@ def open_file(path: Path) -> Iterator[InputFile]:
         if not path.is_file():
             raise NotData("it is not an ordinary file")
         with path.open("rb") as stream:
-            head = stream.peek(4096)[:4096]
-            if head.startswith(NETCDF_MARKS):
+            if stream.peek(8).startswith(NETCDF_MARKS):
                 yield InputFile(str(path), path)
                 return
             if path.stat().st_size > MAX_FILE_BYTES:
@@ -193,7 +233,7 @@ def open_file(path: Path) -> Iterator[InputFile]:
     except OSError as error:
         yield InputFile(str(path), RadkitError(error.strerror or str(error)))
     else:
-        yield from _unpack(str(path), data, 0)
+        yield from _unpack(str(path), data)
 
 
 def is_netcdf_or_zarr(path: Path) -> bool:
@@ -209,41 +249,36 @@ def is_netcdf_or_zarr(path: Path) -> bool:
 
 @cache
 def _unpacked_grids(path: Path, _version: tuple[int, int]) -> tuple[object, list[Path]]:
-    """The folder must last, as grids are read lazily. It goes when the program ends."""
-    folder, grids = tempfile.TemporaryDirectory(prefix="radkit-"), []
-    with path.open("rb") as stream, ExitStack() as stack:
-        if stream.peek(4).startswith(_GZIP):
-            members = [(path.stem, lambda: gzip.GzipFile(fileobj=stream))]
-        else:
-            archive = stack.enter_context(zipfile.ZipFile(stream))
-            members = [(one.filename, partial(archive.open, one)) for one in archive.infolist()]  # type: ignore[misc]
-        room = MAX_ARCHIVE_BYTES
-        for number, (name, opened) in enumerate(sorted(members, key=lambda pair: pair[0])):
-            with opened() as member:
-                if not (part := member.read(4096)).startswith(NETCDF_MARKS):
+    """A temporary folder, and an archive's NetCDF files in it.
+
+    Grids are read lazily, so the cache keeps the folder until the program ends.
+    """
+    folder = tempfile.TemporaryDirectory(prefix="radkit-")
+    grids = []
+    used = 0
+    with path.open("rb") as archive:
+        for number, member in enumerate(_members(archive)):
+            with member.open() as stream:
+                head = stream.read(_HEAD_BYTES)
+                if not head.startswith(NETCDF_MARKS):
                     continue
-                target = Path(folder.name, str(number), Path(name.replace("\\", "/")).name)
+                name = Path(member.name.replace("\\", "/")).name or path.stem
+                target = Path(folder.name, str(number), name)
                 target.parent.mkdir()
                 with target.open("wb") as copy:
-                    while part:
-                        if (room := room - copy.write(part)) < 0:
-                            raise _too_large(MAX_ARCHIVE_BYTES)
-                        part = member.read(1 << 22)
-                grids.append(target)
+                    copy.writelines(_blocks(stream, head, MAX_ARCHIVE_BYTES, used))
+            used += target.stat().st_size
+            grids.append(target)
     return folder, grids
 
 
 def grids_in(path: Path) -> list[Path]:
     """The file itself if it is NetCDF or Zarr, or else the NetCDF files that are packed in it."""
     try:
-        if path.is_file():
-            with path.open("rb") as stream:
-                packed = stream.read(4).startswith((_ZIP, _GZIP))
-            if packed:  # the CDS calls its zip files .nc, too
-                with naming(path):
-                    return _unpacked_grids(
-                        path.resolve(), (path.stat().st_mtime_ns, path.stat().st_size)
-                    )[1]
+        if path.is_file() and _is_archive(path):  # the CDS calls its zip files .nc, too
+            version = (path.stat().st_mtime_ns, path.stat().st_size)
+            with naming(path):
+                return _unpacked_grids(path.resolve(), version)[1]
     except RadkitError:
         raise
     except _UNPACKING_ERRORS as error:

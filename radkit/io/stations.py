@@ -33,14 +33,15 @@ _RANGES = {"lat": (-90, 90), "lon": (-180, 360), "elevation": (-500, 9000), "utc
 CWA_ID = re.compile(
     r"(?<![0-9A-Za-z])(46\d{4}|[0-9A-Z][0-9][A-Z][0-9A-Z]\d\d|C[0-9A-Z]{2}\d{3})(?![0-9])"
 )
-_SAME_PLACE_KM, _ELSEWHERE_KM = 2.0, 25.0
+_SAME_PLACE_KM = 2.0
+_ELSEWHERE_KM = 25.0
 _SUMS = re.compile(r"(?i)(grand |sub)?totals?|sum|mean|average|[合總总小]計|合计|平均|總和")
 _METRES = {"ft": 0.3048, "feet": 0.3048, "km": 1000.0}
 
 
 @dataclass(frozen=True)
 class Place:
-    """What a file says of its station. Degrees, metres and hours; "" or NaN where it is silent."""
+    """What a file states of its station. Degrees, metres and hours; "" or NaN where it does not."""
 
     id: str = ""
     name: str = ""
@@ -48,13 +49,13 @@ class Place:
     lon: float = np.nan
     elevation: float = np.nan
     utc_offset: float = np.nan
-    also: str = ""  # another id that it goes by
-    reach: float = _SAME_PLACE_KM  # to a station of the table that is to count as this one
+    also: str = ""  # another id of the station
+    reach: float = _SAME_PLACE_KM  # km, within which a station of the table counts as this one
 
     def row(self, station: str) -> pd.DataFrame:
         """As a station table."""
-        facts = {name: getattr(self, name) for name in ("lat", "lon", "elevation", "utc_offset")}
-        return pd.DataFrame(facts | {"name": self.name or None}, index=[station])
+        columns = {name: getattr(self, name) for name in ("lat", "lon", "elevation", "utc_offset")}
+        return pd.DataFrame(columns | {"name": self.name or None}, index=[station])
 
 
 @lru_cache(maxsize=1)
@@ -62,51 +63,48 @@ def _taiwan() -> pd.DataFrame:
     return read_stations(bundled("data", "stations.csv"))
 
 
+def _offset_as_number(cell: str) -> str:
+    """'UTC+8' or '-03:30' as hours. Any other cell stays as it is."""
+    if not re.fullmatch(r"(?i)(utc|gmt) ?([+-] ?\d\d?(:\d\d)?)?|[+-]?\d\d?:\d\d", cell):
+        return cell
+    offset = re.sub("(?i)^(utc|gmt)", "", cell)
+    return str(zone_in(f"utc+{offset}" if offset[:1].isdigit() else f"utc{offset}"))
+
+
+def _signed_degrees(cell: str, positive: str, negative: str) -> str:
+    """'23.5°S' as '-23.5', given the letters of the two hemispheres."""
+    cell = re.sub(rf" ?°? ?{positive}?$", "", cell)
+    return re.sub(rf"^([\d.,]+) ?°? ?{negative}$", r"-\1", cell)
+
+
 def _measure(column: TextColumn, name: str) -> np.ndarray:
     """A column's numbers, in the unit or the direction that its heading or its cells state."""
     stated = set(re.findall("[a-z]+", column.heading.lower())[1:])
-    factor = (
-        next((_METRES[word] for word in stated & _METRES.keys()), 1.0)
-        if name == "elevation"
-        else 1.0
-    )
-    if stated & {"lat": {"s", "south"}, "lon": {"w", "west"}}.get(name, set()):
-        factor = -1.0
     cells = [tidy(cell) for cell in column.cells]
-    if name == "utc_offset":
-        zones = [
-            zone_in(
-                "utc"
-                + re.sub(r"^(utc|gmt)? ?(?=\d)", "+", c.lower())
-                .removeprefix("utc")
-                .removeprefix("gmt")
-            )
-            for c in cells
-        ]
-        written = [
-            re.fullmatch(r"(?i)(utc|gmt) ?([+-] ?\d\d?(:\d\d)?)?|[+-]?\d\d?:\d\d", c) for c in cells
-        ]
-        cells = [
-            str(zone) if yes else cell
-            for cell, zone, yes in zip(cells, zones, written, strict=True)
-        ]
-    elif name in ("lat", "lon"):
-        plus, minus = "NS" if name == "lat" else "EW"
-        cells = [
-            re.sub(rf"^([\d.,]+) ?°? ?{minus}$", r"-\1", re.sub(rf" ?°? ?{plus}?$", "", c))
-            for c in cells
-        ]
-    low, high = sorted(limit / factor for limit in _RANGES[name])
-    values = numbers(
-        replace(column, cells=cells), name, min(low, _RANGES[name][0]), max(high, _RANGES[name][1])
-    )
+    factor = 1.0
+    if name == "elevation":
+        factor = next((_METRES[word] for word in stated & _METRES.keys()), 1.0)
+    elif name == "utc_offset":
+        cells = [_offset_as_number(cell) for cell in cells]
+    else:
+        positive, negative = "NS" if name == "lat" else "EW"
+        cells = [_signed_degrees(cell, positive, negative) for cell in cells]
+        if stated & ({"s", "south"} if name == "lat" else {"w", "west"}):
+            factor = -1.0
+    limits = [*_RANGES[name], *(limit / factor for limit in _RANGES[name])]
+    values = numbers(replace(column, cells=cells), name, min(limits), max(limits))
     return -np.abs(values) if factor < 0 else values * factor
 
 
 def read_stations(path: PathLike | None = None) -> pd.DataFrame:
     """Read ``station,lat,lon[,name,elevation,utc_offset,region]``, or CWA's station list.
 
-    Without a path, the 30 stations of Wang et al. (2022).
+    Parameters
+    ----------
+    path
+        A CSV file or a workbook, with ``lat`` from -90 to 90, ``lon`` from -180 to 360,
+        ``elevation`` in m and ``utc_offset`` in hours. By default, the 30 stations of Wang et al.
+        (2022).
 
     Returns
     -------
@@ -125,9 +123,7 @@ def read_stations(path: PathLike | None = None) -> pd.DataFrame:
     with naming(path):
         columns = read_sheet(path, _SPELLINGS, ("station", "lat", "lon"))
         real = ~columns["station"].where(lambda cell: _SUMS.fullmatch(tidy(cell)))
-        columns = {
-            name: replace(one.take(real), heading=one.heading) for name, one in columns.items()
-        }
+        columns = {name: column.take(real) for name, column in columns.items()}
         table = pd.DataFrame(
             {
                 name: _measure(column, name) if name in _RANGES else texts(column)
@@ -154,32 +150,31 @@ def read_successors(path: PathLike) -> dict[str, tuple[int, str]]:
     """From CWA's station list: each closed station's last year and successor. Other tables have none."""
     spellings = {"station": "站號", "closed": "撤站日期", "before": "原站號", "after": "新站號"}
     try:
-        rows = list(
-            zip(
-                *map(texts, (read_sheet(path, spellings, list(spellings))[n] for n in spellings)),
-                strict=True,
-            )
-        )
+        columns = read_sheet(path, spellings, list(spellings))
     except RadkitError:
         return {}
-    heirs = {before: one for one, _, before, _ in rows} | {
-        one: after for one, _, _, after in rows if after
-    }
+    cells = {name: texts(column) for name, column in columns.items()}
+    successors = dict(zip(cells["before"], cells["station"], strict=True))
+    for station, successor in zip(cells["station"], cells["after"], strict=True):
+        if successor:
+            successors[station] = successor
     return {
-        one: (int(closed[:4]), heirs[one])
-        for one, closed, *_ in rows
-        if closed[:4].isdigit() and one in heirs
+        station: (int(closed[:4]), successors[station])
+        for station, closed in zip(cells["station"], cells["closed"], strict=True)
+        if closed[:4].isdigit() and station in successors
     }
 
 
 class StationDirectory:
     """Finds stations by id, by name or by position. Files that state a position add to it."""
 
-    def __init__(self, table: pd.DataFrame, fallback: str | None = None, *, own: bool = False):
-        """``fallback`` is ``--station``. ``own`` says that the user chose the table."""
+    def __init__(
+        self, table: pd.DataFrame, fallback: str | None = None, *, is_chosen: bool = False
+    ):
+        """``fallback`` is ``--station``. ``is_chosen`` says that the user chose the table."""
         self.table = table.iloc[:0]
         self.fallback = None if fallback is None else str(fallback)
-        self.chosen = set(table.index) if own else set()
+        self.chosen = set(table.index) if is_chosen else set()
         self.add(table)
 
     def add(self, stations: pd.DataFrame, *, override: bool = False) -> None:
@@ -215,13 +210,13 @@ class StationDirectory:
 
     def _named_in(self, text: str) -> list[str]:
         """The station of a cell such as '466920 臺北', in which every word names the same one."""
-        found = [
+        matches = [
             set(self._matches(word)) for word in re.findall(r"[A-Za-z0-9']+|[^\W\x00-\x7f]+", text)
         ]
-        return sorted(set.intersection(*found)) if len(found) > 1 else []
+        return sorted(set.intersection(*matches)) if len(matches) > 1 else []
 
     def mentioned(self, text: str) -> str | None:
-        """The one station that a file's name or a title speaks of."""
+        """The one station that a file's name or a title mentions."""
         if self.knows(text):
             return self.resolve(text)
         if ids := set(CWA_ID.findall(text)):
@@ -239,7 +234,8 @@ class StationDirectory:
         path = Path(name)
         station = self.mentioned(path.name.split(".")[0]) or self.mentioned(path.stem)
         for title in titles[:20]:
-            station = station or (None if title.lstrip('"')[:1] == "*" else self.mentioned(title))
+            if not station and not title.lstrip('"').startswith("*"):
+                station = self.mentioned(title)
         if not station and self.fallback:
             return self.resolve(self.fallback)
         station = station or self.mentioned(path.parent.name)
@@ -251,7 +247,7 @@ class StationDirectory:
 
     def _near(self, place: Place) -> tuple[str, float] | None:
         """The nearest station, within the place's reach, and how far it is in km."""
-        lat, lon = (self.table[name].to_numpy(float) for name in ("lat", "lon"))
+        lat, lon = self.table[["lat", "lon"]].to_numpy(float).T
         away = distance_km(lat, lon, place.lat, place.lon)
         if not (away < place.reach).any():
             return None
@@ -268,9 +264,9 @@ class StationDirectory:
                 f"it states a position that does not exist, {place.lat:g}, {place.lon:g}"
             )
         known = [
-            self.resolve(one)
-            for one in (place.id, place.also, place.name)
-            if one and self.knows(one)
+            self.resolve(text)
+            for text in (place.id, place.also, place.name)
+            if text and self.knows(text)
         ]
         near = self._near(place) if placed else None
         # Two sensors may share a site. Only the user's table says that they are one station.
@@ -292,13 +288,10 @@ class StationDirectory:
             if place.id:
                 notes.append(f"its station {place.id} was taken as {station} (--station)")
         elif place.id or placed:
-            station = (
-                place.id
-                or self.resolve(Path(file).stem if alone else "")
-                or f"{place.lat:g}_{place.lon:g}"
-            )
+            position = f"{place.lat:g}_{place.lon:g}"
+            station = place.id or self.resolve(Path(file).stem if alone else "") or position
             if not place.id and station in self.table.index and station not in self.chosen:
-                station = f"{place.lat:g}_{place.lon:g}"  # another place in the same file
+                station = position  # another place in the same file
         else:
             station = self.of_file(file, [])
         if placed and station not in self.table.index:

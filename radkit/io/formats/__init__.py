@@ -1,5 +1,8 @@
-"""Station files: a module for each format that has a name, and ``any_table`` for the rest.
+"""Station files: the named formats by family, and ``any_table`` for the rest.
 
-To add a format, copy the nearest one, and list it in ``radkit.io.known``. It needs two functions:
-``recognises(file)``, which must be quick, and ``read(file)``.
+Every format takes one route. ``cells`` (text and workbooks) or ``frames`` (DataFrames) makes
+``Samples`` of the rows, and ``records.hourly_records`` makes hourly means of those.
+
+To add a format, copy the nearest pair of functions and list it in ``radkit.io.known``:
+``is_NAME(file)``, which must be quick, and ``read_NAME(file)``.
 """

@@ -27,20 +27,19 @@ def read_dwd(file: StationFile) -> list[Records]:
     whole hours of true solar time, so they are shared out among the clock's hours.
     """
     rows = NamedTable(file, _DWD_HEADINGS, 3)
-    if rows.find("FG_STRAHL") is not None:
+    if rows.has("FG_STRAHL"):
         raise RadkitError(DAILY_TOTALS)
-    radiation = rows.radiation("GS_10", "FG_LBERG", "GLOBAL_KW_J")
-    timestamps = rows.times([rows.need("MESS_DATUM")], [], radiation)
-    hourly = rows.find("MESS_DATUM_WOZ", "FG_LBERG", "ZENIT") is not None
+    rows.find_radiation("GS_10", "FG_LBERG", "GLOBAL_KW_J")
+    rows.read_times(["MESS_DATUM"])
+    hourly = rows.has("MESS_DATUM_WOZ", "FG_LBERG", "ZENIT")
+    before_2000 = rows.timestamps.clock < np.datetime64("2000-01-01")
     return rows.records(
-        radiation,
-        timestamps,
         unit="J/cm2",
-        utc_offset=0 if hourly else 1.0 * (timestamps.clock < np.datetime64("2000-01-01")),
+        utc_offset=0 if hourly else np.where(before_2000, 1.0, 0.0),
         label="end",
         place=Place(utc_offset=1),
-        stations=(rows.need("STATIONS_ID"), {}),
-        **rows.components("", "DS_10"),
+        station_column="STATIONS_ID",
+        **rows.components(dhi=["DS_10"]),
         sunshine=rows.numbers("SD_LBERG") / 60 if hourly else rows.numbers("SD_10"),
     )
 
@@ -59,13 +58,12 @@ _BRAZIL_ZONES = {
 
 
 def is_inmet(file: StationFile) -> bool:
-    return file.has_headings(
-        "CODIGO|UF|ESTACAO|DATA DE FUNDACAO|Data Medicao|Hora Medicao|Codigo Estacao", 3
-    ) or file.has_headings(
+    preamble = "CODIGO|UF|ESTACAO|DATA DE FUNDACAO|Data Medicao|Hora Medicao|Codigo Estacao"
+    columns = (
         "Temp. Ins.|Umi. Ins.|Pressao Ins.|Radiacao|PRECIPITACAO TOTAL, HORARIO|Hora UTC|"
-        "TEMPERATURA DO AR - BULBO SECO, HORARIA|UMIDADE RELATIVA DO AR, HORARIA",
-        3,
+        "TEMPERATURA DO AR - BULBO SECO, HORARIA|UMIDADE RELATIVA DO AR, HORARIA"
     )
+    return file.has_headings(preamble, 3) or file.has_headings(columns, 3)
 
 
 def _inmet_place(file: StationFile) -> Place:
@@ -83,13 +81,11 @@ def _inmet_place(file: StationFile) -> Place:
 def read_inmet(file: StationFile) -> list[Records]:
     """Brazil's INMET: yearly files, BDMEP and the station tables. kJ/m2 by the hour's end, in UTC."""
     rows = NamedTable(file, _INMET_HEADINGS, 3)
-    if rows.find("Data Medicao") is not None and rows.find("Hora Medicao") is None:
+    if rows.has("Data Medicao") and not rows.has("Hora Medicao"):
         raise RadkitError(DAILY_TOTALS)
-    radiation = rows.radiation("RADIACAO GLOBAL", "Radiacao")
-    date, hour = rows.need("Data", "Data Medicao"), rows.need("Hora UTC", "Hora", "Hora Medicao")
+    rows.find_radiation("RADIACAO GLOBAL", "Radiacao")
+    rows.read_times(["Data|Data Medicao"], ["Hora UTC|Hora|Hora Medicao"], "dmy")
     return rows.records(
-        radiation,
-        rows.times([date], [hour], radiation, "dmy"),
         unit="kJ/m2",
         utc_offset=0,
         label="end",
@@ -102,7 +98,7 @@ def read_inmet(file: StationFile) -> list[Records]:
 
 
 _JMA_HEADINGS = "年月日時|年月日|日射量|合計全天日射量|気温|日照時間"
-_JMA_MIN_QUALITY = 5  # the least quality code of a value that is whole enough
+_JMA_MIN_QUALITY = 5  # lower quality codes mark values with too few observations
 
 
 def is_jma(file: StationFile) -> bool:
@@ -122,21 +118,15 @@ def read_jma(file: StationFile) -> list[Records]:
     # Each element's columns share its heading, and the lines below tell its codes from its value.
     below = [row for row in rows.table.head(3) if not any(map(str.isdigit, "".join(row)))]
     marks = ["".join(row[at] for row in below) for at in range(len(rows.keys))]
-    quality = [
-        at for at, mark in enumerate(marks) if (rows.keys[at], mark) == ("日射量", "品質情報")
-    ]
     rows.keys = [key + mark for key, mark in zip(rows.keys, marks, strict=True)]
-    radiation = rows.radiation("日射量")
-    timestamps = rows.times([rows.need("年月日時")], [], radiation)
-    doubtful = rows.numbers(at=quality[0]) < _JMA_MIN_QUALITY if quality else False
+    rows.find_radiation("日射量")
+    rows.read_times(["年月日時"])
     return rows.records(
-        radiation,
-        timestamps,
         unit="MJ/m2",
         utc_offset=9,
         label="end",
         place=Place(*names),
-        ghi=np.where(doubtful, np.nan, rows.numbers(at=radiation)),
+        rejected=rows.numbers("日射量品質情報") < _JMA_MIN_QUALITY,
         temp_air=rows.numbers("気温"),
         sunshine=rows.numbers("日照時間"),
     )
@@ -151,47 +141,34 @@ _HUB_HEADINGS = (
     "SD_TOT|WC|WP|WW|CA_TOT|CA_MID|CH_MIN|CT|CT_TOP|CT_MID|CT_LOW|VS|SS|SI|ST_GD|TS|TE_005|TE_01|"
     "TE_02|TE_03|ST_SEA|WH|BF|IR|IX"
 )
-_HUB_MISSING, _QC_ERROR = -9.0, 1
-
-
-def _is_asos(file: StationFile) -> bool:
-    return file.has_headings(_ASOS_HEADINGS, 3)
+_HUB_MISSING = (-9.0, -99.0)
+_ASOS_QC_ERROR = 1
 
 
 def is_kma(file: StationFile) -> bool:
-    return (
-        _is_asos(file)
-        or file.has_headings("TM|STN|SI", 3)
-        or file.has_headings("YYMMDDHHMI|STN|GST_WD|RN_DAY|CA_TOT|HM", 3)
-    )
+    layouts = (_ASOS_HEADINGS, "TM|STN|SI", "YYMMDDHHMI|STN|GST_WD|RN_DAY|CA_TOT|HM")
+    return any(file.has_headings(headings, 3) for headings in layouts)
 
 
 def _read_asos(file: StationFile) -> list[Records]:
     rows = NamedTable(file, _ASOS_HEADINGS, 3)
-    if rows.find("합계 일사량") is not None:
+    if rows.has("합계 일사량"):
         raise RadkitError(DAILY_TOTALS)
-    radiation = rows.radiation("일사")
-    timestamps = rows.times([rows.need("일시")], [], radiation)
-    if np.median(
-        np.abs(np.diff(timestamps.clock, prepend=timestamps.clock[0] - 3600))
-    ) < np.timedelta64(1, "h"):
+    rows.find_radiation("일사")
+    rows.read_times(["일시"])
+    clock = rows.timestamps.clock
+    if np.median(np.abs(np.diff(clock, prepend=clock[0] - 3600))) < np.timedelta64(1, "h"):
         raise RadkitError("KMA's minute data hold running totals; download the hourly data")
-    ids = rows.need("지점")
-    names = rows.column(rows.find("지점명") or ids).to_list()
-    places = {
-        a.strip(): Place(a.strip(), b)
-        for a, b in set(zip(rows.column(ids).to_list(), names, strict=True))
-    }
+    id_at = rows.need("지점")
+    ids = map(str.strip, rows.columns[id_at].to_list())
+    names = dict(zip(ids, rows.columns[rows.find("지점명") or id_at].to_list(), strict=True))
     return rows.records(
-        radiation,
-        timestamps,
         unit="MJ/m2",
         utc_offset=9,
         label="end",
-        stations=(ids, places),
-        ghi=np.where(
-            rows.numbers("일사 QC플래그") == _QC_ERROR, np.nan, rows.numbers(at=radiation)
-        ),
+        station_column="지점",
+        places={station: Place(station, name) for station, name in names.items()},
+        rejected=rows.numbers("일사 QC플래그") == _ASOS_QC_ERROR,
         temp_air=rows.numbers("기온"),
         relative_humidity=rows.numbers("습도"),
         pressure=rows.numbers("현지기압"),
@@ -203,21 +180,20 @@ def _read_asos(file: StationFile) -> list[Records]:
 
 def read_kma(file: StationFile) -> list[Records]:
     """Korea's KMA: ASOS downloads and the API hub. MJ/m2 by the hour's end, in UTC+9."""
-    if _is_asos(file):
+    if file.has_headings(_ASOS_HEADINGS, 3):
         return _read_asos(file)
     if "yymmddhhmi" in file.keys:  # the hub's own text spreads each heading over two lines
         body = re.sub(rb"(?m)^#.*\n?", b"", file.data)
         file.data = _HUB_HEADINGS.replace("|", " ").encode() + b"\n" + body
     rows = NamedTable(file, _HUB_HEADINGS, 3)
-    radiation = rows.radiation("SI")
+    rows.find_radiation("SI")
+    rows.read_times(["TM"])
     return rows.records(
-        radiation,
-        rows.times([rows.need("TM")], [], radiation),
         unit="MJ/m2",
         utc_offset=9,
         label="end",
-        stations=(rows.need("STN"), {}),
-        missing=(_HUB_MISSING, -99.0),
+        station_column="STN",
+        missing=_HUB_MISSING,
         temp_air=rows.numbers("TA"),
         relative_humidity=rows.numbers("HM"),
         pressure=rows.numbers("PA"),
@@ -237,39 +213,35 @@ _SKY_OBSCURED = 9  # oktas
 
 
 def is_knmi(file: StationFile) -> bool:
-    named = file.has_headings(
-        "STN|YYYYMMDD", 1 if "KNMI" in file.head else 2
-    ) and file.has_headings(_KNMI_HEADINGS, 3)
-    return named or file.has_headings("STN|YYYYMMDD|T10N|SQ|FH|FX|DR", 4)
+    has_index = file.has_headings("STN|YYYYMMDD", 1 if "KNMI" in file.head else 2)
+    if has_index and file.has_headings(_KNMI_HEADINGS, 3):
+        return True
+    return file.has_headings("STN|YYYYMMDD|T10N|SQ|FH|FX|DR", 4)
 
 
 def read_knmi(file: StationFile) -> list[Records]:
     """KNMI's hourly data (uurgeg): J/cm2 over the hour that ends at HH, in UTC.
 
-    Its sunshine is calculated from the radiation, so it is no witness, and is not read.
+    Its sunshine is calculated from the radiation, so it is no independent evidence, and is not read.
     """
     rows = NamedTable(file, _KNMI_HEADINGS, 3)
-    if (
-        rows.find("HH", "H") is None
-        and rows.find("TG", "FG", "Q") is not None
-        and rows.find("T") is None
-    ):
+    if rows.has("TG", "FG", "Q") and not rows.has("HH", "H", "T"):
         raise RadkitError(DAILY_TOTALS)
-    radiation = rows.radiation("Q")
-    timestamps = rows.times([rows.need("YYYYMMDD")], [rows.need("HH", "H")], radiation)
+    rows.find_radiation("Q")
+    rows.read_times(["YYYYMMDD"], ["HH|H"])
     places = {
-        one: Place(one, name.strip(), float(lat), float(lon), float(height), 1)
-        for one, lon, lat, height, name in _KNMI_PLACE.findall(file.head)
+        station: Place(station, name.strip(), float(lat), float(lon), float(height), 1)
+        for station, lon, lat, height, name in _KNMI_PLACE.findall(file.head)
     }
-    cloud, rain = rows.numbers("N"), rows.numbers("RH")
+    cloud = rows.numbers("N")
+    rain = rows.numbers("RH")
     return rows.records(
-        radiation,
-        timestamps,
         unit="J/cm2",
         utc_offset=0,
         label="end",
         place=Place(utc_offset=1),
-        stations=(rows.need("STN"), places),
+        station_column="STN",
+        places=places,
         temp_air=rows.numbers("T") / 10,
         relative_humidity=rows.numbers("U"),
         rain=np.where(rain < 0, 0.025, rain / 10),  # -1 is under 0.05 mm

@@ -1,13 +1,13 @@
-"""The last resort: any table with a time and a radiation column, or with a column per station.
+"""Any table with a time and a radiation column, or with a column per station.
 
-It assumes nothing. What the table does not state, the user or a format's conventions must.
+It is tried last, and assumes nothing: what the table does not state must come from the user's
+options or from a source's conventions.
 """
 
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
@@ -15,24 +15,21 @@ from radkit.core.errors import RadkitError
 from radkit.core.model import COMPONENTS, WEATHER, Missing
 from radkit.io.formats.cells import (
     NO_ROWS,
+    TableCells,
     find_time_columns,
+    first_of_each_role,
     may_hold_time,
     named_column,
-    radiation_values,
-    row_times,
-    rows_by_station,
-    unread_rows,
 )
 from radkit.io.formats.file import StationFile
-from radkit.io.formats.records import DAILY_TOTALS, Records, hourly_records
-from radkit.io.options import DECIMAL_MARKS
-from radkit.io.text.dates import Timestamps
-from radkit.io.text.delimited import Row, TextColumn, TextTable, find_tables, tidy
+from radkit.io.formats.records import DAILY_TOTALS, MIXED_UNITS, Records, Samples, hourly_records
+from radkit.io.text.delimited import Row, TextTable, find_tables, tidy
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import Heading, read_heading, to_watts, unit_in, zone_in
-from radkit.io.text.numbers import Codes, parse_numbers
+from radkit.io.text.numbers import Codes
 
 _HIGHEST_CREDIBLE = 3000.0  # W/m2
+_DATA_CELL = re.compile(r"\s*[-+]?\d|民國|\w{3,9},? \d")  # a number or a date
 
 
 @lru_cache(maxsize=1024)
@@ -42,7 +39,7 @@ def _plain_headings(row: Row) -> list[Heading]:
 
 @dataclass(frozen=True)
 class TableConventions:
-    """What a source's tables leave unsaid. It holds for a ``usual`` heading in the usual unit."""
+    """What a source's tables do not state. It applies to a ``usual`` heading in the usual unit."""
 
     headings: Callable[[Row], list[Heading]] = _plain_headings
     unit: str | None = None
@@ -52,159 +49,145 @@ class TableConventions:
     title: str | None = None  # which marks its tables that have a column per station
 
 
-_NONE = TableConventions()
+_NO_CONVENTIONS = TableConventions()
 
 
 class _AnyTableReader:
-    """Reads the tables of one file."""
+    """Works out the columns of each table in one file, and reads them."""
 
     def __init__(self, file: StationFile, conventions: TableConventions):
-        self.file, self.conventions = file, conventions
-        self.name, self.directory, self.options = file.name, file.directory, file.options
-        self.decimal = DECIMAL_MARKS.get(self.options.get("decimal") or "")
+        self.file = file
+        self.conventions = conventions
+        self.directory = file.directory
+        self.options = file.options
 
     def is_header(self, row: Row) -> bool:
         headings = self.conventions.headings(row)
-        timed = any(may_hold_time(h) or h.role in ("year", "daily") for h in headings)
-        light = COMPONENTS if self.file.subhourly else ("ghi",)
-        if (timed and any(h.role in light for h in headings)) or (
-            len(row) > 1 and named_column(self.file, row)
-        ):
+        roles = {heading.role for heading in headings}
+        has_time = any(map(may_hold_time, headings)) or roles & {"year", "daily"}
+        if has_time and roles.intersection(COMPONENTS if self.file.subhourly else ["ghi"]):
             return True
-        first_is_time = bool(row) and (
-            not row[0] or any(h.role in ("time", "year") for h in headings)
-        )
-        no_values = not any(re.fullmatch(r"-?\d+\.\d*[1-9]\d*|\d+[-/:]\d+.*", cell) for cell in row)
-        return first_is_time and no_values and bool(self._station_columns(row))
+        if len(row) > 1 and named_column(self.file, row):
+            return True
+        # A table with a column per station.
+        if not row or (row[0] and not roles & {"time", "year"}):
+            return False
+        has_values = any(re.fullmatch(r"-?\d+\.\d*[1-9]\d*|\d+[-/:]\d+.*", cell) for cell in row)
+        return not has_values and bool(self._station_columns(row))
+
+    def _station_in(self, cell: str, heading: Heading) -> str:
+        """The station's name in a heading such as 'GHI_466920'."""
+        words = re.split("[ _]", heading.bare)
+        words = [word for word in words if self.conventions.headings((word,))[0].role != "ghi"]
+        return next(filter(self.directory.knows, (cell, "_".join(words), " ".join(words))), cell)
 
     def _station_columns(self, row: Row) -> dict[int, str]:
         """For a table with a column per station, every column that is not part of the time."""
-        names = {}
-        for at, (cell, heading) in enumerate(zip(row, self.conventions.headings(row), strict=True)):
-            if not heading.role and not may_hold_time(heading):
-                words = [
-                    w
-                    for w in re.split("[ _]", heading.bare)
-                    if self.conventions.headings((w,))[0].role != "ghi"
-                ]
-                short = next(
-                    (t for t in ("_".join(words), " ".join(words)) if self.directory.knows(t)), None
-                )
-                names[at] = cell if self.directory.knows(cell) else short or cell
+        names = {
+            at: self._station_in(row[at], heading)
+            for at, heading in enumerate(self.conventions.headings(row))
+            if not heading.role and not may_hold_time(heading)
+        }
         known = any(self.directory.knows(self.directory.resolve(name)) for name in names.values())
         return names if known else {}
 
-    def read(self, table: TextTable) -> list[Records]:
-        self.table, self.texts = table, [Path(self.name).name, *table.titles[:20]]
-        found = list(self._rows())
-        self.file.notes += table.notes
-        return found
-
-    def _weather(self, column: TextColumn, heading: Heading, codes: Codes | None) -> np.ndarray:
-        values, _ = parse_numbers(
-            column, heading.role, codes=codes, separator=self.table.separator, decimal=self.decimal
-        )
-        return values if heading.scale == (1, 0) else values * heading.scale[0] + heading.scale[1]
-
-    def _headings(self) -> tuple[list[Heading], list[Row], list[Row]]:
-        """The headings, joined with any further header rows; all those rows; and the first of data."""
-        headings, upper_rows = (
-            list(self.conventions.headings(self.table.header)),
-            [self.table.header],
-        )
-        sample = self.table.head(6)
-        while sample and not any(
-            re.match(r"\s*[-+]?\d|民國|\w{3,9},? \d", cell) for cell in sample[0]
-        ):
-            upper_rows.append(sample.pop(0)[: len(headings)])
-            for at, lower in enumerate(self.conventions.headings(upper_rows[-1])):
+    def _headings(self, table: TextTable) -> tuple[list[Heading], list[Row], list[Row]]:
+        """The headings joined over all header rows, those rows, and the first rows of data."""
+        headings = list(self.conventions.headings(table.header))
+        header_rows = [table.header]
+        sample = table.head(6)
+        while sample and not any(map(_DATA_CELL.match, sample[0])):
+            header_rows.append(sample.pop(0)[: len(headings)])
+            for at, lower in enumerate(self.conventions.headings(header_rows[-1])):
                 upper = headings[at]
                 zone = upper.utc_offset if upper.utc_offset is not None else lower.utc_offset
                 if not upper.role and (lower.role != "time" or lower.bare):
                     upper = replace(upper, role=lower.role, exact=lower.exact, usual=lower.usual)
                 headings[at] = replace(upper, unit=upper.unit or lower.unit, utc_offset=zone)
-        return headings, upper_rows, sample
+        return headings, header_rows, sample
 
-    def _radiation_column(self, headings: list[Heading], upper_rows: list[Row]) -> int | None:
-        found = named_column(self.file, *upper_rows)
-        self.file.has_column |= bool(found)
-        named = bool(found)
+    def _radiation_column(
+        self, table: TextTable, headings: list[Heading], header_rows: list[Row]
+    ) -> int | None:
+        """The column that the user named, or else the best match among the headings."""
+        named = named_column(self.file, *header_rows)
+        self.file.has_column |= bool(named)
+        candidates = named
         for exact in (True, False):
-            own = [at for at, h in enumerate(headings) if (h.role, h.exact) == ("ghi", exact)]
-            found = found or [at for at in own if headings[at].usual] or own
-        found = sorted({at for at in found if self.table.header[at].lower() == "ghi"} or {*found})
-        if len(found) > 1:
-            names = " or ".join(repr(self.table.header[at]) for at in found)
+            matches = [at for at, h in enumerate(headings) if h.role == "ghi" and h.exact == exact]
+            candidates = candidates or [at for at in matches if headings[at].usual] or matches
+        plain = [at for at in candidates if table.header[at].lower() == "ghi"]
+        candidates = sorted(set(plain or candidates))
+        if not candidates:
+            return None
+        if len(candidates) > 1:
+            names = " or ".join(repr(table.header[at]) for at in candidates)
             raise RadkitError(f"its radiation can be column {names}; settle it with --column")
-        if found and not named and not headings[found[0]].exact:
-            self.table.notes.append(
-                f"column {self.table.header[found[0]]!r} was taken as the radiation"
-            )
-        return found[0] if found else None
+        (at,) = candidates
+        if not named and not headings[at].exact:
+            table.notes.append(f"column {table.header[at]!r} was taken as the radiation")
+        return at
 
-    def _rows(self) -> Iterator[Records]:
-        headings, upper_rows, sample = self._headings()
-        roles = {h.role: at for at, h in reversed(list(enumerate(headings)))}
-        if "daily" in roles and (
-            headings[0].role == "daily" or (any(h.usual for h in headings) and len(roles) > 4)
-        ):
+    def read(self, table: TextTable) -> Iterator[Records]:
+        headings, header_rows, sample = self._headings(table)
+        roles = first_of_each_role(headings)
+        is_usual_report = any(heading.usual for heading in headings) and len(roles) > 4
+        if "daily" in roles and (headings[0].role == "daily" or is_usual_report):
             raise RadkitError(DAILY_TOTALS)
         if not sample:
             raise NotData(NO_ROWS)
         layout = find_time_columns(headings, sample)
-        radiation = self._radiation_column(headings, upper_rows)
-        others = {
-            name: roles[name] for name in COMPONENTS[1:] if name in roles and self.file.subhourly
-        }
-        has_global = radiation is not None or not others
-        radiation = radiation if has_global else min(others.values())  # for its unit and its rows
-        wide = self._station_columns(self.table.header) if radiation is None else {}
-        weather = {} if wide else {name: roles[name] for name in WEATHER if name in roles} | others
-        who = None if wide else roles.get("station", roles.get("station_name"))
-        measured = list(wide) if radiation is None else [radiation]
-        columns = self.table.columns(
-            [*layout.positions, *measured, *weather.values(), *([] if who is None else [who])]
-        )
+        time_headings = [headings[at] for at in layout.positions]
+        radiation = self._radiation_column(table, headings, header_rows)
+        components = {name: roles[name] for name in COMPONENTS[1:] if name in roles}
+        components = components if self.file.subhourly else {}
+        lacks_ghi = radiation is None and bool(components)
+        if lacks_ghi:
+            radiation = min(components.values())  # for its unit and its rows
+        if radiation is None and (by_station := self._station_columns(table.header)):
+            measured, weather, station_at = list(by_station), {}, None
+        else:
+            by_station = {}
+            measured = [] if radiation is None else [radiation]
+            weather = {name: roles[name] for name in WEATHER if name in roles} | components
+            station_at = roles.get("station", roles.get("station_name"))
+        positions = [*layout.positions, *measured, *weather.values(), station_at]
+        cells = TableCells(self.file, table, [at for at in positions if at is not None])
+        cells.parse_times(layout, measured[0])
+        title = self.conventions.title
+        has_title = bool(by_station and title and title in " ".join(cells.name_and_titles))
 
-        timestamps, quoted = row_times(layout, columns, self.texts, self.options.get("date_order"))
-        if (unread := unread_rows(timestamps, quoted, columns[measured[0]])).any():
-            timestamps = timestamps.take(~unread)
-            columns = {at: column.take(~unread) for at, column in columns.items()}
-        stated = [headings[at] for at in layout.positions]
         for at in measured:
-            unit = headings[at].unit or unit_in(
-                " ".join(self.table.titles[:20]) if not headings[at].usual else ""
-            )
-            titled = wide and (self.conventions.title or "\0") in " ".join(self.texts)
-            usual = unit in (None, self.conventions.unit) and (headings[at].usual or titled)
-            source = self.conventions if usual else _NONE
-            ghi, reason = radiation_values(columns[at], self.table, self.decimal, source.codes)
-            values = {"ghi": ghi} | {
-                n: self._weather(columns[c], headings[c], source.codes) for n, c in weather.items()
-            }
-            unit = source.unit or unit or self._unstated_unit(headings[at], ghi)
-            if any(headings[one].unit not in (None, unit) for one in others.values()):
-                raise RadkitError("its components differ in their unit; convert them to W/m2")
-            if not has_global:
-                values["ghi"], reason = (
-                    np.full(len(ghi), np.nan),
-                    np.full(len(ghi), Missing.NO_RECORD, np.int8),
-                )
-            label = next(filter(None, (heading.label for heading in stated)), None)
-            label = label or source.label or self.options.get("label")
-            if self.table.header[at].lower() == "ghi" and not np.isnan(timestamps.offset).any():
+            heading = headings[at]
+            unit = heading.unit
+            if not unit and not heading.usual:
+                unit = unit_in(" ".join(table.titles[:20]))
+            is_usual = unit in (None, self.conventions.unit) and (heading.usual or has_title)
+            conventions = self.conventions if is_usual else _NO_CONVENTIONS
+            ghi, reason = cells.parse_radiation(cells.columns[at], conventions.codes)
+            values = {"ghi": ghi}
+            for name, position in weather.items():
+                values[name] = _weather(cells, position, headings[position], conventions.codes)
+            unit = conventions.unit or unit or self._unstated_unit(heading, ghi)
+            if any(headings[other].unit not in (None, unit) for other in components.values()):
+                raise RadkitError(MIXED_UNITS)
+            if lacks_ghi:
+                values["ghi"] = np.full(len(ghi), np.nan)
+                reason = np.full(len(ghi), Missing.NO_RECORD, np.int8)
+            label = next((time.label for time in time_headings if time.label), None)
+            label = label or conventions.label or self.options.get("label")
+            if table.header[at].lower() == "ghi" and not np.isnan(cells.timestamps.offset).any():
                 label = label or "end"  # the plain layout
-            groups = (
-                [(self.directory.resolve(wide[at]), slice(None))]
-                if wide
-                else self._stations(None if who is None else columns[who])
+            samples = Samples(
+                cells.timestamps.clock, cells.timestamps.offset, values, reason, unit, label
             )
-            for station, rows in groups:
-                offset = self._offset(timestamps.take(rows), stated, source, station)
-                picked = {name: samples[rows] for name, samples in values.items()}
-                yield hourly_records(
-                    station, timestamps.clock[rows], offset, picked, reason[rows], unit, label
-                )
+            for station, rows in self._stations(cells, station_at, by_station.get(at)).items():
+                part = samples.take(rows)
+                if (unstated := np.isnan(part.utc_offset)).any():
+                    offset = self._unstated_offset(table, time_headings, conventions, station)
+                    part = part._replace(utc_offset=np.where(unstated, offset, part.utc_offset))
+                yield hourly_records(station, part)
+        self.file.notes += table.notes
 
     def _unstated_unit(self, heading: Heading, ghi: np.ndarray) -> str:
         given = self.options.get("units")
@@ -216,32 +199,43 @@ class _AnyTableReader:
             raise RadkitError("it does not state its unit; give --units, such as W/m2 or MJ/m2")
         return given
 
-    def _stations(self, column: TextColumn | None) -> list[tuple[str, slice | np.ndarray]]:
-        if column is None or not any(map(tidy, column.cells)):
-            return [(self.directory.of_file(self.name, self.table.titles), slice(None))]
-        return rows_by_station(column, self.directory.resolve)
+    def _stations(
+        self, cells: TableCells, station_at: int | None, in_heading: str | None
+    ) -> dict[str, slice | np.ndarray]:
+        """The rows of each station, named by the heading, by a column, or by the file's name."""
+        if in_heading is not None:
+            return {self.directory.resolve(in_heading): slice(None)}
+        if station_at is not None and any(map(tidy, cells.columns[station_at].cells)):
+            return cells.rows_by_station(station_at, self.directory.resolve)
+        return {self.directory.of_file(self.file.name, cells.table.titles): slice(None)}
 
-    def _offset(
-        self, timestamps: Timestamps, stated: list[Heading], source: TableConventions, station: str
-    ) -> np.ndarray:
-        unstated = np.isnan(timestamps.offset)
-        if not unstated.any():
-            return timestamps.offset
-        choices = [heading.utc_offset for heading in stated]
-        choices += [source.utc_offset, self.options.get("utc_offset")]
-        in_titles = {zone_in(title.lower()) for title in self.table.titles[:20]} - {None}
-        choices += in_titles if len(in_titles) == 1 else []
-        if any(heading.local for heading in stated):
+    def _unstated_offset(
+        self, table: TextTable, headings: list[Heading], conventions: TableConventions, station: str
+    ) -> float:
+        """The hours from UTC of timestamps without a zone, from the first place that gives them."""
+        choices = [heading.utc_offset for heading in headings]
+        choices += [conventions.utc_offset, self.options.get("utc_offset")]
+        in_titles = {zone_in(title.lower()) for title in table.titles[:20]} - {None}
+        if len(in_titles) == 1:
+            choices += in_titles
+        if any(heading.local for heading in headings):
             choices.append(self.directory.table["utc_offset"].dropna().get(station))
-        offset = next((choice for choice in choices if choice is not None), None)
-        if offset is None:
-            raise RadkitError(
-                "it does not state its time zone; give --utc-offset, such as 0 for UTC or 8 for Taiwan"
-            )
-        return np.where(unstated, offset, timestamps.offset)
+        for choice in choices:
+            if choice is not None:
+                return choice
+        raise RadkitError(
+            "it does not state its time zone; give --utc-offset, such as 0 for UTC or 8 for Taiwan"
+        )
 
 
-def read(file: StationFile, conventions: TableConventions = _NONE) -> list[Records]:
+def _weather(cells: TableCells, at: int, heading: Heading, codes: Codes | None) -> np.ndarray:
+    """A weather column's numbers in radkit's unit."""
+    values, _ = cells.parse(cells.columns[at], heading.role, codes)
+    factor, offset = heading.scale
+    return values if heading.scale == (1, 0) else values * factor + offset
+
+
+def read(file: StationFile, conventions: TableConventions = _NO_CONVENTIONS) -> list[Records]:
     """The records of a text file or a workbook."""
     reader = _AnyTableReader(file, conventions)
     tables = find_tables(file.data, reader.is_header)

@@ -1,6 +1,7 @@
 """The formats of Taiwan's CWA: MJ/m2 by the hour's end, in UTC+8, with codes for missing values."""
 
 import difflib
+import itertools
 import math
 import re
 from dataclasses import replace
@@ -14,10 +15,9 @@ from radkit.core.errors import RadkitError
 from radkit.core.grids import CWA_AREA
 from radkit.core.model import Missing
 from radkit.io.formats import any_table
-from radkit.io.formats.cells import NO_ROWS, date_in, radiation_values
+from radkit.io.formats.cells import NO_ROWS, TableCells, date_in
 from radkit.io.formats.file import DamagedFormat, StationFile
-from radkit.io.formats.records import DAILY_TOTALS, Records, hourly_records
-from radkit.io.options import DECIMAL_MARKS
+from radkit.io.formats.records import DAILY_TOTALS, Records, Samples, hourly_records
 from radkit.io.stations import CWA_ID, CWA_UTC_OFFSET
 from radkit.io.text.dates import parse_timestamps
 from radkit.io.text.delimited import Row, TextColumn, TextTable, find_tables
@@ -26,8 +26,14 @@ from radkit.io.text.headings import Heading, read_heading, unit_in
 from radkit.io.text.numbers import parse_numbers
 
 TRACE_OF_RAIN_MM = 0.05
-_OWN_RADIATION = ("globlrad", "ss02", "gr01", "globalsolarradiationaccumulation", "全天空日射量")
-_RADIATION = (*_OWN_RADIATION, "globalsolarradiation")  # which others use too
+_CWA_ONLY_RADIATION = (
+    "globlrad",
+    "ss02",
+    "gr01",
+    "globalsolarradiationaccumulation",
+    "全天空日射量",
+)
+_RADIATION = (*_CWA_ONLY_RADIATION, "globalsolarradiation")  # other sources use the last too
 _ROLES = {
     "tx": "temp_air",
     "tx01": "temp_air",
@@ -40,7 +46,7 @@ _ROLES = {
     "pp01": "rain",
     **dict.fromkeys(["tmax", "stnpresmax", "sunshinerate", "日照率", "最高氣溫"], "daily"),
 }
-_OTHERS = {
+_OTHER_HEADINGS = {
     *_ROLES,
     "obstime",
     "seapres",
@@ -67,7 +73,7 @@ _CODES: dict[object, Missing] = {
     }.items()
     for code in codes
 }
-_MISTYPED = 0.8  # likeness; one wrong character in a Chinese name leaves 0.83
+_TYPO_SIMILARITY = 0.8  # one wrong character in a Chinese name leaves 0.83
 
 
 def codes(variable: str, cell: float | str) -> tuple[float, Missing] | None:
@@ -81,26 +87,26 @@ def codes(variable: str, cell: float | str) -> tuple[float, Missing] | None:
 
 @lru_cache(maxsize=8192)
 def _is_like_radiation(key: str) -> bool:
-    close = difflib.get_close_matches(key, _RADIATION, 1, _MISTYPED if not key.isascii() else 0.85)
-    # With an "f" at its end it is the archive's column of codes.
-    return (
-        bool(close)
-        and abs(len(key) - len(close[0])) <= 2
-        and key != f"{close[0]}f"
-        and len(key) > 4
+    """Whether a heading is one of CWA's for the radiation, perhaps with a typo."""
+    close = difflib.get_close_matches(
+        key, _RADIATION, 1, 0.85 if key.isascii() else _TYPO_SIMILARITY
     )
+    if not close or len(key) <= 4:
+        return False
+    # With an "f" at its end it is the archive's column of codes.
+    return abs(len(key) - len(close[0])) <= 2 and key != f"{close[0]}f"
 
 
 def _in_taiwan(file: StationFile) -> bool:
     west, east, south, north = CWA_AREA
-    own = file.directory.table.loc[sorted(file.directory.chosen)]
-    return bool((own["lon"].between(west, east) & own["lat"].between(south, north)).all())
+    stations = file.directory.table.loc[sorted(file.directory.chosen)]
+    return bool((stations["lon"].between(west, east) & stations["lat"].between(south, north)).all())
 
 
 def is_cwa(file: StationFile) -> bool:
-    if file.keys.intersection(_OWN_RADIATION) or "全天空日射量" in file.name + file.head:
+    if file.keys.intersection(_CWA_ONLY_RADIATION) or "全天空日射量" in file.name + file.head:
         return True
-    others = len(file.keys & _OTHERS)
+    others = len(file.keys & _OTHER_HEADINGS)
     if others >= 3:
         return True
     return any(map(_is_like_radiation, file.keys)) and bool(
@@ -110,17 +116,18 @@ def is_cwa(file: StationFile) -> bool:
 
 @lru_cache(maxsize=1024)
 def _headings(row: Row) -> list[Heading]:
-    found, headings = [], [read_heading(cell) for cell in row]
-    surely = sum(heading.key in _OTHERS for heading in headings) >= 2
+    interpreted = []
+    headings = [read_heading(cell) for cell in row]
+    is_cwa = sum(heading.key in _OTHER_HEADINGS for heading in headings) >= 2
     for heading in headings:
-        # A name that is right in itself is taken for a slip only among CWA's other headings.
-        doubtful = surely or not (heading.role and heading.exact) or heading.key == "globalrad"
+        # A name that is right in itself is taken for a typo only among CWA's other headings.
+        may_be_typo = is_cwa or not (heading.role and heading.exact) or heading.key == "globalrad"
         if heading.key in _RADIATION:
             heading = replace(heading, role="ghi", exact=True, usual=True)
-        elif doubtful and _is_like_radiation(heading.key):
+        elif may_be_typo and _is_like_radiation(heading.key):
             heading = replace(heading, role="ghi", exact=False, usual=True)
-        found.append(replace(heading, role=_ROLES.get(heading.key, heading.role)))
-    return found
+        interpreted.append(replace(heading, role=_ROLES.get(heading.key, heading.role)))
+    return interpreted
 
 
 CONVENTIONS = any_table.TableConventions(
@@ -129,10 +136,9 @@ CONVENTIONS = any_table.TableConventions(
 
 
 def read_cwa(file: StationFile) -> list[Records]:
-    """The tables of Taiwan's CWA: MJ/m2 by the hour's end, in UTC+8, with codes for missing values.
+    """CODiS's day reports and bulk downloads, the public archive, the Data Bank's fixed widths.
 
-    They are CODiS's day reports and bulk downloads, the public archive, the Data Bank's fixed widths,
-    and people's copies of these. Their layouts vary, so ``any_table`` finds the columns.
+    Their layouts vary, as do people's copies of them, so ``any_table`` finds the columns.
     """
     return any_table.read(file, CONVENTIONS)
 
@@ -159,45 +165,39 @@ def is_codis_json(file: StationFile) -> bool:
 
 
 def read_codis_json(file: StationFile) -> list[Records]:
-    """The answer of CODiS's station service: MJ/m2 by the hour's end, in UTC+8."""
-    answer, directory = file.json, file.directory
-    blocks = answer if isinstance(answer, list) else _get(answer, "data")
+    """The answer of CODiS's station service."""
+    blocks = file.json if isinstance(file.json, list) else _get(file.json, "data")
     if not isinstance(blocks, list):
         raise NotData("it is JSON, but not from CODiS, NASA POWER, Open-Meteo or PVGIS")
-    found = []
+    records = []
     for block in blocks:
         hours = _get(block, "dts")
-        if not isinstance(hours, list) or not hours:
-            continue
-        if _get(hours[0], "DataDate") or _get(hours[0], "DataYearMonth"):
-            raise RadkitError(DAILY_TOTALS)
-        places = np.arange(len(hours))
-        timestamps = parse_timestamps(
-            TextColumn.of([str(_get(hour, "DataTime")) for hour in hours], places)
-        )
-        if np.isnat(timestamps.clock).any():
-            at = int(np.isnat(timestamps.clock).argmax())
-            raise RadkitError(
-                f"dts[{at}] has DataTime {_get(hours[at], 'DataTime')!r}, which is no time"
-            )
-        parsed = {
-            variable: parse_numbers(
-                TextColumn.of([str(_get(h, *keys)) for h in hours], places), variable, codes=codes
-            )
-            for variable, keys in _CODIS_ELEMENTS.items()
-        }
-        given = _get(block, "StationID")
-        station = directory.resolve(str(given)) if given else directory.of_file(file.name, [])
-        offset = np.nan_to_num(timestamps.offset, nan=CWA_UTC_OFFSET)
-        values = {variable: pair[0] for variable, pair in parsed.items()}
-        found.append(
-            hourly_records(
-                station, timestamps.clock, offset, values, parsed["ghi"][1], "MJ/m2", "end"
-            )
-        )
-    if not found:
+        if isinstance(hours, list) and hours:
+            samples = _codis_samples(hours)
+            given = _get(block, "StationID")
+            directory = file.directory
+            station = directory.resolve(str(given)) if given else directory.of_file(file.name, [])
+            records.append(hourly_records(station, samples))
+    if not records:
         raise NotData("it is JSON with no CODiS rows (data[].dts[])")
-    return found
+    return records
+
+
+def _codis_samples(hours: list[Any]) -> Samples:
+    if _get(hours[0], "DataDate") or _get(hours[0], "DataYearMonth"):
+        raise RadkitError(DAILY_TOTALS)
+    timestamps = parse_timestamps(TextColumn.of(str(_get(hour, "DataTime")) for hour in hours))
+    if np.isnat(timestamps.clock).any():
+        at = int(np.isnat(timestamps.clock).argmax())
+        raise RadkitError(
+            f"dts[{at}] has DataTime {_get(hours[at], 'DataTime')!r}, which is no time"
+        )
+    values, reasons = {}, {}
+    for variable, keys in _CODIS_ELEMENTS.items():
+        column = TextColumn.of(str(_get(hour, *keys)) for hour in hours)
+        values[variable], reasons[variable] = parse_numbers(column, variable, codes=codes)
+    offset = np.nan_to_num(timestamps.offset, nan=CWA_UTC_OFFSET)
+    return Samples(timestamps.clock, offset, values, reasons["ghi"], "MJ/m2", "end")
 
 
 _HOURS = [str(hour) for hour in range(1, 25)]
@@ -222,29 +222,26 @@ def _month_records(file: StationFile, table: TextTable) -> Records:
             )
         if re.search(r"-[A-Za-z]+-hour", texts[0]):
             raise NotData("it is a month-by-hour table of something other than radiation")
-    columns = table.columns(range(25))
+    cells = TableCells(file, table, range(25))
+    columns = cells.columns
     day, _ = parse_numbers(columns[0])
     rows = np.flatnonzero(np.isin(day, np.arange(1, 32)))
     if not len(rows):
         raise NotData(NO_ROWS)
     month = date_in(texts, day=False)
-    clock = (
-        month + ((day[rows, None] - 1) * 24 + np.arange(1, 25)).astype("timedelta64[h]")
-    ).ravel()
-    cells = zip(*(columns[at].take(rows).to_list() for at in range(1, 25)), strict=True)
-    flat = TextColumn.of([cell for row in cells for cell in row], columns[0].lines[rows].repeat(24))
-    decimal = DECIMAL_MARKS.get(file.options.get("decimal") or "")
-    ghi, reason = radiation_values(flat, table, decimal, codes)
+    hours = (day[rows, None] - 1) * 24 + np.arange(1, 25)
+    clock = month + hours.ravel().astype("timedelta64[h]")
+    by_day = zip(*(columns[at].take(rows).to_list() for at in range(1, 25)), strict=True)
+    flat = TextColumn.of(itertools.chain(*by_day), columns[0].lines[rows].repeat(24))
+    ghi, reason = cells.parse_radiation(flat, codes)
     inside = clock <= month.astype("datetime64[M]") + 1
     if (ghi[~inside] > 0).any():
         raise RadkitError(f"it has readings for a day that {str(month)[:7]} lacks; check its name")
     station = file.directory.of_file(file.name, table.titles)
     unit = unit_in(" ".join(texts)) or "MJ/m2"
     file.notes += table.notes
-    values = {"ghi": ghi[inside]}
-    return hourly_records(
-        station, clock[inside], CWA_UTC_OFFSET, values, reason[inside], unit, "end"
-    )
+    samples = Samples(clock, CWA_UTC_OFFSET, {"ghi": ghi}, reason, unit, "end")
+    return hourly_records(station, samples.take(inside))
 
 
 def read_codis_month(file: StationFile) -> list[Records]:

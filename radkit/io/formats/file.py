@@ -1,4 +1,4 @@
-"""A file as the formats see it."""
+"""One station file, with what the formats need to recognise it."""
 
 import csv
 import io
@@ -15,16 +15,18 @@ from typing import Any
 from radkit.core.errors import RadkitError
 from radkit.io.options import ReadOptions
 from radkit.io.sources import PARQUET_MARK
-from radkit.io.stations import StationDirectory
+from radkit.io.stations import Place, StationDirectory
 from radkit.io.text.delimited import WORKBOOK_MARKS, decoded, worksheets
 from radkit.io.text.headings import key_of
 
-_HEAD_BYTES, _HEAD_LINES, _ROWS_SEEN = 20_000, 400, 3
-_ROW = re.compile(r"""[\s"']*[-+]?\d|(?!#)[^\d]{0,40}[,;\t]"?\d+[-/]\d+[-/]\d""")
+_HEAD_BYTES = 20_000
+_HEAD_LINES = 400
+_HEAD_DATA_ROWS = 3
+_DATA_ROW = re.compile(r"""[\s"']*[-+]?\d|(?!#)[^\d]{0,40}[,;\t]"?\d+[-/]\d+[-/]\d""")
 
 
 class DamagedFormat(RadkitError):
-    """The file starts as a known format, and does not go on as one."""
+    """The file starts as a known format, but the rest does not follow that format."""
 
 
 @lru_cache(maxsize=256)
@@ -34,7 +36,7 @@ def _keys(line: str) -> frozenset[str]:
 
 @dataclass
 class StationFile:
-    """``raw`` is text in any encoding, or a workbook."""
+    """A file's content and the options to read it with. ``raw`` is text in any encoding, or a workbook."""
 
     name: str
     raw: bytes
@@ -50,31 +52,38 @@ class StationFile:
         return decoded(self.raw)
 
     @property
+    def wanted_column(self) -> str:
+        """The heading that the user named as the radiation, or ""."""
+        return self.options.get("column") or ""
+
+    @property
     def stem(self) -> str:
         return Path(self.name).name.split(".")[0]
 
     @cached_property
     def lines(self) -> list[str]:
-        """The lines above the data, and its first few."""
+        """The lines above the data, and the first few rows of data."""
         if self.raw.startswith(PARQUET_MARK):
             return []
         if self.raw.startswith(WORKBOOK_MARKS):
             rows = next(filter(None, worksheets(self.raw).values()), [])
-            every = [",".join(row) for row in rows[:_HEAD_LINES]]
+            top_lines = [",".join(row) for row in rows[:_HEAD_LINES]]
         else:
             start = self.raw[:_HEAD_BYTES]
             start = start[: start.rfind(b"\n") + 1] if len(self.raw) > _HEAD_BYTES else b""
-            plain = start and b"\0" not in start and start.decode(errors="ignore").encode() == start
-            text = decoded(start) if plain else self.data[:_HEAD_BYTES]
-            every = text.decode(errors="ignore").split("\n", _HEAD_LINES)[:_HEAD_LINES]
-        if "".join(every[:3]).lstrip().startswith(("{", "[")):
-            return every
+            is_utf8 = (
+                start and b"\0" not in start and start.decode(errors="ignore").encode() == start
+            )
+            text = decoded(start) if is_utf8 else self.data[:_HEAD_BYTES]
+            top_lines = text.decode(errors="ignore").split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        if "".join(top_lines[:3]).lstrip().startswith(("{", "[")):
+            return top_lines
         lines, rows_seen = [], 0
-        for line in every:
+        for line in top_lines:
             if line.strip(' ,;\t"') and not line.startswith("sep="):
                 lines.append(line)
-                rows_seen += bool(_ROW.match(line))
-                if rows_seen == _ROWS_SEEN:
+                rows_seen += bool(_DATA_ROW.match(line))
+                if rows_seen == _HEAD_DATA_ROWS:
                     break
         return lines
 
@@ -86,22 +95,26 @@ class StationFile:
     def keys(self) -> frozenset[str]:
         """The :func:`key_of` each cell and word above the data."""
         return frozenset().union(
-            *(_keys(line[:4000]) for line in self.lines if not _ROW.match(line))
+            *(_keys(line[:4000]) for line in self.lines if not _DATA_ROW.match(line))
         )
 
-    def has_headings(self, headings: str, least: int) -> bool:
-        """Whether the file has so many of these headings, which are parted by bars."""
-        return len(self.keys & _keys(headings)) >= least
+    def has_headings(self, headings: str, min_matches: int) -> bool:
+        """Whether the file has at least ``min_matches`` of ``headings``, written as "A|B|C"."""
+        return len(self.keys & _keys(headings)) >= min_matches
 
     def stated(self, pattern: str) -> str | None:
-        """The first group of a pattern in the lines above the data."""
-        found = re.search(pattern, self.head, re.IGNORECASE | re.MULTILINE)
-        return found[1].strip() if found else None
+        """The first group of a pattern's match in the lines above the data."""
+        match = re.search(pattern, self.head, re.IGNORECASE | re.MULTILINE)
+        return match[1].strip() if match else None
 
     def number(self, label: str) -> float:
         """The number that follows a label above the data; NaN if there is none."""
         text = self.stated(rf'{label}[\s:;,="]*([-+]?(?:\d+(?:[.,]\d+)?|[.,]\d+))')
         return float(text.replace(",", ".")) if text else float("nan")
+
+    def station_for(self, place: Place, *, alone: bool = True) -> str:
+        """The id of a station that the file describes. ``alone`` says that it is the only one."""
+        return self.directory.station_for(place, self.name, self.notes, alone=alone)
 
     @property
     def is_json(self) -> bool:
@@ -114,18 +127,22 @@ class StationFile:
         except (ValueError, RecursionError) as error:
             raise RadkitError(f"it is not valid JSON ({error})") from None
 
-    def rows(self, most: int | None = None) -> list[list[str]]:
+    def rows(self, max_rows: int | None = None) -> list[list[str]]:
         """Every row's cells with decimal points, even if a spreadsheet has saved the file again."""
         if self.raw.startswith(WORKBOOK_MARKS):
             rows = [list(row) for row in next(filter(None, worksheets(self.raw).values()))]
         else:
-            mark = next((one for one in ";\t" if self.lines[-1].count(one) > 1), ",")
-            text = io.StringIO(self.data.decode().removeprefix(f"sep={mark}\n"))
+            separator = next((mark for mark in ";\t" if self.lines[-1].count(mark) > 1), ",")
+            text = io.StringIO(self.data.decode().removeprefix(f"sep={separator}\n"))
             rows = list(
-                itertools.islice(csv.reader(text, delimiter=mark, skipinitialspace=True), most)
+                itertools.islice(
+                    csv.reader(text, delimiter=separator, skipinitialspace=True), max_rows
+                )
             )
-            if mark != ",":
-                rows = [[re.sub(r"^(-?\d*),(\d+)$", r"\1.\2", c) for c in row] for row in rows]
+            if separator != ",":
+                rows = [
+                    [re.sub(r"^(-?\d*),(\d+)$", r"\1.\2", cell) for cell in row] for row in rows
+                ]
         return [[cell.strip() for cell in row] for row in rows if any(map(str.strip, row))]
 
 
@@ -140,8 +157,8 @@ def as_text(rows: list[list[str]], separator: str = ",") -> io.StringIO:
 
 
 @contextmanager
-def expecting(form: str) -> Iterator[None]:
-    """Turn whatever a foreign parser raises into an error that names the format."""
+def expecting(format_name: str) -> Iterator[None]:
+    """Turn whatever another library's parser raises into an error that names the format."""
     try:
         yield
     except RadkitError:
@@ -158,5 +175,5 @@ def expecting(form: str) -> Iterator[None]:
     ) as error:
         cause = " ".join(str(error).split())[:120]
         raise DamagedFormat(
-            f"it starts as {form}, but is damaged or edited ({cause}); use the original"
+            f"it starts as {format_name}, but is damaged or edited ({cause}); use the original"
         ) from None

@@ -11,13 +11,13 @@ import pandas as pd
 from radkit.core.errors import RadkitError
 from radkit.core.model import COMPONENTS, WEATHER, Missing
 from radkit.io.formats.file import StationFile
-from radkit.io.formats.records import Records, hourly_records
+from radkit.io.formats.records import MIXED_UNITS, Records, Samples, hourly_records
 from radkit.io.sources import PARQUET_MARK
 from radkit.io.stations import Place
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import read_heading
 
-# A key of the metadata that gives a source away, and what pvlib's timestamps then mark.
+# A key of the metadata that identifies the source, and what pvlib's timestamps then mark.
 _LABELS = {
     "WMO_code": "start",  # EPW
     "Time Zone": "instant",  # NSRDB
@@ -60,17 +60,12 @@ def place_of(metadata: Mapping[str, Any], station: str = "") -> Place:
     )
 
 
-def frame_records(
-    data: pd.DataFrame,
-    station: str,
-    label: str | None,
-    unit: str = "W/m2",
-    *,
-    subhourly: bool = False,
-) -> Records:
-    """``data`` has ``ghi``, any weather, and an index with a time zone.
+def frame_samples(
+    data: pd.DataFrame, label: str | None, unit: str = "W/m2", *, subhourly: bool = False
+) -> Samples:
+    """The rows of ``data``, which has ``ghi``, any weather, and an index with a time zone.
 
-    For ``fine`` rows, ``dni`` and ``dhi`` are kept, and either will do.
+    If the ``subhourly`` rows are wanted, ``dni`` and ``dhi`` are kept, and ``ghi`` may be absent.
     """
     if subhourly and "ghi" not in data and {"dni", "dhi"} & set(data):
         data = data.assign(ghi=np.nan)
@@ -86,29 +81,27 @@ def frame_records(
     clock = data.index.tz_localize(None)
     offset = (clock - data.index.tz_convert(None)).total_seconds().to_numpy() / 3600
     names = (*(COMPONENTS if subhourly else ["ghi"]), *WEATHER)
-    values = {n: data[n].to_numpy(float, na_value=np.nan) for n in names if n in data}
+    values = {name: data[name].to_numpy(float, na_value=np.nan) for name in names if name in data}
     # MIDC's raw files keep their fill values, -7999 and -99999.
-    values["ghi"] = np.where(
-        (values["ghi"] > -999) & np.isfinite(values["ghi"]), values["ghi"], np.nan
-    )
-    reason = np.where(np.isnan(values["ghi"]), Missing.LEFT_BLANK, Missing.PRESENT).astype(np.int8)
-    return hourly_records(station, clock.to_numpy(), offset, values, reason, unit, label)
+    present = (values["ghi"] > -999) & np.isfinite(values["ghi"])
+    values["ghi"] = np.where(present, values["ghi"], np.nan)
+    reason = np.where(present, Missing.PRESENT, Missing.LEFT_BLANK).astype(np.int8)
+    return Samples(clock.to_numpy(), offset, values, reason, unit, label)
 
 
 def from_frame(
     file: StationFile, data: pd.DataFrame, place: Place, label: str, unit: str = "W/m2"
 ) -> list[Records]:
-    """A file's one station. The user may name another column of ``data`` than ``ghi``."""
-    wanted = (file.options.get("column") or "").strip().lower()
+    """The records of a file's one station. The user may name another column than ``ghi``."""
+    wanted = file.wanted_column.strip().lower()
     if named := [name for name in data if str(name).lower() == wanted]:
-        data, file.has_column = data.assign(ghi=data[named[0]]), True
+        data = data.assign(ghi=data[named[0]])
+        file.has_column = True
     if "ghi" not in data and not (file.subhourly and {"dni", "dhi"} & set(data)):
         raise NotData("it holds no global horizontal irradiance")
-    station = file.directory.station_for(place, file.name, file.notes)
-    records = frame_records(data, station, label, unit, subhourly=file.subhourly)
-    if np.isfinite(place.utc_offset):
-        records.utc_offset = place.utc_offset
-    return [records]
+    station = file.station_for(place)
+    samples = frame_samples(data, label, unit, subhourly=file.subhourly)
+    return [hourly_records(station, samples, place.utc_offset)]
 
 
 def is_parquet(file: StationFile) -> bool:
@@ -121,24 +114,20 @@ def _parquet_times(file: StationFile, data: pd.DataFrame) -> tuple[pd.DatetimeIn
     names = names or [name for name in data if read_heading(name).role == "time"]
     if not names:
         raise NotData("it has no column of times")
+    column = data[names[0]]
+    if column.dtype.kind != "M":
+        column = column.astype("str")
     try:
-        time = pd.DatetimeIndex(
-            pd.to_datetime(
-                data[names[0]].astype("str")
-                if data[names[0]].dtype.kind != "M"
-                else data[names[0]],
-                format="ISO8601",
-            )
-        )
+        time = pd.DatetimeIndex(pd.to_datetime(column, format="ISO8601"))
     except ValueError:
         raise RadkitError(
             f"column {names[0]!r} holds no times, or mixes zones; store it as timestamps"
         ) from None
     heading = read_heading(names[0])
     if time.tz is None:
-        offset = (
-            heading.utc_offset if heading.utc_offset is not None else file.options.get("utc_offset")
-        )
+        offset = heading.utc_offset
+        if offset is None:
+            offset = file.options.get("utc_offset")
         if offset is None:
             raise RadkitError(
                 "it does not state its time zone; give --utc-offset, such as 0 for UTC"
@@ -148,49 +137,42 @@ def _parquet_times(file: StationFile, data: pd.DataFrame) -> tuple[pd.DatetimeIn
 
 
 def read_parquet(file: StationFile) -> list[Records]:
-    """Parquet: a time as the index or a column, radiation in W/m2 unless a name says otherwise, any ``station``."""
+    """Parquet with a time, any ``station``, and radiation in W/m2 unless its name has a unit."""
     try:
         data = pd.read_parquet(io.BytesIO(file.raw))
     except (ValueError, OSError) as error:
         raise RadkitError(f"it is damaged Parquet ({str(error).splitlines()[0][:100]})") from None
-    data = (data if isinstance(data.index, pd.RangeIndex) else data.reset_index()).rename(
-        columns=str
-    )
+    if not isinstance(data.index, pd.RangeIndex):
+        data = data.reset_index()
+    data = data.rename(columns=str)
     roles = {
         read_heading(name).role: name for name in data.columns[::-1] if read_heading(name).exact
     }
-    if named := [
-        name for name in data if name.lower() == (file.options.get("column") or "").lower()
-    ]:
-        roles["ghi"], file.has_column = named[0], True
-    if not (
-        light := [name for name in (COMPONENTS if file.subhourly else ["ghi"]) if name in roles]
-    ):
+    if named := [name for name in data if name.lower() == file.wanted_column.lower()]:
+        roles["ghi"] = named[0]
+        file.has_column = True
+    components = [name for name in (COMPONENTS if file.subhourly else ["ghi"]) if name in roles]
+    if not components:
         raise NotData("it has no radiation column; name one with --column")
-    units = {
-        read_heading(roles[name]).unit or file.options.get("units") or "W/m2" for name in light
-    }
-    if len(units) > 1:
-        raise RadkitError("its components differ in their unit; convert them to W/m2")
+    default_unit = file.options.get("units") or "W/m2"
+    unit, *other_units = {read_heading(roles[name]).unit or default_unit for name in components}
+    if other_units:
+        raise RadkitError(MIXED_UNITS)
     time, label = _parquet_times(file, data)
+    label = label or file.options.get("label")
+    names = [name for name in (*components, *WEATHER) if name in roles]
     try:
-        table = pd.DataFrame(
-            {
-                name: data[roles[name]].astype(float).to_numpy()
-                for name in (*light, *WEATHER)
-                if name in roles
-            },
-            time,
+        table = pd.DataFrame({name: data[roles[name]].astype(float) for name in names}).set_axis(
+            time
         )
     except (ValueError, TypeError) as error:
         raise RadkitError(f"a column of measurements holds text ({error})") from None
     if "station" in roles:
         ids = data[roles["station"]].astype("str").to_numpy()
-        groups = [(file.directory.resolve(name), own) for name, own in table.groupby(ids)]
+        groups = [(file.directory.resolve(name), rows) for name, rows in table.groupby(ids)]
     else:
         groups = [(file.directory.of_file(file.name, []), table)]
-    label, unit = label or file.options.get("label"), units.pop()
     return [
-        frame_records(own, station, label, unit, subhourly=file.subhourly)
-        for station, own in groups
+        hourly_records(station, frame_samples(rows, label, unit, subhourly=file.subhourly))
+        for station, rows in groups
     ]

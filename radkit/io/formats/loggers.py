@@ -1,7 +1,6 @@
 """The tables of flux towers and data loggers: AmeriFlux and TOA5."""
 
 import re
-from typing import Any
 
 import numpy as np
 
@@ -19,49 +18,48 @@ _AMERIFLUX_HEADINGS = (
 
 
 def is_ameriflux(file: StationFile) -> bool:
-    timestamped = file.has_headings("TIMESTAMP_START|TIMESTAMP_END", 1)
-    return timestamped and (
-        file.has_headings(_AMERIFLUX_HEADINGS, 4)
-        or any(key.startswith("swin") for key in file.keys)
+    if not file.has_headings("TIMESTAMP_START|TIMESTAMP_END", 1):
+        return False
+    return file.has_headings(_AMERIFLUX_HEADINGS, 4) or any(
+        key.startswith("swin") for key in file.keys
     )
 
 
 def _sensors(rows: NamedTable, name: str) -> list[str]:
-    """A variable's columns: itself, then by position, and last with its gaps filled."""
+    """A variable's columns in order of preference: plain, by sensor position, gap-filled."""
     pattern = re.compile(rf"{name}((?:_PI)?(?:_\d+)*(?:_A)?)(_PI)?(_F(?:_MDS)?(?:_\d+)*)?", re.I)
-    found = [match for cell in rows.header if (match := pattern.fullmatch(cell))]
-    return [match[0] for match in sorted(found, key=lambda match: (bool(match[3]), match[1]))]
+    matches = [match for cell in rows.header if (match := pattern.fullmatch(cell))]
+    return [match[0] for match in sorted(matches, key=lambda match: (bool(match[3]), match[1]))]
 
 
 def read_ameriflux(file: StationFile) -> list[Records]:
     """AmeriFlux BASE and FLUXNET: W/m2, in a local standard time that the file does not name."""
     rows = NamedTable(file, _AMERIFLUX_HEADINGS, 2)
     sensors = _sensors(rows, "SW_IN")
-    radiation = rows.radiation(*sensors or ["SW_IN"])
+    rows.find_radiation(*sensors or ["SW_IN"])
     if sensors and sensors[0].upper() != "SW_IN" and not file.has_column:
         file.notes.append(
             f"column {sensors[0]!r} was taken as the radiation; --column names another"
         )
-    site = file.stated(r"^\W*Site:\s*([\w-]+)") or next(
-        iter(re.findall(r"[A-Z]{2}-\w{3}(?=_)", file.name)), ""
-    )
-    station = file.directory.station_for(Place(site), file.name, file.notes)
+    in_name = re.search(r"[A-Z]{2}-\w{3}(?=_)", file.name)
+    site = file.stated(r"^\W*Site:\s*([\w-]+)") or (in_name[0] if in_name else "")
+    station = file.station_for(Place(site))
     offset = file.options.get("utc_offset")
-    offset = file.directory.table["utc_offset"].get(station, np.nan) if offset is None else offset
+    if offset is None:
+        offset = file.directory.table["utc_offset"].get(station, np.nan)
     if np.isnan(offset):
         raise RadkitError(
             f"it does not name the local standard time of {station}; give a station table with its "
             "utc_offset (--stations), or --utc-offset"
         )
-    end = rows.find("TIMESTAMP_END")
+    label = "end" if rows.has("TIMESTAMP_END") else "start"
+    rows.read_times([f"TIMESTAMP_{label.upper()}"])
     return rows.records(
-        radiation,
-        rows.times([rows.need("TIMESTAMP_START") if end is None else end], [], radiation),
         unit="W/m2",
         utc_offset=offset,
-        label="start" if end is None else "end",
+        label=label,
         place=Place(station),
-        **rows.components("", "".join(_sensors(rows, "SW_DIF")[:1])),
+        **rows.components(dhi=_sensors(rows, "SW_DIF")),
         temp_air=rows.numbers(*_sensors(rows, "TA")),
         relative_humidity=rows.numbers(*_sensors(rows, "RH")),
         pressure=rows.numbers(*_sensors(rows, "PA")) * 10,
@@ -79,34 +77,31 @@ def is_toa5(file: StationFile) -> bool:
 
 
 def _toa5_radiation(rows: NamedTable, units: tuple[str, ...]) -> int:
-    if named_column(rows.file, rows.header):
-        return rows.radiation()
-    found = [
+    """The position of the one column whose name and unit are those of global irradiance."""
+    candidates = [
         at
         for at, cell in enumerate(rows.header)
         if unit_in(units[at]) and _TOA5_RADIATION.match(cell) and not _TOA5_NOT_GHI.search(cell)
     ]
     # A program often stores one sensor twice, as a mean and as a total.
-    means = [at for at in found if unit_in(units[at]) in ("W/m2", "kW/m2")]
-    if len(means or found) != 1:
-        names = ", ".join(rows.header[at] for at in means or found or range(1, len(rows.header)))
+    means = [at for at in candidates if unit_in(units[at]) in ("W/m2", "kW/m2")]
+    if len(means or candidates) != 1:
+        names = ", ".join(
+            rows.header[at] for at in means or candidates or range(1, len(rows.header))
+        )
         raise RadkitError(
             f"it is not clear which of {names} is the radiation; name it with --column"
         )
-    return (means or found)[0]
+    return (means or candidates)[0]
 
 
-def _toa5_components(rows: NamedTable, units: tuple[str, ...], unit: str) -> dict[str, Any]:
-    """The direct and the diffuse, where one column has such a name and the global's unit."""
-    names = [
-        [
-            cell
-            for cell, own in zip(rows.header, units, strict=False)
-            if own == unit and read_heading(cell).role == role
-        ]
-        for role in ("dni", "dhi")
+def _toa5_columns(rows: NamedTable, units: tuple[str, ...], role: str) -> list[str]:
+    """The headings of the direct or the diffuse that have the unit of the global irradiance."""
+    return [
+        cell
+        for cell, unit in zip(rows.header, units, strict=False)
+        if unit == units[rows.radiation] and read_heading(cell).role == role
     ]
-    return rows.components(*("".join(found[:1]) for found in names))
 
 
 def read_toa5(file: StationFile) -> list[Records]:
@@ -115,7 +110,11 @@ def read_toa5(file: StationFile) -> list[Records]:
     units, kinds = rows.table.head(2)
     if re.match(r"\d", units[0]):
         raise DamagedFormat("it lacks the lines of units and of processing; use the original")
-    radiation = _toa5_radiation(rows, units)
+    if named_column(file, rows.header):
+        rows.find_radiation()
+    else:
+        rows.radiation = _toa5_radiation(rows, units)
+    radiation = rows.radiation
     unit = unit_in(units[radiation]) or file.options.get("units")
     if unit is None:
         raise RadkitError(f"{rows.header[radiation]} has no known unit; give --units, such as W/m2")
@@ -125,15 +124,16 @@ def read_toa5(file: StationFile) -> list[Records]:
         )
     name = re.split("[,;\t]", file.lines[0])[1].strip('" ')
     label = _TOA5_LABELS.get(kinds[radiation].lower(), "end")
+    rows.read_times(["TIMESTAMP|TMSTAMP"])
     return rows.records(
-        radiation,
-        rows.times([rows.need("TIMESTAMP", "TMSTAMP")], [], radiation),
         unit=unit,
         utc_offset=offset,
         label=label if unit in ("W/m2", "kW/m2") else "end",
         # Unless someone names it, a logger goes by its model or its serial number.
         place=Place(name) if file.directory.knows(name) else Place(),
-        **_toa5_components(rows, units, units[radiation]),
+        **rows.components(
+            dni=_toa5_columns(rows, units, "dni"), dhi=_toa5_columns(rows, units, "dhi")
+        ),
         temp_air=rows.numbers("AirTC_Avg", "AirTC", "AirT_C_Avg"),
         relative_humidity=rows.numbers("RH", "RH_Avg"),
         rain=rows.numbers("Rain_mm_Tot"),

@@ -6,14 +6,13 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from radkit.core.errors import RadkitError
 from radkit.io.formats.cells import NO_ROWS, NamedTable, named_column
 from radkit.io.formats.file import StationFile, as_text, expecting
 from radkit.io.formats.frames import from_frame, place_of
-from radkit.io.formats.records import DAILY_TOTALS, Records
+from radkit.io.formats.records import DAILY_TOTALS, TYPICAL_YEAR, Records
 from radkit.io.stations import Place
 from radkit.io.text.encoding import NotData
 from radkit.io.text.headings import key_of, unit_in
@@ -47,7 +46,8 @@ def read_bsrn(file: StationFile) -> list[Records]:
 
 def _read_pangaea(file: StationFile) -> list[Records]:
     rows = NamedTable(file, _PANGAEA_HEADINGS, 2)
-    radiation = rows.radiation("SWD")
+    rows.find_radiation("SWD")
+    rows.read_times(["Date/Time"])
     place = Place(
         file.stated(r"^Event\(s\):.*?\b([A-Z]{3})\b\)? \*") or "",
         "",
@@ -56,13 +56,11 @@ def _read_pangaea(file: StationFile) -> list[Records]:
         file.number(r"\* ELEVATION"),
     )
     return rows.records(
-        radiation,
-        rows.times([rows.need("Date/Time")], [], radiation),
         unit="W/m2",
         utc_offset=0,
         label="start",
         place=place,
-        **rows.components("DIR", "DIF"),
+        **rows.components(dni=["DIR"], dhi=["DIF"]),
         temp_air=rows.numbers("T2"),
         relative_humidity=rows.numbers("RH"),
         pressure=rows.numbers("PoPoPoPo"),
@@ -102,14 +100,11 @@ def read_epw(file: StationFile) -> list[Records]:
         for name, code in _EPW_MISSING.items():
             data[name] = data[name].where(data[name] < code)
         if data["year"].nunique() > 2:
-            file.notes.append(
-                "it is a typical year, whose months are kept in the years that they come from"
-            )
+            file.notes.append(TYPICAL_YEAR)
         number = metadata["WMO_code"]
         known = number.isdigit() and set(number) != {"9"} and int(number) > 0
-        place = replace(
-            place_of(metadata, number if known else metadata["city"]), name=metadata["city"]
-        )
+        place = place_of(metadata, number if known else metadata["city"])
+        place = replace(place, name=metadata["city"])
         return from_frame(file, data, place, "start")  # pvlib moves the timestamps there
 
 
@@ -125,31 +120,47 @@ def is_midc(file: StationFile) -> bool:
 
 
 def _midc_ghi_column(file: StationFile, header: list[str]) -> str:
-    """The site's usual pyranometer, or else the first that is level."""
+    """The heading of the site's usual pyranometer, or else of the first horizontal one."""
     from pvlib.iotools.midc import MIDC_VARIABLE_MAP
 
     if chosen := named_column(file, tuple(header)):
         file.has_column = True
         return header[chosen[0]]
-    level = [
+    horizontal = [
         cell
         for cell in header
         if re.match("glob", cell, re.I)
         and unit_in(cell) == "W/m2"
         and not _NOT_HORIZONTAL.search(cell)
     ]
-    if not level:
+    if not horizontal:
         raise NotData("it has no column of global horizontal irradiance; name one with --column")
-    usual = [
-        cell
-        for cell in level
-        if any(site.get(cell) == "ghi" for site in MIDC_VARIABLE_MAP.values())
-    ]
-    if len(level) > 1:
-        file.notes.append(
-            f"column {(usual or level)[0]!r} was taken as the radiation; --column names another"
-        )
-    return (usual or level)[0]
+    sites = MIDC_VARIABLE_MAP.values()
+    usual = [cell for cell in horizontal if any(site.get(cell) == "ghi" for site in sites)]
+    name = (usual or horizontal)[0]
+    if len(horizontal) > 1:
+        file.notes.append(f"column {name!r} was taken as the radiation; --column names another")
+    return name
+
+
+def _midc_components(
+    file: StationFile, table: pd.DataFrame, unit: str | None
+) -> dict[str, pd.Series]:
+    """The first direct and the first diffuse column in the unit of the global irradiance."""
+    components = {}
+    for role, start in (("dni", "direct"), ("dhi", "diffuse")):
+        names = [
+            name
+            for name in table
+            if name.lower().startswith(start)
+            and unit_in(name) == unit
+            and not _NOT_HORIZONTAL.search(re.sub("(?i)normal", "", name))
+        ]
+        if names:
+            components[role] = table[names[0]]
+        if len(names) > 1:
+            file.notes.append(f"column {names[0]!r} was taken as {role}")
+    return components
 
 
 def read_midc(file: StationFile) -> list[Records]:
@@ -158,30 +169,26 @@ def read_midc(file: StationFile) -> list[Records]:
 
     with expecting("a MIDC download"):
         rows = file.rows()
-        at = next(
-            n for n, row in enumerate(rows) if _MIDC_ZONES.keys() & {cell.upper() for cell in row}
-        )
-        name, table = _midc_ghi_column(file, rows[at]), pd.read_csv(as_text(rows[at:]), dtype=str)
-        keys = {key_of(cell): cell for cell in table}
-        zone = next(key for key in keys if key.upper() in _MIDC_ZONES)
-        # pvlib goes by the places and the spellings of the columns, and knows only some zones.
-        dates = {"date": "DATE (MM/DD/YYYY)"} if "date" in keys else {"doy": "DOY", "year": "Year"}
-        plain = {own: table[keys[key]] for key, own in dates.items()}
-        plain |= {} if "date" in keys else {"line": 0}
-        plain |= {f"Etc/GMT+{-_MIDC_ZONES[zone.upper()]}": table[keys[zone]], "ghi": table[name]}
-        for role, start in (("dni", "direct"), ("dhi", "diffuse")) if file.subhourly else ():
-            own = [c for c in table if c.lower().startswith(start) and unit_in(c) == unit_in(name)]
-            if own := [c for c in own if not _NOT_HORIZONTAL.search(re.sub("(?i)normal", "", c))]:
-                plain[role] = table[own[0]]
-                file.notes += [f"column {own[0]!r} was taken as {role}"] * (len(own) > 1)
-        data = iotools.read_midc(
-            io.StringIO(pd.DataFrame(plain).to_csv(index=False)), raw_data="doy" in dates
-        )
-        if data.empty:
+        at = next(n for n, row in enumerate(rows) if _MIDC_ZONES.keys() & map(str.upper, row))
+        name = _midc_ghi_column(file, rows[at])
+        table = pd.read_csv(as_text(rows[at:]), dtype=str)
+        columns = {key_of(cell): table[cell] for cell in table}
+        zone = next(key for key in columns if key.upper() in _MIDC_ZONES)
+        # pvlib relies on the order and the spelling of the columns, and knows only some zones.
+        is_raw = "date" not in columns
+        if is_raw:
+            plain = {"DOY": columns["doy"], "Year": columns["year"], "line": 0}
+        else:
+            plain = {"DATE (MM/DD/YYYY)": columns["date"]}
+        plain[f"Etc/GMT+{-_MIDC_ZONES[zone.upper()]}"] = columns[zone]
+        plain["ghi"] = table[name]
+        if file.subhourly:
+            plain |= _midc_components(file, table, unit_in(name))
+        text = io.StringIO(pd.DataFrame(plain).to_csv(index=False))
+        data = iotools.read_midc(text, raw_data=is_raw).filter(["ghi", "dni", "dhi"])
+        if len(data) == 0:
             raise NotData(NO_ROWS)
-        return from_frame(
-            file, data.filter(["ghi", "dni", "dhi"]), Place(), "end", unit_in(name) or "W/m2"
-        )
+        return from_frame(file, data, Place(), "end", unit_in(name) or "W/m2")
 
 
 _SRML_HEADER = re.compile(r'"?\d{5}"?([\t,;])"?(19|20)\d\d"?(\1"?\d{4}"?\1"?0"?)+\W*\n')
@@ -200,11 +207,11 @@ def read_srml(file: StationFile) -> list[Records]:
         data = iotools.read_srml(as_text(rows, "\t"))
 
         for name in ("ghi", "dni", "dhi", "temp_air", "relative_humidity"):
-            if own := [one for one in data if re.fullmatch(rf"{name}_\d", one)]:
-                data[name] = data[own[0]]
-        data = data.assign(
-            **{code: data.iloc[:, at] for at, code in enumerate(rows[0][2:]) if len(code) == 4}
-        )
+            if sensors := [column for column in data if re.fullmatch(rf"{name}_\d", column)]:
+                data[name] = data[sensors[0]]
+        # --column may name an element by its number.
+        elements = {code: data.iloc[:, at] for at, code in enumerate(rows[0][2:]) if len(code) == 4}
+        data = data.assign(**elements)
         return from_frame(
             file, data, Place(rows[0][0]), "start"
         )  # pvlib moves the timestamps there
@@ -223,7 +230,8 @@ def read_surfrad(file: StationFile) -> list[Records]:
     from pvlib import iotools
 
     with expecting("a SURFRAD file"), tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "day.dat")).write_bytes(file.data)  # pvlib takes only a path
+        path = Path(folder, "day.dat")
+        path.write_bytes(file.data)  # pvlib takes only a path
         data, metadata = iotools.read_surfrad(path, map_variables=False)
         data = data.rename(columns=iotools.surfrad.VARIABLE_MAP)
         if data["pressure_flag"].iloc[:-1].isna().any():
@@ -277,23 +285,13 @@ def read_uscrn(file: StationFile) -> list[Records]:
         data = data.assign(
             ghi=data["ghi"].where(data["ghi_flag"] != _USCRN_ERRONEOUS), rain=data["PRECIPITATION"]
         )
-        found = []
-        for number, own in data.groupby("WBANNO"):
-            zone = (
-                _uscrn_clock(own[:1], "LST") - _uscrn_clock(own[:1], "UTC")
-            ).item() / pd.Timedelta(hours=1)
-            name = (
-                re.sub(r"^CRN\w+-(\d\d-)?\d{4}-", "", file.stem)
-                if file.stem.startswith("CRN")
-                else ""
-            )
-            place = Place(
-                f"{number:05}",
-                name,
-                own["latitude"].median(),
-                own["longitude"].median(),
-                np.nan,
-                zone,
-            )
-            found += from_frame(file, own, place, "end")
-        return found
+        name = (
+            re.sub(r"^CRN\w+-(\d\d-)?\d{4}-", "", file.stem) if file.stem.startswith("CRN") else ""
+        )
+        records = []
+        for number, rows in data.groupby("WBANNO"):
+            offset = (_uscrn_clock(rows[:1], "LST") - _uscrn_clock(rows[:1], "UTC")).item()
+            lat, lon = rows[["latitude", "longitude"]].median()
+            place = Place(f"{number:05}", name, lat, lon, utc_offset=offset / pd.Timedelta(hours=1))
+            records += from_frame(file, rows, place, "end")
+        return records

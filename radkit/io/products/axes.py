@@ -1,4 +1,4 @@
-"""The axes of gridded files, whatever their makers call them."""
+"""The time and position axes of gridded files, under their many names."""
 
 import numpy as np
 import xarray as xr
@@ -7,8 +7,8 @@ from radkit.core.errors import RadkitError
 from radkit.io.text.encoding import NotData
 
 _AXES = {
-    "lat": ("latitude", ("lat", "latitude", "xlat", "nav_lat", "lats")),
-    "lon": ("longitude", ("lon", "longitude", "xlong", "nav_lon", "long", "lons")),
+    "lat": (("lat", "latitude", "xlat", "nav_lat", "lats"), "latitude"),
+    "lon": (("lon", "longitude", "xlong", "nav_lon", "long", "lons"), "longitude"),
 }
 
 
@@ -21,24 +21,20 @@ def find_variable(
 ) -> str | None:
     """The variable with one of these names, in any letter case, or else with this CF name."""
     lower = {str(name).lower(): str(name) for name in dataset.variables}
-    by_meaning = [
-        n
-        for n in lower.values()
-        if standard_name and dataset[n].attrs.get("standard_name") == standard_name
-    ]
-    return next(
-        (lower[name] for name in names if name in lower), by_meaning[0] if by_meaning else None
-    )
+    for name in names:
+        if name in lower:
+            return lower[name]
+    for name in lower.values():
+        if standard_name and dataset[name].attrs.get("standard_name") == standard_name:
+            return name
+    return None
 
 
 def _projected(dataset: xr.Dataset) -> dict[str, xr.Variable] | None:
     """The positions of a file that gives only ``x``, ``y`` and its projection."""
     mapping = next((v for v in dataset.variables.values() if "grid_mapping_name" in v.attrs), None)
-    if (
-        mapping is None
-        or find_variable(dataset, *_AXES["lat"][::-1])
-        or not {"x", "y"} <= set(dataset.coords)
-    ):
+    has_latitude = find_variable(dataset, *_AXES["lat"])
+    if mapping is None or has_latitude or not {"x", "y"} <= set(dataset.coords):
         return None
     import pyproj
 
@@ -47,7 +43,8 @@ def _projected(dataset: xr.Dataset) -> dict[str, xr.Variable] | None:
     except (pyproj.exceptions.CRSError, KeyError) as error:
         raise RadkitError(f"its projection cannot be read ({error})") from None
     metres = {"km": 1000, "rad": mapping.attrs.get("perspective_point_height", np.nan)}
-    x, y = (dataset[n].values * metres.get(dataset[n].attrs.get("units", "")[:3], 1) for n in "xy")
+    x = dataset["x"].values * metres.get(dataset["x"].attrs.get("units", "")[:3], 1)
+    y = dataset["y"].values * metres.get(dataset["y"].attrs.get("units", "")[:3], 1)
     lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*np.meshgrid(x, y))
     return {
         axis: xr.Variable(("y", "x"), np.where(np.isfinite(v), v, np.nan))
@@ -59,25 +56,22 @@ def positions(dataset: xr.Dataset, *, unproject: bool = True) -> dict[str, xr.Va
     """``lat`` and ``lon``: two axes, or two arrays on a curvilinear or a projected grid."""
     if unproject and (projected := _projected(dataset)):
         return projected
-    found = {}
-    for axis, (standard_name, names) in _AXES.items():
+    axes = {}
+    for axis, (names, standard_name) in _AXES.items():
         if not (name := find_variable(dataset, names, standard_name)):
             raise NotData(f"it has no {standard_name}")
         variable = dataset[name].variable
         variable = variable[0] if variable.ndim == 3 else variable  # WRF repeats them for each time
-        found[axis] = xr.Variable(
-            variable.dims,
-            np.where(np.isfinite(variable.values), variable.values, np.nan).astype(float),
-        )
-    if found["lat"].ndim == 0 or (
-        found["lat"].ndim == 1 and found["lat"].dims == found["lon"].dims
-    ):
+        degrees = np.where(np.isfinite(variable.values), variable.values, np.nan)
+        axes[axis] = xr.Variable(variable.dims, degrees.astype(float))
+    lat = axes["lat"]
+    if lat.ndim == 0 or (lat.ndim == 1 and lat.dims == axes["lon"].dims):
         raise NotData("it holds points, not a grid")
-    return found
+    return axes
 
 
 def _on_our_calendar(dataset: xr.Dataset) -> xr.Dataset:
-    """A model's calendar as ours. Its dates are kept, but those of 360 days are spread over the year."""
+    """A model's calendar as the Gregorian. Dates are kept; 360 days are spread over the year."""
     foreign = [
         name
         for name, v in dataset.variables.items()
@@ -86,34 +80,40 @@ def _on_our_calendar(dataset: xr.Dataset) -> xr.Dataset:
     axis = next((name for name in foreign if dataset[name].ndim == 1), None)
     if axis is None:
         return dataset
-    theirs, (dim,) = dataset[axis].values, dataset[axis].dims
-    rows = xr.DataArray(np.arange(len(theirs)), {"time": theirs})
+    model_times = dataset[axis].values
+    (dim,) = dataset[axis].dims
+    rows = xr.DataArray(np.arange(len(model_times)), {"time": model_times})
     rows = rows.convert_calendar("proleptic_gregorian", align_on="year", use_cftime=False)
-    ours = rows["time"].values.astype("datetime64[ns]")
-    dataset, theirs = dataset.isel({dim: rows.values}), theirs[rows.values]
+    times = rows["time"].values.astype("datetime64[ns]")
+    dataset = dataset.isel({dim: rows.values})
+    model_times = model_times[rows.values]
     for name in foreign:  # the axis, and its bounds
-        one = dataset[name].variable
-        later = (one.values.T - theirs).astype("timedelta64[ns]")
+        variable = dataset[name].variable
+        later = (variable.values.T - model_times).astype("timedelta64[ns]")
         dataset[name] = xr.Variable(
-            one.dims, (ours + later).T, one.attrs, {"bounds": one.encoding.get("bounds", "")}
+            variable.dims,
+            (times + later).T,
+            variable.attrs,
+            {"bounds": variable.encoding.get("bounds", "")},
         )
     return dataset
 
 
 def with_plain_axes(dataset: xr.Dataset) -> xr.Dataset:
-    """On our calendar, and with a single point as a grid of one cell."""
-    names = [find_variable(dataset, spellings, standard) for standard, spellings in _AXES.values()]
+    """On the Gregorian calendar, and with a single point as a grid of one cell."""
+    names = [find_variable(dataset, spellings, standard) for spellings, standard in _AXES.values()]
     dataset = _on_our_calendar(dataset)
     if not (names[0] and names[1]):
         return dataset
-    lat, lon = (dataset[name] for name in names)
+    lat = dataset[names[0]]
+    lon = dataset[names[1]]
     if lat.size == lon.size == 1 and lat.ndim == 1 and lat.dims == lon.dims:
         dataset = dataset.squeeze(lat.dims)
     lacking = [name for name in names if dataset[name].ndim == 0]
     bounds = {
-        name: one
-        for name, one in dataset.variables.items()
-        if one.dtype.kind == "M" and name not in dataset.coords
+        name: variable
+        for name, variable in dataset.variables.items()
+        if variable.dtype.kind == "M" and name not in dataset.coords
     }
     return dataset.set_coords([*lacking, *bounds]).expand_dims(lacking) if lacking else dataset
 
@@ -162,16 +162,16 @@ def layers(dataset: xr.Dataset, name: str, timestamps: xr.Variable) -> xr.DataAr
     )
 
 
-def same_grid(one: xr.DataArray | xr.Dataset, other: xr.DataArray | xr.Dataset) -> bool:
+def same_grid(first: xr.DataArray | xr.Dataset, second: xr.DataArray | xr.Dataset) -> bool:
     return all(
-        one[a].shape == other[a].shape
-        and np.allclose(one[a], other[a], atol=1e-4, rtol=0, equal_nan=True)
-        for a in _AXES
+        first[axis].shape == second[axis].shape
+        and np.allclose(first[axis], second[axis], atol=1e-4, rtol=0, equal_nan=True)
+        for axis in _AXES
     )
 
 
 def tidy_axes(field: xr.Dataset) -> xr.Dataset:
-    """South to north and west to east, with longitudes in -180..180 unless that tears the grid."""
+    """South to north and west to east, with longitudes in -180..180 unless that splits the grid."""
     if field["lat"].ndim == 2:
         return field
     signed = (field["lon"].values + 180) % 360 - 180

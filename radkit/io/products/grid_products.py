@@ -26,7 +26,7 @@ _SOMETHING_ELSE = re.compile(
 )
 _A_PART = re.compile(r"direct|diffuse")
 _SECOND = np.timedelta64(1, "s")
-_OPTIONS = "--satellite-column, --model-column or --reference-column"
+_COLUMN_OPTIONS = "--satellite-column, --model-column or --reference-column"
 
 
 class NoRadiation(NotData):
@@ -42,7 +42,7 @@ class ProductLayers:
     label: str | None  # what a timestamp marks of its interval, or "instant"
     seconds: float | None  # the interval's length
     synthetic: bool = False
-    own: bool = False  # written by radkit
+    by_radkit: bool = False  # whether radkit wrote the file
     running: bool | None = None  # whether the values are totals since some start
     hourly_unless_larger: bool = False  # each is an hour's sum, however far apart, if it can be
     missing_below: float = -np.inf
@@ -55,7 +55,7 @@ def _described(variable: xr.DataArray) -> str:
 
 
 def _is_other(variable: xr.DataArray) -> bool:
-    """Whether its description belies its name."""
+    """Whether the description says that it is another flux, or only the direct or the diffuse."""
     text = _described(variable).lower()
     return bool(_SOMETHING_ELSE.search(text)) or len(set(_A_PART.findall(text))) == 1
 
@@ -64,29 +64,28 @@ def irradiance_name(dataset: xr.Dataset, wanted: str | None) -> str:
     """The variable that the user named, or else the one whose name or standard name says GHI."""
     lower = {
         str(name).lower(): str(name)
-        for name, one in dataset.data_vars.items()
-        if one.dtype.kind in "fiu" and one.ndim
+        for name, variable in dataset.data_vars.items()
+        if variable.dtype.kind in "fiu" and variable.ndim
     }
     if wanted:
         if wanted in dataset.data_vars or wanted.lower() in lower:
             return wanted if wanted in dataset.data_vars else lower[wanted.lower()]
         raise NotData(f"it has no variable {wanted!r}, only {', '.join(list(lower.values())[:12])}")
-    if named := [
-        lower[name]
-        for name in _GHI_NAMES.split()
-        if name in lower and not _is_other(dataset[lower[name]])
-    ]:
-        return named[0]
-    meant = [
+    for name in _GHI_NAMES.split():
+        if name in lower and not _is_other(dataset[lower[name]]):
+            return lower[name]
+    by_standard_name = [
         name
         for name in lower.values()
         if _STANDARD_NAME.fullmatch(str(dataset[name].attrs.get("standard_name")))
         and not _is_other(dataset[name])
     ]
-    if len(meant) == 1:
-        return meant[0]
-    if meant:
-        raise RadkitError(f"its irradiance can be {' or '.join(meant)}; settle it with {_OPTIONS}")
+    if len(by_standard_name) == 1:
+        return by_standard_name[0]
+    if by_standard_name:
+        raise RadkitError(
+            f"its irradiance can be {' or '.join(by_standard_name)}; settle it with {_COLUMN_OPTIONS}"
+        )
     fluxes = [name for name in lower.values() if unit_in(str(dataset[name].attrs.get("units", "")))]
     held = ", ".join(
         f"{name} ({text.split('  ')[0][:70]})" if (text := _described(dataset[name])) else name
@@ -94,21 +93,23 @@ def irradiance_name(dataset: xr.Dataset, wanted: str | None) -> str:
     )
     raise (NotData if fluxes else NoRadiation)(
         f"it holds {held or 'nothing'}, and nothing that is named as global horizontal irradiance; "
-        f"if one is, name it with {_OPTIONS}"
+        f"if one is, name it with {_COLUMN_OPTIONS}"
     )
 
 
 def read_cf(dataset: xr.Dataset, options: ProductOptions, unit: str | None = None) -> ProductLayers:
-    """``unit`` is the product's usual one, for a file that states none."""
+    """The irradiance of any CF grid. ``unit`` is the product's usual one, for a file that states none."""
     name = irradiance_name(dataset, options.get("column"))
     dataset = with_plain_axes(dataset)
-    timestamps, attributes = timestamps_of(dataset), dataset[name].attrs
+    timestamps = timestamps_of(dataset)
+    attributes = dataset[name].attrs
     unit = unit_in(str(attributes.get("units", ""))) or options.get("units") or unit
     if unit is None:
         raise RadkitError(
             f"{name} has no known unit; give it with the units option, such as --satellite-units W/m2"
         )
-    label, seconds = options.get("label"), None
+    label = options.get("label")
+    seconds = None
     bounds = dataset.get(timestamps.attrs.get("bounds", timestamps.encoding.get("bounds", "")))
     if re.search(r"time: ?point", attributes.get("cell_methods", "")) and "J" not in unit:
         label = "instant"
@@ -119,20 +120,18 @@ def read_cf(dataset: xr.Dataset, options: ProductOptions, unit: str | None = Non
         label = "end" if seconds else "instant"
         if len(edges) > 1 and seconds and np.ptp(edges.min(axis=1)) == 0:
             seconds = None  # totals since one start
-    own = "radkit_version" in dataset.attrs
-    if (offset := options.get("utc_offset")) and not own:
+    by_radkit = "radkit_version" in dataset.attrs
+    if (offset := options.get("utc_offset")) and not by_radkit:
         timestamps = timestamps - round(offset * 3600) * _SECOND
     synthetic = bool(dataset.attrs.get("synthetic"))
     return ProductLayers(
-        layers(dataset, name, timestamps), unit, label, seconds or None, synthetic, own
+        layers(dataset, name, timestamps), unit, label, seconds or None, synthetic, by_radkit
     )
 
 
 def is_era5(dataset: xr.Dataset, path: Path) -> bool:
-    return bool(
-        {"ssrd", "ssr", "ssrdc", "fdir", "avg_sdswrf", "msdwswrf"}
-        & {str(name).lower() for name in dataset}
-    )
+    names = {"ssrd", "ssr", "ssrdc", "fdir", "avg_sdswrf", "msdwswrf"}
+    return any(str(name).lower() in names for name in dataset)
 
 
 def _by_valid_time(dataset: xr.Dataset) -> xr.Dataset:
@@ -147,7 +146,7 @@ def _by_valid_time(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _is_land_by_day(dataset: xr.Dataset, name: str) -> bool:
-    """ERA5-Land's own layers at 00 UTC, as against the CDS's daily statistics."""
+    """Whether layers at 00 UTC are ERA5-Land's daily totals, and not the CDS's daily statistics."""
     grid = dataset[name].attrs.get("GRIB_iDirectionIncrementInDegrees")
     return grid == 0.1 and "expver" in dataset.coords
 
@@ -171,11 +170,8 @@ def read_era5(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Produ
         part.label = "end"
         part.hourly_unless_larger = part.unit not in IRRADIANCE
         time = np.atleast_1d(part.values["time"].values)
-        if (
-            len(time) > 1
-            and (time == time.astype("datetime64[D]")).all()
-            and _is_land_by_day(dataset, name)
-        ):
+        at_midnight = (time == time.astype("datetime64[D]")).all()
+        if len(time) > 1 and at_midnight and _is_land_by_day(dataset, name):
             part.seconds = 86400  # so each belongs to the day before
     return part
 
@@ -190,7 +186,7 @@ def is_jaxa(dataset: xr.Dataset, path: Path) -> bool:
 
 
 def with_jaxa_time(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    """With the time in its name, if it has such a name."""
+    """The dataset with the time in its file's name, if that is one of JAXA's."""
     if not is_jaxa(dataset, path) or not (named := _JAXA_NAME.search(path.name)):
         return dataset
     try:
@@ -207,11 +203,11 @@ def read_jaxa(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Produ
     dataset = with_jaxa_time(dataset, path)
     part = read_cf(dataset, options | {"utc_offset": None}, "W/m2")
     span = _JAXA_NAME.search(path.name)[4]  # type: ignore[index]
-    part.label, part.seconds = ("start", _JAXA_SECONDS[span]) if span else ("instant", None)
+    part.label = "start" if span else "instant"
+    part.seconds = _JAXA_SECONDS.get(span)
     packing = dataset[irradiance_name(dataset, options.get("column"))].encoding
-    part.missing_below = _JAXA_MISSING_BELOW * packing.get("scale_factor", 1) + packing.get(
-        "add_offset", 0
-    )
+    scale = packing.get("scale_factor", 1)
+    part.missing_below = _JAXA_MISSING_BELOW * scale + packing.get("add_offset", 0)
     return part
 
 
@@ -238,7 +234,7 @@ def is_wrf(dataset: xr.Dataset, path: Path) -> bool:
 
 
 def _starts_empty(values: xr.DataArray) -> bool:
-    """The radiation scheme has not run yet when the first frame is written."""
+    """Whether the first layer is zero in daylight, as WRF writes it before its radiation scheme runs."""
     first = values[0] if "time" in values.dims else values
     sun = sun_vector(first["time"].values)[0][:, 0]
     return bool(
@@ -251,7 +247,7 @@ def read_wrf(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Produc
     """WRF's output, in UTC: ``SWDOWN`` at instants, or ``ACSWDNB`` in J/m2 since the run began."""
     if "Times" in dataset:
         texts = [
-            one.replace("_", " ") for one in np.atleast_1d(dataset["Times"].values.astype(str))
+            text.replace("_", " ") for text in np.atleast_1d(dataset["Times"].values.astype(str))
         ]
         try:
             dataset = dataset.assign_coords(
@@ -262,10 +258,11 @@ def read_wrf(dataset: xr.Dataset, path: Path, options: ProductOptions) -> Produc
     name = irradiance_name(dataset, options.get("column"))
     running = name.upper().startswith("AC")
     if running and f"I_{name}" in dataset and (bucket := dataset.attrs.get("BUCKET_J", 0)) > 0:
-        whole = dataset[name].chunk().astype(float) + dataset[f"I_{name}"].chunk() * float(bucket)
-        dataset = dataset.assign({name: whole.assign_attrs(dataset[name].attrs)})
+        totals = dataset[name].chunk().astype(float) + dataset[f"I_{name}"].chunk() * float(bucket)
+        dataset = dataset.assign({name: totals.assign_attrs(dataset[name].attrs)})
     part = read_cf(dataset, options, "J/m2" if running else "W/m2")
-    part.running, part.label = running, "end" if running else part.label or "instant"
+    part.running = running
+    part.label = "end" if running else part.label or "instant"
     if not running and _starts_empty(part.values):
         part.values = part.values[1:]
     return part

@@ -19,14 +19,16 @@ from radkit.io.products.axes import same_grid, tidy_axes
 from radkit.io.products.grid_products import NoRadiation, ProductLayers, read_layers
 from radkit.io.products.steps import CellSample, as_hours, joined
 from radkit.io.products.tccip import is_tccip, read_tccip
-from radkit.io.sources import grids_in, is_netcdf_or_zarr, list_files
+from radkit.io.sources import files_under, grids_in, is_netcdf_or_zarr
 from radkit.io.store.netcdf import is_network, open_dataset, open_network
 from radkit.io.store.output import provenance
 from radkit.io.text.encoding import NotData
 
 _SOLSTICE = 172  # day of the year
 _CHUNK_VALUES = 8_000_000
-_SAMPLE_VALUES, _SAMPLE_LAYERS, _SAMPLE_SIDE = 60_000_000, (30, 400), 4
+_SAMPLE_VALUES = 60_000_000  # read to take the sample
+_SAMPLE_LAYERS = (30, 400)  # the fewest and the most
+_SAMPLE_CELLS = 16
 
 
 def _parts(
@@ -44,9 +46,9 @@ def _parts(
         else:
             yield part
     if len(problems) == len(files):
+        # Report the file that came nearest to being readable.
         raise min(
-            problems,
-            key=lambda error: (isinstance(error, NoRadiation), isinstance(error, NotData)),
+            problems, key=lambda error: (isinstance(error, NoRadiation), isinstance(error, NotData))
         )
     for problem in problems:
         if not isinstance(problem, NoRadiation):
@@ -54,30 +56,28 @@ def _parts(
 
 
 def _sample(values: xr.DataArray) -> CellSample:
-    """Some cells through some days of the brightest season, as a polar night shows nothing."""
+    """A few cells over some days of the brightest season, as a polar night would show nothing."""
     lat, lon = cell_centres(values)
     count = int(np.clip(_SAMPLE_VALUES // lat.size, *_SAMPLE_LAYERS))
     season = np.cos(2 * np.pi * (values.indexes["time"].day_of_year.to_numpy() - _SOLSTICE) / 365)
     brightest = int(np.argmax(season * np.sign(np.nanmean(lat))))
     first = max(min(brightest - count // 2, values.sizes["time"] - count), 0)
     some_days = values.isel(time=slice(first, first + count))
-    filled = np.argwhere(
-        some_days[[0, some_days.sizes["time"] // 2, -1]].notnull().any("time").values
-        & np.isfinite(lat + lon)
-    )
+    has_value = some_days[[0, some_days.sizes["time"] // 2, -1]].notnull().any("time").values
+    filled = np.argwhere(has_value & np.isfinite(lat + lon))
     filled = filled if len(filled) else np.zeros((1, 2), int)
-    cells = filled[np.unique(np.linspace(0, len(filled) - 1, _SAMPLE_SIDE**2).astype(int))]
-    series = xr.DataArray(
-        cell_values(some_days, cells), {"time": some_days["time"].values}, ("station", "time")
-    )
-    return CellSample(series, lat[tuple(cells.T)], lon[tuple(cells.T)])
+    cells = filled[np.unique(np.linspace(0, len(filled) - 1, _SAMPLE_CELLS).astype(int))]
+    return CellSample(_cell_series(some_days, cells), lat[tuple(cells.T)], lon[tuple(cells.T)])
+
+
+def _cell_series(values: xr.DataArray, cells: np.ndarray) -> xr.DataArray:
+    time = values["time"].values
+    return xr.DataArray(cell_values(values, cells), {"time": time}, ("station", "time"))
 
 
 def gridded_files(paths: Paths) -> list[Path]:
     """The NetCDF files and Zarr stores among the paths and in their archives, but for radkit's networks."""
-    files = [
-        grid for path in as_paths(paths) for file in list_files(path) for grid in grids_in(file)
-    ]
+    files = [grid for file in files_under(paths) for grid in grids_in(file)]
     try:
         with open_dataset(files[0]) as first:
             return [] if is_network(first) else files
@@ -86,7 +86,7 @@ def gridded_files(paths: Paths) -> list[Path]:
 
 
 def _tccip_files(paths: Paths) -> list[Path]:
-    return [file for path in as_paths(paths) for file in list_files(path) if is_tccip(file)]
+    return list(filter(is_tccip, files_under(paths)))
 
 
 def is_field(paths: Paths) -> bool:
@@ -116,10 +116,13 @@ def open_field(
 
     Parameters
     ----------
+    paths
+        NetCDF files, Zarr stores, TCCIP's tables, and folders or archives of them, on one grid.
     daily
-        Also accept daily values. They become 24-hour means, timestamped by their date.
-    units, label, utc_offset, column
-        For files that do not say: as for :func:`radkit.read_network`. ``column`` names the variable.
+        Also accept daily values. They become 24-hour means, with their date as the time.
+    **options
+        ``units``, ``label`` and ``utc_offset``, for files that do not state them, as for
+        :func:`radkit.read_network`. ``column`` names the variable.
 
     Returns
     -------
@@ -132,26 +135,27 @@ def open_field(
     >>> radkit.io.open_field("inputs/satellite.nc")["ghi"].dims
     ('time', 'lat', 'lon')
     """
-    files, options, parts = gridded_files(paths), checked(options), []  # type: ignore[arg-type]
+    files = gridded_files(paths)
+    options = checked(options)  # type: ignore[arg-type]
+    parts = []
     if files:
         parts = list(_parts(files, options, lazily))
         if not all(same_grid(part.values, parts[0].values) for part in parts):
             raise RadkitError("the gridded files are on different grids; read one grid at a time")
         whole = joined(parts)
-        ghi = as_hours(whole, None if whole.own else _sample(whole.values), daily=daily)
+        ghi = as_hours(whole, None if whole.by_radkit else _sample(whole.values), daily=daily)
     elif tables := _tccip_files(paths):
         if not daily:
             raise RadkitError(f"{tables[0]}: {DAILY_TOTALS}")
         ghi = read_tccip(tables, options.get("units"))
     else:
         raise RadkitError(f"{as_paths(paths)[0]}: it holds no gridded NetCDF or Zarr")
-    attributes = provenance(as_paths(paths), options) | {
-        "synthetic": int(any(part.synthetic for part in parts))
-    }
-    attributes |= {"radkit_step": "day"} if ghi.attrs.get("step") == "day" else {}
-    return with_attributes(
-        tidy_axes(xr.Dataset({"ghi": ghi.drop_attrs().astype(np.float32)}, attrs=attributes))
-    )
+    attributes = provenance(as_paths(paths), options)
+    attributes["synthetic"] = int(any(part.synthetic for part in parts))
+    if ghi.attrs.get("step") == "day":
+        attributes["radkit_step"] = "day"
+    field = xr.Dataset({"ghi": ghi.drop_attrs().astype(np.float32)}, attrs=attributes)
+    return with_attributes(tidy_axes(field))
 
 
 def read_at_stations(
@@ -159,7 +163,16 @@ def read_at_stations(
 ) -> xr.Dataset:
     """A satellite or model product at a network's stations, from grids or from point series.
 
-    Of a grid, only the stations' cells are read. The options are those of :func:`open_field`.
+    Of a grid, only the stations' cells are read.
+
+    Parameters
+    ----------
+    paths
+        The product's files or folders.
+    network
+        Gives the stations and their positions.
+    **options
+        ``units``, ``label``, ``utc_offset`` and ``column``, as for :func:`open_field`.
 
     Returns
     -------
@@ -179,16 +192,14 @@ def read_at_stations(
         cells = nearest_cells(values, network["lat"].values, network["lon"].values)
         outside[cells[:, 0] != OUTSIDE] = False
         values = values if "time" in values.dims else values.expand_dims("time")
-        return xr.DataArray(
-            cell_values(values, cells), {"time": values["time"].values}, ("station", "time")
-        )
+        return _cell_series(values, cells)
 
     parts = list(_parts(files, checked(options), read))  # type: ignore[arg-type]
     whole = joined(parts)
-    rows = np.flatnonzero(whole.values.notnull().any("time"))[: _SAMPLE_SIDE**2]
+    rows = np.flatnonzero(whole.values.notnull().any("time"))[:_SAMPLE_CELLS]
     sample = CellSample(
         whole.values[rows], network["lat"].values[rows], network["lon"].values[rows]
     )
-    series = as_hours(whole, None if whole.own or not len(rows) else sample)
+    series = as_hours(whole, None if whole.by_radkit or not len(rows) else sample)
     series = series.transpose("station", "time").assign_attrs(synthetic=int(whole.synthetic))
     return as_point_series(network, series["time"].values, series.values, outside, series)

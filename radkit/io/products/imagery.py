@@ -28,7 +28,7 @@ from radkit.io.products.axes import (
     timestamps_of,
 )
 from radkit.io.products.grid_products import is_jaxa, with_jaxa_time
-from radkit.io.sources import is_netcdf_or_zarr, list_files
+from radkit.io.sources import files_under, is_netcdf_or_zarr
 from radkit.io.stations import StationDirectory, read_stations
 from radkit.io.store.netcdf import open_dataset
 from radkit.io.text.dates import parse_timestamps
@@ -47,7 +47,8 @@ _CHANNELS = {
     ),
 }
 _SCALES = {"fraction": 1.0, "percent": 0.01}
-_LEAST_REFLECTANCE = -0.1  # noise goes a little below 0; less is a missing code
+_SCALE_BY_UNIT = {"%": "percent", "percent": "percent", "1": "fraction", "fraction": "fraction"}
+_MIN_REFLECTANCE = -0.1  # noise goes a little below 0; less is a missing code
 _KELVIN = (150, 350)  # beyond the coldest cloud top and the hottest desert
 _VALUES_AT_ONCE = 1_000_000
 _ONE_READER = threading.Lock()  # the NetCDF library is not safe in threads
@@ -78,10 +79,7 @@ def _convention(
 ) -> tuple[float, bool]:
     """The factor to a fraction, and whether it is divided by the cosine of the zenith angle."""
     units = str(attributes.get("units", "")).strip().lower()
-    kind = {"%": "percent", "percent": "percent", "1": "fraction", "fraction": "fraction"}.get(
-        units
-    )
-    kind = "fraction" if from_jaxa else kind or options.get("reflectance")
+    kind = "fraction" if from_jaxa else _SCALE_BY_UNIT.get(units, options.get("reflectance"))
     if kind not in _SCALES:
         raise RadkitError(
             "it does not say whether its reflectance runs to 1 or to 100; give --reflectance "
@@ -103,26 +101,26 @@ def _convention(
 
 
 def _standardised(scene: xr.Dataset, scale: float, divided: bool) -> xr.Dataset:
+    """The scene with reflectance as a fraction and temperatures in K; NaN where impossible."""
     visible = scene["reflectance"].values * np.float32(scale)
     if (visible > 2).sum() > 0.5 * (visible > 0).sum():
         raise RadkitError(
             "its reflectance runs far beyond 1, although given as a fraction; it may be in percent"
         )
-    values = {"reflectance": np.where(visible > _LEAST_REFLECTANCE, visible.clip(min=0), np.nan)}
-    for name in (one for one in ("t11", "t12") if one in scene):
-        celsius = re.fullmatch(
-            r"(deg(rees?)?[ _]?|°)?c(elsius)?", str(scene[name].attrs.get("units", "")).lower()
-        )
+    values = {"reflectance": np.where(visible > _MIN_REFLECTANCE, visible.clip(min=0), np.nan)}
+    for name in {"t11", "t12"}.intersection(map(str, scene)):
+        units = str(scene[name].attrs.get("units", "")).lower()
+        celsius = re.fullmatch(r"(deg(rees?)?[ _]?|°)?c(elsius)?", units)
         kelvin = scene[name].values + (zero_Celsius if celsius else 0)
         values[name] = np.where((kelvin > _KELVIN[0]) & (kelvin < _KELVIN[1]), kelvin, np.nan)
-    standard = scene.copy(data={name: one.data for name, one in scene.items()} | values)
+    standard = scene.copy(data={name: channel.data for name, channel in scene.items()} | values)
     return standard.assign_attrs(sun_corrected=int(divided))
 
 
 def load_together(scenes: list[Scene]) -> xr.Dataset:
     """Scenes of one grid along ``time``. They must have the same channels and convention."""
     loaded = [scene.load() for scene in scenes]
-    if len({(frozenset(one.keys()), one.attrs["sun_corrected"]) for one in loaded}) > 1:
+    if len({(frozenset(scene.keys()), scene.attrs["sun_corrected"]) for scene in loaded}) > 1:
         raise RadkitError("the scenes differ in their channels or their convention")
     if len(loaded) == 1:
         return loaded[0]
@@ -132,6 +130,7 @@ def load_together(scenes: list[Scene]) -> xr.Dataset:
 def _gridded(
     dataset: xr.Dataset, path: Path, options: ImageryOptions
 ) -> tuple[xr.Dataset, float, bool]:
+    """A file's scenes, unread, followed by the two results of :func:`_convention`."""
     names = {channel: find_variable(dataset, spellings) for channel, spellings in _CHANNELS.items()}
     visible = names["reflectance"] or find_variable(dataset, (), "toa_bidirectional_reflectance")
     if visible is None:
@@ -146,19 +145,14 @@ def _gridded(
         if "start_time" not in attributes:
             raise
         timestamps = xr.Variable((), pd.Timestamp(attributes["start_time"]).to_datetime64())
-    found = {channel: name for channel, name in (names | {"reflectance": visible}).items() if name}
-    arrays = {
-        channel: layers(
-            dataset,
-            name,
-            timestamps if set(timestamps.dims) <= set(dataset[name].dims) else timestamps[0],
-        ).assign_attrs(dataset[name].attrs)
-        for channel, name in found.items()
-    }
-    visible_array = arrays.pop("reflectance")
-    scenes = visible_array.to_dataset(name="reflectance").assign(
-        {n: a.variable for n, a in arrays.items()}
-    )
+    arrays = {}
+    for channel, name in (names | {"reflectance": visible}).items():
+        if name:
+            varies = set(timestamps.dims) <= set(dataset[name].dims)
+            array = layers(dataset, name, timestamps if varies else timestamps[0])
+            arrays[channel] = array.assign_attrs(dataset[name].attrs)
+    scenes = arrays.pop("reflectance").to_dataset(name="reflectance")
+    scenes = scenes.assign({channel: array.variable for channel, array in arrays.items()})
     if (area := options.get("area")) and scenes["lat"].ndim == 1:
         west, east, south, north = area
         inside = {
@@ -168,18 +162,16 @@ def _gridded(
         scenes = scenes.isel({axis: np.flatnonzero(chosen) for axis, chosen in inside.items()})
         if not scenes["reflectance"].size:
             raise RadkitError("it has no cell inside --area")
-    return (
-        tidy_axes(scenes).assign_attrs(synthetic=dataset.attrs.get("synthetic", 0)),
-        scale,
-        divided,
-    )
+    scenes = tidy_axes(scenes).assign_attrs(synthetic=dataset.attrs.get("synthetic", 0))
+    return scenes, scale, divided
 
 
 class _SceneFile:
     """A file's scenes. Those that are stored in one chunk are read together."""
 
     def __init__(self, path: Path, options: ImageryOptions, visible: xr.DataArray):
-        self.path, self.options = path, options
+        self.path = path
+        self.options = options
         stored = visible.encoding.get("preferred_chunks", {}).get("time", 1)
         layer = visible.size // max(visible.sizes.get("time", 1), 1)
         self.depth = int(np.clip(_VALUES_AT_ONCE // layer, 1, stored))
@@ -196,9 +188,8 @@ class _SceneFile:
     def load(self, index: int) -> xr.Dataset:
         within = index % self.depth
         with _ONE_READER, naming(self.path):
-            scenes, scale, divided = (_recent if self.depth > 1 else _SceneFile._read)(
-                self, index - within
-            )
+            read = _recent if self.depth > 1 else _SceneFile._read
+            scenes, scale, divided = read(self, index - within)
             return _standardised(scenes.isel(time=[within]), scale, divided)
 
 
@@ -207,29 +198,29 @@ _recent = lru_cache(maxsize=4)(_SceneFile._read)
 
 def list_scenes(paths: Paths, options: ImageryOptions) -> tuple[xr.Dataset, list[Scene]]:
     """The grid, and the scenes on it in order of time. A file that cannot be used is reported."""
-    files = [file for path in as_paths(paths) for file in list_files(path)]
-    grid, scenes, problems = None, [], []
+    files = files_under(paths)
+    grid = None
+    scenes = []
+    problems = []
     if groups := satpy_scenes.groups(files):
         grid = regular_grid(options.get("area"))
         for time, reader, members in groups:
-            scenes.append(
-                Scene(time, str(members[0]), partial(_load_by_satpy, reader, members, grid, time))
-            )
-    for path in track(
-        gridded := [f for f in files if is_netcdf_or_zarr(f)], "Listing scenes", len(gridded)
-    ):
+            load = partial(_load_by_satpy, reader, members, grid, time)
+            scenes.append(Scene(time, str(members[0]), load))
+    gridded = list(filter(is_netcdf_or_zarr, files))
+    for path in track(gridded, "Listing scenes", len(gridded)):
         try:
             with naming(path), open_dataset(path) as dataset:
-                own = _gridded(dataset, path, options)[0]
+                in_file = _gridded(dataset, path, options)[0]
                 if grid is None:
-                    grid = bare_grid(own).assign_attrs(own.attrs)
-                if not same_grid(own, grid):
+                    grid = bare_grid(in_file).assign_attrs(in_file.attrs)
+                if not same_grid(in_file, grid):
                     raise RadkitError("its grid is not that of the first scene")
         except RadkitError as error:
             problems.append(str(error))
             continue
-        times = pd.DatetimeIndex(np.atleast_1d(own["time"].values))
-        file = _SceneFile(path, options, own["reflectance"])
+        times = pd.DatetimeIndex(np.atleast_1d(in_file["time"].values))
+        file = _SceneFile(path, options, in_file["reflectance"])
         scenes += [Scene(time, str(path), partial(file.load, at)) for at, time in enumerate(times)]
     if grid is None or not scenes:
         raise RadkitError(problems[0] if problems else f"{as_paths(paths)[0]}: it holds no imagery")
@@ -243,45 +234,33 @@ def _load_by_satpy(
     reader: str, files: list[Path], grid: xr.Dataset, time: pd.Timestamp
 ) -> xr.Dataset:
     with _ONE_READER, naming(files[0]):
-        return _standardised(
-            satpy_scenes.load(reader, files, grid).expand_dims(time=[time]),
-            _SCALES["percent"],
-            False,
-        )
+        scene = satpy_scenes.load(reader, files, grid).expand_dims(time=[time])
+        return _standardised(scene, _SCALES["percent"], divided=False)
 
 
 def is_point_series(paths: Paths) -> bool:
-    files = [file for path in as_paths(paths) for file in list_files(path)]
+    files = files_under(paths)
     return bool(files) and not any(
         is_netcdf_or_zarr(file) or satpy_scenes.reader_for(file) for file in files
     )
 
 
 def _point_table(path: Path, directory: StationDirectory, options: ImageryOptions) -> pd.DataFrame:
-    spellings = {"time": "datetime timestamp", "station": "site"} | {
-        name: " ".join(more) for name, more in _CHANNELS.items()
-    }
+    spellings = {name: " ".join(more) for name, more in _CHANNELS.items()}
+    spellings |= {"time": "datetime timestamp", "station": "site"}
     columns = read_sheet(path, spellings, ("time", "reflectance"))
     timestamps = parse_timestamps(columns["time"])
     if (unread := np.isnat(timestamps.clock)).any():
-        raise RadkitError(f"{columns['time'].quote(int(unread.argmax()))} is not a date and time")
+        raise RadkitError(f"{columns['time'].quote(unread)} is not a date and time")
     given = options.get("utc_offset")
     offset = np.nan_to_num(timestamps.offset, nan=np.nan if given is None else given)
     if np.isnan(offset).any():
         raise RadkitError("it does not state its time zone; give --utc-offset")
-    table = pd.DataFrame(
-        {
-            name: numbers(columns[name], name, -np.inf, np.inf)
-            for name in _CHANNELS
-            if name in columns
-        }
-    )
+    channels = [name for name in _CHANNELS if name in columns]
+    table = pd.DataFrame({name: numbers(columns[name], name, -np.inf, np.inf) for name in channels})
     table["time"] = timestamps.clock - (offset * 3600).astype("timedelta64[s]")
-    named = (
-        [directory.resolve(name) for name in texts(columns["station"])]
-        if "station" in columns
-        else None
-    )
+    names = texts(columns["station"]) if "station" in columns else []
+    named = [directory.resolve(name) for name in names]
     return table.assign(station=named or directory.of_file(str(path), []))
 
 
@@ -289,14 +268,9 @@ def read_point_scenes(paths: Paths, options: ImageryOptions) -> xr.Dataset:
     """Tables of ``time,reflectance[,t11,t12,solar_zenith,satellite_zenith,station]`` as scenes."""
     stations = options.get("stations")
     directory = StationDirectory(
-        read_stations(stations), options.get("station"), own=stations is not None
+        read_stations(stations), options.get("station"), is_chosen=stations is not None
     )
-    files = [
-        f
-        for path in as_paths(paths)
-        for f in list_files(path)
-        if not (stations and f.samefile(stations))
-    ]
+    files = [file for file in files_under(paths) if not (stations and file.samefile(stations))]
     tables = []
     for file in files:
         with naming(file):
@@ -306,9 +280,8 @@ def read_point_scenes(paths: Paths, options: ImageryOptions) -> xr.Dataset:
     if rows.empty:
         raise RadkitError(f"{files[0]}: it has a header but no rows")
     scenes = rows.to_xarray()
-    if unknown := set(scenes["station"].values) - set(
-        directory.table.dropna(subset=["lat", "lon"]).index
-    ):
+    placed = directory.table.dropna(subset=["lat", "lon"])
+    if unknown := set(scenes["station"].values) - set(placed.index):
         raise RadkitError(
             f"{files[0]}: the station table has no position for {unknown.pop()}; give --stations"
         )
@@ -324,7 +297,17 @@ def read_point_scenes(paths: Paths, options: ImageryOptions) -> xr.Dataset:
 def read_imagery(paths: Paths, **options: Unpack[ImageryOptions]) -> xr.Dataset:
     """All scenes in memory, as :func:`radkit.retrieval.retrieve` takes them.
 
-    The options are those of :func:`radkit.run_retrieve`, which suits long runs better.
+    :func:`radkit.run_retrieve` suits long runs better.
+
+    Parameters
+    ----------
+    paths
+        Files or folders: CF NetCDF, JAXA's gridded L1, HSD or HRIT, or tables of point series.
+    **options
+        For files that do not state them: ``reflectance`` ("fraction" or "percent") and
+        ``sun_corrected`` (whether it is divided by the cosine of the solar zenith angle). For
+        grids: ``area`` (west, east, south and north, in degrees). For point series: ``stations``,
+        ``station`` and ``utc_offset``, as for :func:`radkit.read_network`.
 
     Returns
     -------

@@ -14,7 +14,7 @@ from radkit.core.errors import RadkitError
 from radkit.io.formats.cells import NamedTable
 from radkit.io.formats.file import DamagedFormat, StationFile, expecting
 from radkit.io.formats.frames import from_frame, place_of
-from radkit.io.formats.records import DAILY_TOTALS, Records
+from radkit.io.formats.records import DAILY_TOTALS, TYPICAL_YEAR, Records
 from radkit.io.stations import Place
 from radkit.io.text.dates import parse_timestamps
 from radkit.io.text.delimited import TextColumn, tidy
@@ -57,9 +57,9 @@ def is_nasa_power(file: StationFile) -> bool:
 def _power_conventions(
     file: StationFile, standard: str | None, lon: float, units: str
 ) -> tuple[float, str]:
-    offset = {"UTC": 0, "LST": round(lon / 15)}.get(
-        (standard or "").upper(), file.options.get("utc_offset")
-    )
+    """The hours from UTC and the unit, as stated or else as the user gave them."""
+    offsets = {"UTC": 0, "LST": round(lon / 15)}
+    offset = offsets.get((standard or "").upper(), file.options.get("utc_offset"))
     if offset is None:
         raise RadkitError("it does not say whether it is in UTC or LST; give --utc-offset")
     if not (unit := unit_in(units) or file.options.get("units")):
@@ -77,9 +77,8 @@ def _read_power_json(file: StationFile) -> list[Records]:
         offset, unit = _power_conventions(
             file, file.json["header"].get("time_standard"), lon, units
         )
-        data.index = pd.to_datetime(data.index, format="%Y%m%d%H", utc=True) - pd.Timedelta(
-            hours=offset
-        )
+        data.index = pd.to_datetime(data.index, format="%Y%m%d%H", utc=True)
+        data.index -= pd.Timedelta(hours=offset)
         data = data.rename(
             columns={_POWER_GHI: "ghi", "T2M": "temp_air", "RH2M": "relative_humidity"}
         )
@@ -96,21 +95,16 @@ def read_nasa_power(file: StationFile) -> list[Records]:
     if re.search("(Daily|Monthly|Annual|Climatolog)", file.stated("(^.*NASA/POWER.*)") or ""):
         raise RadkitError(DAILY_TOTALS)
     rows = NamedTable(file, _POWER_HEADINGS, 4)
-    radiation = rows.radiation(_POWER_GHI)
+    rows.find_radiation(_POWER_GHI)
     place = Place("", "", file.number("Latitude"), file.number("Longitude"))
     if np.isnan(place.lat + place.lon):
         raise DamagedFormat("it does not state one place; download a single point")
-    units = file.stated(rf'^"?{re.escape(rows.header[radiation])}\s.*(\(.*\))') or file.stated(
-        rf'^"?{_POWER_GHI}\s.*(\(.*\))'
-    )
-    offset, unit = _power_conventions(
-        file, file.stated(r"through.* in (UTC|LST)"), place.lon, units or ""
-    )
+    units = file.stated(rf'^"?{re.escape(rows.header[rows.radiation])}\s.*(\(.*\))')
+    units = units or file.stated(rf'^"?{_POWER_GHI}\s.*(\(.*\))') or ""
+    standard = file.stated(r"through.* in (UTC|LST)")
+    offset, unit = _power_conventions(file, standard, place.lon, units)
+    rows.read_times(["YEAR", "MO", "DY"], ["HR"])
     return rows.records(
-        radiation,
-        rows.times(
-            [rows.need(name) for name in ("YEAR", "MO", "DY")], [rows.need("HR")], radiation
-        ),
         unit=unit,
         utc_offset=offset,
         label="start",
@@ -140,21 +134,23 @@ def read_nsrdb(file: StationFile) -> list[Records]:
         top = file.rows(20)
         at = next(n for n, row in enumerate(top) if "latitude" in map(key_of, row))
         stated = dict(zip(map(key_of, top[at]), top[at + 1], strict=False))
-        lat, lon, offset = (float(stated[key]) for key in ("latitude", "longitude", "timezone"))
-        height, zone = (float(stated.get(key) or "nan") for key in ("elevation", "localtimezone"))
+        offset = float(stated["timezone"])
+        place = Place(
+            stated.get("locationid", ""),
+            lat=float(stated["latitude"]),
+            lon=float(stated["longitude"]),
+            elevation=float(stated.get("elevation") or "nan"),
+            utc_offset=float(stated.get("localtimezone") or "nan"),
+            reach=_NSRDB_CELL_KM,
+        )
     rows = NamedTable(file, _NSRDB_HEADINGS, 4)
-    radiation = rows.radiation("GHI")
-    date, clock = (
-        [rows.need(name) for name in names]
-        for names in (("Year", "Month", "Day"), ("Hour", "Minute"))
-    )
+    rows.find_radiation("GHI")
+    rows.read_times(["Year", "Month", "Day"], ["Hour", "Minute"])
     return rows.records(
-        radiation,
-        rows.times(date, clock, radiation),
         unit="W/m2",
         utc_offset=offset,
         label="instant",
-        place=Place(stated.get("locationid", ""), "", lat, lon, height, zone, reach=_NSRDB_CELL_KM),
+        place=place,
         temp_air=rows.numbers("Temperature"),
         relative_humidity=rows.numbers("Relative Humidity"),
         pressure=rows.numbers("Pressure"),
@@ -173,14 +169,14 @@ def is_open_meteo(file: StationFile) -> bool:
 
 
 def _standard_offset(name: str) -> float:
-    """The stated offset may be that of summer time."""
+    """A named zone's standard time in hours from UTC, as the stated offset may be summer time."""
     try:
-        now = dt.datetime(2020, 1, 1, tzinfo=zoneinfo.ZoneInfo(name))
+        january = dt.datetime(2020, 1, 1, tzinfo=zoneinfo.ZoneInfo(name))
     except (ValueError, KeyError, OSError):
         return np.nan
     offsets = [
-        (one.utcoffset() or dt.timedelta()) / dt.timedelta(hours=1)
-        for one in (now, now.replace(month=7))
+        (time.utcoffset() or dt.timedelta()) / dt.timedelta(hours=1)
+        for time in (january, january.replace(month=7))
     ]
     return np.nan if name in ("GMT", "UTC") else min(offsets)
 
@@ -203,13 +199,11 @@ def _open_meteo_csv(file: StationFile) -> list[dict[str, Any]]:
         units = {name.split(" (")[0]: name for name in table}
         kind = "daily" if any("_sum" in name for name in units) else "hourly"
         for answer in answers:
-            own = (
-                table[table["location_id"] == answer["location_id"]]
-                if "location_id" in table
-                else table
-            )
+            rows = table
+            if "location_id" in table:
+                rows = table[table["location_id"] == answer["location_id"]]
             if kind not in answer or any(name.startswith("shortwave") for name in units):
-                answer |= {kind: own.set_axis(list(units), axis=1), f"{kind}_units": units}
+                answer |= {kind: rows.set_axis(list(units), axis=1), f"{kind}_units": units}
     return answers
 
 
@@ -217,36 +211,31 @@ def _open_meteo_point(file: StationFile, answer: dict[str, Any]) -> list[Records
     kinds = [kind for kind in ("hourly", "minutely_15") if kind in answer]
     if not kinds:
         raise RadkitError(DAILY_TOTALS)
-    kind = max(kinds, key=lambda one: any(name.startswith("shortwave") for name in answer[one]))
+    kind = max(kinds, key=lambda step: any(name.startswith("shortwave") for name in answer[step]))
     data = pd.DataFrame(answer[kind])
-    wanted = (file.options.get("column") or "").split(" (")[0]
-    name = next((one for one in (wanted, *_OPEN_METEO_GHI) if one in data), None)
+    wanted = file.wanted_column.split(" (")[0]
+    name = next((candidate for candidate in (wanted, *_OPEN_METEO_GHI) if candidate in data), None)
     if name is None:
         raise NotData(
             "it has no shortwave_radiation; download that, or name a column with --column"
         )
     file.has_column |= name == wanted
-    places = np.arange(len(data))
-    timestamps = parse_timestamps(
-        TextColumn.of(data["time"].astype(str), places), file.options.get("date_order")
-    )
+    times = TextColumn.of(data["time"].astype(str))
+    timestamps = parse_timestamps(times, file.options.get("date_order"))
     if np.isnat(timestamps.clock).any():
         raise ValueError(
             f"{data['time'].iloc[np.isnat(timestamps.clock).argmax()]!r} is not a time"
         )
-    offset = (
-        float(answer["utc_offset_seconds"])
-        if np.isnan(timestamps.offset[0])
-        else 3600 * timestamps.offset[0]
-    )
+    offset = 3600 * timestamps.offset[0]
+    if np.isnan(offset):
+        offset = float(answer["utc_offset_seconds"])
     if offset % 900 != 0:
         raise ValueError(f"{answer['utc_offset_seconds']!r} is no offset from UTC")
     zone = dt.timezone(dt.timedelta(seconds=offset))
-    names = {name: "ghi"} | {
-        k: v
-        for k, v in _OPEN_METEO_WEATHER.items()
-        if k in data and "F" not in answer[f"{kind}_units"][k]
-    }
+    names = {name: "ghi"}
+    for theirs, ours in _OPEN_METEO_WEATHER.items():
+        if theirs in data and "F" not in answer[f"{kind}_units"][theirs]:  # not in Fahrenheit
+            names[theirs] = ours
     values = data[list(names)].replace("", None).astype(float).rename(columns=names)
     values.index = pd.DatetimeIndex(timestamps.clock).tz_localize(zone)
     place = replace(
@@ -259,11 +248,9 @@ def read_open_meteo(file: StationFile) -> list[Records]:
     """Open-Meteo: W/m2 over the interval before the timestamp, at one offset from UTC that it states."""
     with expecting("a download from Open-Meteo"):
         answers = file.json if file.is_json else _open_meteo_csv(file)
-        return [
-            one
-            for answer in (answers if isinstance(answers, list) else [answers])
-            for one in _open_meteo_point(file, answer)
-        ]
+        if not isinstance(answers, list):
+            answers = [answers]
+        return [records for answer in answers for records in _open_meteo_point(file, answer)]
 
 
 _PVGIS_HEADINGS = "time|G(i)|Gb(i)|Gd(i)|Gr(i)|H_sun|T2m|WS10m|Int|RH|SP"
@@ -306,30 +293,30 @@ def read_pvgis(file: StationFile) -> list[Records]:
     if file.is_json:
         return _read_pvgis_json(file)
     rows = NamedTable(file, _PVGIS_HEADINGS, 3)
-    level = "g(h)" in map(str.lower, rows.header)
-    if not level and file.number("Slope") != 0:
+    is_typical_year = "g(h)" in map(str.lower, rows.header)
+    if not is_typical_year and file.number("Slope") != 0:
         raise RadkitError(_TILTED)
-    in_parts = rows.find("G(i)") is None and {*map(key_of, _PVGIS_COMPONENTS)} <= set(rows.keys)
-    radiation = rows.radiation(_PVGIS_COMPONENTS[0] if in_parts else "G(i)")
-    timestamps = rows.times([rows.need("time")], [], radiation)
-    late = np.nan_to_num(file.number(r"Time Offset \(h\)"))
-    timestamps.clock = timestamps.clock + np.timedelta64(round(3600 * late), "s")
-    if level:
-        file.notes.append(
-            "it is a typical year, whose months are kept in the years that they come from"
-        )
-    labels = (r"Latitude \(decimal degrees\)", r"Longitude \(decimal degrees\)", r"Elevation \(m\)")
-    lat, lon, height = map(file.number, labels)
+    in_components = not rows.has("G(i)") and all(map(rows.has, _PVGIS_COMPONENTS))
+    rows.find_radiation(_PVGIS_COMPONENTS[0] if in_components else "G(i)")
+    rows.read_times(["time"])
+    delay = np.nan_to_num(file.number(r"Time Offset \(h\)"))
+    rows.timestamps.clock = rows.timestamps.clock + np.timedelta64(round(3600 * delay), "s")
+    if is_typical_year:
+        file.notes.append(TYPICAL_YEAR)
+    ghi = None
+    if in_components and not file.has_column:
+        ghi = np.sum([rows.numbers(name) for name in _PVGIS_COMPONENTS], axis=0)
+    place = Place(
+        lat=file.number(r"Latitude \(decimal degrees\)"),
+        lon=file.number(r"Longitude \(decimal degrees\)"),
+        elevation=file.number(r"Elevation \(m\)"),
+    )
     return rows.records(
-        radiation,
-        timestamps,
         unit="W/m2",
         utc_offset=0,
         label="instant",
-        place=Place("", "", lat, lon, height),
-        ghi=np.sum([rows.numbers(name) for name in _PVGIS_COMPONENTS], axis=0)
-        if in_parts and not file.has_column
-        else None,
+        place=place,
+        ghi=ghi,
         temp_air=rows.numbers("T2m"),
         relative_humidity=rows.numbers("RH"),
     )

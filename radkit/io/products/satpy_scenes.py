@@ -1,6 +1,5 @@
 """Himawari HSD and MTSAT HRIT, through the optional package satpy."""
 
-import gzip
 import logging
 import re
 import tempfile
@@ -14,10 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from radkit.core.errors import RadkitError
-from radkit.io.sources import MAX_FILE_BYTES
+from radkit.io.sources import copy_unpacked
 
-# The pattern of a file's name, with its time, and the names of the three channels.
 _MTSAT = ("VIS", "IR1", "IR2")
+# By satpy's reader: the pattern of a file's name, with its time, and the three channels' names.
 _READERS = {
     "ahi_hsd": (
         re.compile(r"HS_H\d\d_(\d{8}_\d{4})_B(?:03|13|15)_(\w{4})_"),
@@ -29,7 +28,7 @@ _READERS = {
         _MTSAT,
     ),
 }
-# Files named IMG_DK do not say whose they are, but for the satellite's longitude in their header.
+# The name of an IMG_DK file does not give its satellite, but the longitude in its header does.
 _BY_LONGITUDE = {
     b"GEOS(140.00)": "jami_hrit",
     b"GEOS(140.25)": "jami_hrit",
@@ -49,8 +48,8 @@ def groups(files: list[Path]) -> list[tuple[pd.Timestamp, str, list[Path]]]:
     scans = defaultdict(list)
     for file in files:
         for reader, (pattern, _) in _READERS.items():
-            if found := pattern.match(file.name):
-                scans[found[1].replace("_", ""), found[2], reader].append(file)
+            if match := pattern.match(file.name):
+                scans[match[1].replace("_", ""), match[2], reader].append(file)
     if scans and not find_spec("satpy"):
         raise RadkitError(
             'HSD and HRIT files need satpy; install radkit with its extra, as in pip install ".[satpy]"'
@@ -66,17 +65,22 @@ def _unpacked(file: Path, folder: str) -> Path:
     name = file.name.removesuffix(".gz").replace("MTSAT1R", "MTSAT1")
     if name == file.name:
         return file
-    with (gzip.open if file.suffix == ".gz" else open)(file, "rb") as packed:
-        content = packed.read(MAX_FILE_BYTES)
-    (target := Path(folder, name)).write_bytes(content)
+    target = Path(folder, name)
+    copy_unpacked(file, target)
     return target
 
 
 def _by_header(reader: str, file: Path) -> str:
+    """The reader for the satellite that an HRIT file's header names, or else ``reader``."""
     with file.open("rb") as stream:
         head = stream.read(200)
     return next(
-        (own for mark, own in _BY_LONGITUDE.items() if mark in head and "hrit" in reader), reader
+        (
+            other_reader
+            for mark, other_reader in _BY_LONGITUDE.items()
+            if mark in head and "hrit" in reader
+        ),
+        reader,
     )
 
 
@@ -87,15 +91,8 @@ def load(reader: str, files: list[Path], grid: xr.Dataset) -> xr.Dataset:
 
     lat, lon = grid["lat"].values, grid["lon"].values
     half = (lat[1] - lat[0]) / 2
-    area = AreaDefinition(
-        "grid",
-        "",
-        "grid",
-        "EPSG:4326",
-        len(lon),
-        len(lat),
-        (lon[0] - half, lat[0] - half, lon[-1] + half, lat[-1] + half),
-    )
+    extent = (lon[0] - half, lat[0] - half, lon[-1] + half, lat[-1] + half)
+    area = AreaDefinition("grid", "", "grid", "EPSG:4326", len(lon), len(lat), extent)
     channels = dict(zip(("reflectance", "t11", "t12"), _READERS[reader][1], strict=True))
     logging.getLogger("satpy").setLevel(logging.CRITICAL)
     try:

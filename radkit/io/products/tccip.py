@@ -15,15 +15,12 @@ from radkit.io.text.handwritten import numbers
 from radkit.io.text.headings import to_watts, unit_in
 from radkit.io.text.numbers import parse_numbers
 
-_MOST_VALUES = 1_000_000_000
+_MAX_VALUES = 1_000_000_000
 
 
 def _is_header(row: Row) -> bool:
-    return (
-        [cell.lower() for cell in row[:2]] == ["lon", "lat"]
-        and len(row) > 2
-        and bool(re.fullmatch(r"\d{8}", row[2]))
-    )
+    has_position = [cell.lower() for cell in row[:2]] == ["lon", "lat"]
+    return has_position and len(row) > 2 and bool(re.fullmatch(r"\d{8}", row[2]))
 
 
 def is_tccip(path: Path) -> bool:
@@ -37,16 +34,12 @@ def is_tccip(path: Path) -> bool:
 
 
 def _unit(path: Path, given: str | None) -> str:
-    readmes = [
-        file
-        for file in path.parent.iterdir()
-        if "readme" in file.name.lower() and file.suffix.lower() == ".txt"
-    ]
-    stated = {
-        unit_in(line)
-        for file in readmes
-        for line in to_utf8(file.read_bytes()).decode().splitlines()
-    } - {None}
+    """The one unit that the readme files beside a table state, or else the given one."""
+    stated = set()
+    for file in path.parent.iterdir():
+        if "readme" in file.name.lower() and file.suffix.lower() == ".txt":
+            stated.update(map(unit_in, to_utf8(file.read_bytes()).decode().splitlines()))
+    stated.discard(None)
     unit = stated.pop() if len(stated) == 1 else given
     if unit is None:
         raise RadkitError(
@@ -67,25 +60,19 @@ def _read(path: Path, units: str | None) -> pd.DataFrame:
             f"the heading {list(dated.values())[days.isna().argmax()]!r} is not a date"
         )
     columns = table.columns([0, 1, *dated])
-    place = [
-        numbers(columns[at], *about).round(4)
-        for at, about in enumerate((("LON", -180, 360), ("LAT", -90, 90)))
-    ]
-    values = np.empty((len(place[0]), len(days)), np.float32)
+    lon = numbers(columns[0], "LON", -180, 360).round(4)
+    lat = numbers(columns[1], "LAT", -90, 90).round(4)
+    decimal = "," if table.separator == ";" else None
+    values = np.empty((len(lon), len(days)), np.float32)
     for at, position in enumerate(dated):
-        values[:, at], reasons = parse_numbers(
-            columns[position],
-            separator=table.separator,
-            decimal="," if table.separator == ";" else None,
-        )
+        column = columns[position]
+        values[:, at], reasons = parse_numbers(column, separator=table.separator, decimal=decimal)
         if (wrong := reasons == Missing.UNREADABLE).any():
-            raise RadkitError(f"{columns[position].quote(int(wrong.argmax()))} is not a number")
-    values = np.where(
-        values > -99, values * np.float32(to_watts(_unit(path, units), 86400)), np.nan
-    )
-    return pd.DataFrame(values, pd.MultiIndex.from_arrays(place), days)[
-        np.isfinite(place[0] + place[1])
-    ]
+            raise RadkitError(f"{column.quote(wrong)} is not a number")
+    factor = np.float32(to_watts(_unit(path, units), 86400))
+    values = np.where(values > -99, values * factor, np.nan)
+    cells = pd.MultiIndex.from_arrays([lon, lat], names=["lon", "lat"])
+    return pd.DataFrame(values, cells, days)[np.isfinite(lon + lat)]
 
 
 def _axis(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -105,25 +92,25 @@ def read_tccip(files: list[Path], units: str | None) -> xr.DataArray:
         with naming(file):
             tables.append(_read(file, units))
     with naming(files[0]):
-        cells = [
-            np.concatenate([table.index.get_level_values(level) for table in tables])
-            for level in (1, 0)
-        ]
-        if not len(cells[0]):
+        cells = pd.concat([table.index.to_frame() for table in tables])
+        if cells.empty:
             raise RadkitError("it has a header but no rows")
-        (lat, rows), (lon, columns) = map(_axis, cells)
-        days = pd.DatetimeIndex(
-            np.unique(np.concatenate([table.columns for table in tables]))
-        ).as_unit("ns")
-        if len(days) * len(lat) * len(lon) > _MOST_VALUES:
+        lat, rows = _axis(cells["lat"].to_numpy())
+        lon, columns = _axis(cells["lon"].to_numpy())
+        dates = np.unique(np.concatenate([table.columns for table in tables]))
+        days = pd.DatetimeIndex(dates).as_unit("ns")
+        if len(days) * len(lat) * len(lon) > _MAX_VALUES:
             raise RadkitError(
-                f"these files make more than {_MOST_VALUES:,} values; read a smaller region or fewer years"
+                f"these files make more than {_MAX_VALUES:,} values; read a smaller region or fewer years"
             )
-    grid, stop = np.full((len(days), len(lat), len(lon)), np.nan, np.float32), len(rows)
+    grid = np.full((len(days), len(lat), len(lon)), np.nan, np.float32)
+    stop = len(rows)
     for table in reversed(tables):
-        own = slice(stop - len(table), stop)
-        grid[days.get_indexer(table.columns)[:, None], rows[own], columns[own]] = table.to_numpy().T
-        stop = own.start
+        in_table = slice(stop - len(table), stop)
+        grid[days.get_indexer(table.columns)[:, None], rows[in_table], columns[in_table]] = (
+            table.to_numpy().T
+        )
+        stop = in_table.start
     return xr.DataArray(
         grid, {"time": days, "lat": lat, "lon": lon}, ("time", "lat", "lon"), attrs={"step": "day"}
     )

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet
 
 from radkit.core.errors import RadkitError
 from radkit.io.options import PathLike
@@ -19,7 +18,7 @@ FORMULA = r"\s*[=+@-]|[\t\r]"
 
 
 def guarded(value: object) -> object:
-    """Text that a spreadsheet would run as a formula, behind an apostrophe."""
+    """The value, with an apostrophe before it if a spreadsheet would run it as a formula."""
     risky = (
         isinstance(value, str)
         and re.match(f"'*({FORMULA})", value)
@@ -48,7 +47,7 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
 
 
 def rounded(table: pd.DataFrame, decimals: int | Mapping[str, int]) -> pd.DataFrame:
-    """Round the columns of fractions, to the same or each to its own decimals (else 1)."""
+    """Round the float columns to the same ``decimals``, or each to its own (by default 1)."""
     table = table.copy()
     for name in table.select_dtypes("floating"):
         places = decimals if isinstance(decimals, int) else decimals.get(name, 1)
@@ -83,6 +82,8 @@ def write_rows_csv(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[st
 
 
 def _write_parquet(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str, Any]) -> None:
+    import pyarrow.parquet
+
     utc = (part.assign(time=part["time"].dt.tz_localize("UTC")) for part in parts)
     table = pa.concat_tables(pa.Table.from_pandas(part, preserve_index=False) for part in utc)
     metadata = table.schema.metadata | {key: str(value) for key, value in record.items()}
@@ -93,7 +94,8 @@ def _write_excel(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str,
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-    tables, total = [], 0
+    tables = []
+    total = 0
     for part in parts:
         total += len(part)
         if total > EXCEL_ROWS:
@@ -113,7 +115,8 @@ def _write_excel(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str,
             else:
                 yield None if pd.isna(value) else value
 
-    hours, about = book.create_sheet("hours"), book.create_sheet("provenance")
+    hours = book.create_sheet("hours")
+    about = book.create_sheet("provenance")
     hours.freeze_panes = "A2"
     try:
         hours.append(list(tables[0].columns))
@@ -122,11 +125,14 @@ def _write_excel(parts: Iterable[pd.DataFrame], path: Path, record: Mapping[str,
                 hours.append(list(cells(hours, row)))
         for pair in record.items():
             about.append(list(cells(about, pair)))
-        book.save(packed := io.BytesIO())
+        packed = io.BytesIO()
+        book.save(packed)
         path.write_bytes(packed.getbuffer())
     except Exception as error:
         for sheet in (hours, about):
-            with contextlib.suppress(Exception):  # or it fails again, aloud, when it is collected
+            with contextlib.suppress(
+                Exception
+            ):  # or it prints the error again when it is collected
                 sheet.close()
         if str(error).startswith("IO_"):  # how lxml, if it is installed, reports a failed write
             raise OSError(str(error)) from None

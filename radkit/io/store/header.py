@@ -1,4 +1,4 @@
-"""What a NetCDF or Zarr file of radkit's holds, told without reading its values."""
+"""What one of radkit's NetCDF or Zarr files holds, read from its header alone."""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -70,33 +70,29 @@ class Ledger:
 
     def standing(self) -> pd.DataFrame:
         """The history without what was undone."""
-        history, kept = self.history(), []
+        history = self.history()
+        kept = []
         for entry in history.itertuples():
             if entry.action != _UNDO:
                 kept.append(entry.Index)
-            elif own := [at for at in kept if history["by"][at] == entry.by]:
-                kept.remove(own[-1])
+            elif by_same_person := [at for at in kept if history["by"][at] == entry.by]:
+                kept.remove(by_same_person[-1])
         return history.loc[kept]
 
     def record(self, action: str, row: Mapping[str, Any], by: str) -> None:
         """Do what a person decided: "marked", "accepted", "removed" or "dismissed"."""
         with self._locked():
-            self._apply(
-                action,
-                _with_kind(row),
-                by,
-                add=action in ("marked", "accepted"),
-                remove=action == "removed",
-            )
+            add = action in ("marked", "accepted")
+            self._apply(action, _with_kind(row), by, add=add, remove=action == "removed")
 
     def undo(self, by: str) -> str:
         """Take back a person's last change that still stands, and return its action."""
         with self._locked():
-            own = self.standing().loc[lambda history: history["by"] == " ".join(by.split())]
-            if own.empty:
+            changes = self.standing().loc[lambda history: history["by"] == " ".join(by.split())]
+            if changes.empty:
                 raise RadkitError(f"{by} has no change to undo")
-            action = own["action"].iloc[-1]
-            row = _with_kind(own.iloc[-1])
+            action = changes["action"].iloc[-1]
+            row = _with_kind(changes.iloc[-1])
             self._apply(
                 _UNDO, row, by, add=action == "removed", remove=action in ("marked", "accepted")
             )

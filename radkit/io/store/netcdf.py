@@ -41,8 +41,10 @@ def with_cf_metadata(dataset: xr.Dataset, title: str) -> xr.Dataset:
         "history": f"{dt.datetime.now(dt.UTC):%Y-%m-%dT%H:%M:%S.%fZ} written by radkit",
     }
     if "time" in stored.dims and "ghi" in stored and "seconds" not in stored:
-        time, daily = stored["time"].values, stored.attrs.get("radkit_step") == "day"
-        stored["time"].attrs |= {"long_name": "local day"} if daily else {}
+        time = stored["time"].values
+        daily = stored.attrs.get("radkit_step") == "day"
+        if daily:
+            stored["time"].attrs["long_name"] = "local day"
         stored["time_bounds"] = (
             ("time", "bounds"),
             np.column_stack([time, time + 24 * HOUR] if daily else [time - HOUR, time]),
@@ -90,9 +92,14 @@ def write_netcdf(
 
 
 def write_network(network: xr.Dataset, path: PathLike) -> None:
-    """Store a network, with or without flags, as CF NetCDF.
+    """Store a network, with or without flags, as CF NetCDF. The file appears whole or not at all.
 
-    ``ghi`` must be in W/m2, by the hour's end in UTC. The file appears whole or not at all.
+    Parameters
+    ----------
+    network
+        With ``ghi`` in W/m2, by the hour's end in UTC.
+    path
+        The file to write. One that exists is replaced.
     """
     with new_file(path) as scratch:
         write_netcdf(network, scratch, NETWORK_TITLE)
@@ -121,9 +128,8 @@ def open_dataset(content: Path | bytes, **options: Any) -> xr.Dataset:
 def load_stored(dataset: xr.Dataset) -> xr.Dataset:
     """Load an open file of radkit's, as it was before it was written."""
     try:
-        loaded = uninterrupted(
-            dataset.drop_vars("time_bounds", errors="ignore").load
-        ).drop_encoding()
+        dataset = dataset.drop_vars("time_bounds", errors="ignore")
+        loaded = uninterrupted(dataset.load).drop_encoding()
     except (OSError, RuntimeError) as error:
         raise UnreadableRecord(f"it is damaged ({error})") from None
     loaded.attrs = {key: value for key, value in loaded.attrs.items() if key not in _FILE_ONLY}
@@ -136,6 +142,11 @@ def load_stored(dataset: xr.Dataset) -> xr.Dataset:
 
 def open_network(path: PathLike) -> xr.Dataset:
     """Load a network that radkit stored, with its flags and all else that it holds.
+
+    Parameters
+    ----------
+    path
+        A NetCDF file or a Zarr store that radkit wrote, such as ``qc.nc``.
 
     Returns
     -------
@@ -193,6 +204,11 @@ def holds_flags(path: Path) -> bool:
 def open_limits(path: PathLike) -> xr.Dataset:
     """Load what ``radkit limits`` wrote.
 
+    Parameters
+    ----------
+    path
+        The NetCDF file of limits.
+
     Returns
     -------
     xarray.Dataset
@@ -206,6 +222,11 @@ def open_limits(path: PathLike) -> xr.Dataset:
 
 def open_fit(path: PathLike) -> xr.Dataset:
     """Open what ``radkit correct --save-fit`` wrote. A grid's maps are read as they are needed.
+
+    Parameters
+    ----------
+    path
+        The NetCDF file or Zarr store of the fit.
 
     Returns
     -------

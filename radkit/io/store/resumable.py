@@ -88,16 +88,12 @@ class UnfinishedStore:
 
 
 def _identity(template: xr.Dataset) -> str:
-    """Changes with the settings, the shape, or any input file."""
-    files = [
-        file
-        for path in json.loads(template.attrs["radkit_inputs"])
-        if Path(path).exists()
-        for file in list_files(Path(path))
-    ]
-    files = [
-        part for file in files for part in (sorted(file.rglob("*")) if file.is_dir() else [file])
-    ]
+    """A checksum that changes with the settings, the shape, or any input file."""
+    inputs = [Path(path) for path in json.loads(template.attrs["radkit_inputs"])]
+    files = []
+    for path in filter(Path.exists, inputs):
+        for file in list_files(path):
+            files += sorted(file.rglob("*")) if file.is_dir() else [file]
     state = [
         (str(file.resolve()), file.stat().st_size, file.stat().st_mtime_ns)
         for file in files
@@ -129,20 +125,15 @@ def _create(work: UnfinishedStore, template: xr.Dataset, title: str) -> None:
 def resumable(
     output: PathLike, template: xr.Dataset, title: str, *, restart: bool = False
 ) -> Iterator[UnfinishedStore]:
-    """The work towards a ``.zarr`` or NetCDF ``output``, which appears once the block succeeds.
+    """The unfinished store of a ``.zarr`` or NetCDF ``output``, which appears if the block succeeds.
 
     ``template`` has the provenance, and unread Dask arrays with the chunks to store. An earlier
-    run's work is taken up if its settings and inputs were the same, unless ``restart``.
+    run is resumed if its settings and inputs were the same, unless ``restart``.
     """
-    target, inputs = (
-        located(output).absolute(),
-        json.loads(template.attrs["radkit_inputs"]),
-    )
-    check_target(target, inputs, title)
-    work, identity = (
-        UnfinishedStore(target.with_name(f".{target.name}.unfinished")),
-        _identity(template),
-    )
+    target = located(output).absolute()
+    check_target(target, json.loads(template.attrs["radkit_inputs"]), title)
+    work = UnfinishedStore(target.with_name(f".{target.name}.unfinished"))
+    identity = _identity(template)
     with explaining(target):
         work.folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -152,20 +143,16 @@ def resumable(
                 f"another run is writing {target}; wait for it, or choose another -o"
             ) from None
         with lock:
-            timestamp = work.folder / "identity"
-            if (
-                timestamp.exists()
-                and timestamp.read_text() == identity
-                and work.store.exists()
-                and not restart
-            ):
+            identity_file = work.folder / "identity"
+            is_same_run = identity_file.exists() and identity_file.read_text() == identity
+            if is_same_run and work.store.exists() and not restart:
                 log.info("Taking up the unfinished work in %s", work.folder)
             else:
-                timestamp.unlink(missing_ok=True)
+                identity_file.unlink(missing_ok=True)
                 for old in (work.store, work.folder / "done", work.folder / "scratch"):
                     shutil.rmtree(old, ignore_errors=True)
                 _create(work, template, title)
-                timestamp.write_text(identity)
+                identity_file.write_text(identity)
                 work = UnfinishedStore(work.folder, is_new=True)
             try:
                 yield work
@@ -187,18 +174,15 @@ def _publish(work: UnfinishedStore, target: Path, template: xr.Dataset, title: s
         log.info("Packing %s", target.name)
         with open_dataset(work.store) as stored:
             chunks = {str(name): template[name].data.chunksize for name in template.data_vars}
-            filled = template.assign(
-                {
-                    name: template[name].copy(data=_in_large_reads(stored[name], chunk).data)
-                    for name, chunk in chunks.items()
-                }
-            )
+            filled = template.copy()
+            for name, chunk in chunks.items():
+                filled[name] = template[name].copy(data=_in_large_reads(stored[name], chunk).data)
             encodings = {name: {"chunksizes": chunk} for name, chunk in chunks.items()}
             write_netcdf(filled, scratch, title, encodings)
 
 
 def _in_large_reads(stored: xr.DataArray, chunk: tuple[int, ...]) -> xr.Variable:
-    """A task for each small chunk would take longer than the chunk does."""
+    """The variable in Dask chunks of many stored ones, as a task for each would be slow."""
     together = max(_PACKED_AT_ONCE // int(np.prod(chunk)), 1)
     return stored.variable.chunk(
         dict(zip(stored.dims, (together * chunk[0], *chunk[1:]), strict=True))

@@ -1,8 +1,3 @@
 """Moved."""
 
-from radkit.io.store.export import (
-    csv_text,  # noqa: F401
-    rounded,  # noqa: F401
-    without_json,  # noqa: F401
-    write_csv,  # noqa: F401
-)
+from radkit.io.store.export import csv_text, rounded, without_json, write_csv  # noqa: F401

@@ -22,9 +22,19 @@ def write_tuning(fit: dict[str, Any], output: Path, attributes: Mapping[str, Any
         path.write_text(json.dumps(content, indent=1, default=str) + "\n", encoding="utf-8")
 
 
+def _is_valid(fit: dict[str, Any]) -> bool:
+    """Whether the fit has all its parts, finite numbers, and only the predictors k, a, c and t."""
+    limits = [limit for predictor in "kact" for limit in fit["ranges"][predictor]]
+    return (
+        bool(np.isfinite(np.array([*fit["terms"].values(), *limits], float)).all())
+        and {"helps", "settings", "scores", "left_out"} <= set(fit)
+        and set(" ".join(fit["terms"]).split()) <= set("1kact")
+    )
+
+
 def read_tuning(paths: Paths) -> dict[str, Any] | None:
     """The stored fit, or None if the paths are something else, such as stations' records."""
-    (path, *others) = as_paths(paths)
+    path, *others = as_paths(paths)
     if others or not path.is_file():
         return None
     with naming(path):
@@ -33,20 +43,10 @@ def read_tuning(paths: Paths) -> dict[str, Any] | None:
                 return None
         try:
             fit = json.loads(path.read_text("utf-8-sig"))
-            numbers = [
-                *fit["terms"].values(),
-                *(end for name in "kact" for end in fit["ranges"][name]),
-            ]
-            whole = np.isfinite(np.array(numbers, float)).all() and {
-                "helps",
-                "settings",
-                "scores",
-                "left_out",
-            } <= set(fit)
-            whole = whole and set(" ".join(fit["terms"]).split()) <= set("1kact")
+            is_valid = _is_valid(fit)
         except (ValueError, KeyError, TypeError, AttributeError):
-            whole = False
-        if not whole:
+            is_valid = False
+        if not is_valid:
             raise RadkitError("this tuning is damaged; make it again from the stations")
         if fit.get("radkit_format_version", 0) > FORMAT_VERSION:
             raise RadkitError("this tuning is from a later radkit; upgrade radkit")

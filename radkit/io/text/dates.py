@@ -45,7 +45,7 @@ _NUMBERS = ("a", "b", "c", "year", "month", "day", "hour", "minute", "second", "
 
 
 class _UnclearOrder(Exception):
-    """With the cells in question, and the orders that they allow."""
+    """The order of day and month is not settled. Its arguments: which cells, and the possible orders."""
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Timestamps:
     offset: np.ndarray
     timed: np.ndarray  # false for a bare date
 
-    def take(self, rows: np.ndarray | slice) -> "Stamps":
+    def take(self, rows: np.ndarray | slice) -> "Timestamps":
         return Timestamps(self.clock[rows], self.offset[rows], self.timed[rows])
 
 
@@ -89,21 +89,20 @@ def _fields(cells: list[str]) -> dict[str, np.ndarray]:
     for shape, rows in groups:
         if not (match := _match(str(shape))):
             continue
-        found = {name: text for name, text in match.groupdict().items() if text}
-        for name in found.keys() & _NUMBERS:
+        parts = {name: text for name, text in match.groupdict().items() if text}
+        for name in parts.keys() & _NUMBERS:
             start, stop = match.span(name)
-            fields[name][rows] = (points[rows, start:stop] - 48) @ 10 ** np.arange(stop - start)[
-                ::-1
-            ]
-        if "a" in found:
-            fields["a_digits"][rows] = 3 if "roc" in found else len(found["a"])
-        fields["year_digits"][rows] = len(found.get("year", found.get("c", "")))
-        if "name" in found:
-            fields["month"][rows] = _MONTHS.index(found["name"]) + 1
-        if half := found.get("half", found.get("ampm")):
+            place_values = 10 ** np.arange(stop - start)[::-1]
+            fields[name][rows] = (points[rows, start:stop] - 48) @ place_values
+        if "a" in parts:
+            fields["a_digits"][rows] = 3 if "roc" in parts else len(parts["a"])
+        fields["year_digits"][rows] = len(parts.get("year", parts.get("c", "")))
+        if "name" in parts:
+            fields["month"][rows] = _MONTHS.index(parts["name"]) + 1
+        if half := parts.get("half", parts.get("ampm")):
             fields["pm"][rows] = half[0] in "下p"
-        if "zone" in found:
-            fields["sign"][rows] = found.get("sign") != "-"
+        if "zone" in parts:
+            fields["sign"][rows] = parts.get("sign") != "-"
     return fields
 
 
@@ -113,7 +112,8 @@ def _settle_order(fields: dict[str, np.ndarray], given: str | None) -> str:
     if not unclear.any():
         return "ymd"
     if (fields["year_digits"][unclear] == 4).all():
-        day_first, month_first = ((fields[name][unclear] > 12).any() for name in "ab")
+        day_first = (fields["a"][unclear] > 12).any()
+        month_first = (fields["b"][unclear] > 12).any()
         if day_first and month_first:
             raise _UnclearOrder(unclear & (fields["b"] > 12), ())
         if day_first != month_first:
@@ -130,8 +130,9 @@ def _settle_order(fields: dict[str, np.ndarray], given: str | None) -> str:
     raise _UnclearOrder(unclear, choices)
 
 
-def _calendar(fields: dict[str, np.ndarray], order: str) -> tuple[np.ndarray, ...]:
-    a, b, c = (fields[name] for name in "abc")
+def _year_month_day(fields: dict[str, np.ndarray], order: str) -> tuple[np.ndarray, ...]:
+    """``a``, ``b`` and ``c`` are a date's three numbers as written, which ``order`` interprets."""
+    a, b, c = fields["a"], fields["b"], fields["c"]
     split = a >= 0
     year_first = (fields["a_digits"] >= 3) | (order in ("ymd", "roc"))
     year = np.where(split, np.where(year_first, a, c), fields["year"])
@@ -148,14 +149,10 @@ def _serial_timestamps(cells: list[str]) -> Timestamps | None:
     for pattern, unix in ((r"[1-6]\d{4}([.,]\d+)?", False), (r"1[0-8]\d{8}(\d{3})?", True)):
         if not any(re.fullmatch(pattern, cell, re.ASCII) for cell in cells[:3]):
             continue
-        numbers = np.array(
-            [
-                float(cell[:10] if unix else cell.replace(",", "."))
-                if re.fullmatch(pattern, cell, re.ASCII)
-                else np.nan
-                for cell in cells
-            ]
-        )
+        numbers = np.full(len(cells), np.nan)
+        for at, cell in enumerate(cells):
+            if re.fullmatch(pattern, cell, re.ASCII):
+                numbers[at] = float(cell[:10] if unix else cell.replace(",", "."))
         seconds = numbers if unix else np.round(numbers * 1440) * 60
         clock = (np.datetime64(0, "s") if unix else _EXCEL_EPOCH) + seconds.astype("timedelta64[s]")
         timed = (numbers % 1 > 0) | unix
@@ -165,20 +162,16 @@ def _serial_timestamps(cells: list[str]) -> Timestamps | None:
 
 def order_of(*columns: TextColumn) -> str | None:
     """The order of day and month that any date in these columns settles for them all."""
-    together = TextColumn(
-        [cell for column in columns for cell in column.cells],
-        np.concatenate(
-            [c.index + sum(len(b.cells) for b in columns[:at]) for at, c in enumerate(columns)]
-        ),
+    together = TextColumn.of(
+        [cell for column in columns for cell in column.to_list()],
         np.concatenate([column.lines for column in columns]),
     )
+    cells = [" ".join(tidy(cell).split())[:_LONGEST] for cell in together.cells]
     try:
-        return _settle_order(
-            _fields([" ".join(tidy(cell).split())[:_LONGEST] for cell in together.cells]), None
-        )
+        return _settle_order(_fields(cells), None)
     except _UnclearOrder as unclear:
         if not unclear.args[1]:
-            parse_timestamps(together)  # which says why
+            parse_timestamps(together)  # raises the error that names the line
         return None
 
 
@@ -190,11 +183,11 @@ def parse_timestamps(column: TextColumn, date_order: str | None = None) -> Times
         cells, choices = unclear.args
         if not choices:
             raise RadkitError(
-                f"{column.quote(int(cells[column.index].argmax()))} has the month first, and other "
+                f"{column.quote(cells[column.index])} has the month first, and other "
                 "dates have the day first; write them all as 2020-01-31"
             ) from None
         raise RadkitError(
-            f"{column.quote(int(cells[column.index].argmax()))} can be read in more than one order; "
+            f"{column.quote(cells[column.index])} can be read in more than one order; "
             f"settle it with --date-order {' or '.join(choices)}"
         ) from None
 
@@ -210,10 +203,12 @@ def _distinct_timestamps(texts: tuple[str, ...], date_order: str | None) -> Time
     if serial := _serial_timestamps(cells):
         return serial
     fields = _fields(cells)
-    year, month, day = _calendar(fields, _settle_order(fields, date_order))
-    hour, minute, second, zone_hours, zone_minutes = (
-        np.maximum(fields[name], 0) for name in ("hour", "minute", "second", "zh", "zm")
-    )
+    year, month, day = _year_month_day(fields, _settle_order(fields, date_order))
+    hour = np.maximum(fields["hour"], 0)
+    minute = np.maximum(fields["minute"], 0)
+    second = np.maximum(fields["second"], 0)
+    zone_hours = np.maximum(fields["zh"], 0)
+    zone_minutes = np.maximum(fields["zm"], 0)
     hour = np.where((fields["pm"] < 0) | (hour > 12), hour, hour % 12 + 12 * fields["pm"])
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     dates = months.astype("datetime64[D]") + (day - 1)
@@ -243,10 +238,7 @@ def _clock_times(texts: tuple[str, ...]) -> np.ndarray:
         cells = [f"{c.zfill(4)[:2]}:{c.zfill(4)[2:]}" if c.isdigit() else c for c in cells]
     # Excel keeps a time of day on its day zero, and 24:00 on the day after.
     cells = [re.sub(r"^1899-12-3\d ", "", c.replace("1900-01-01 00:", "24:")) for c in cells]
-    places = np.arange(len(cells))
-    timestamps = parse_timestamps(
-        TextColumn([f"2000-01-01 {cell}" for cell in cells], places, places)
-    )
+    timestamps = parse_timestamps(TextColumn.of(f"2000-01-01 {cell}" for cell in cells))
     readable = timestamps.timed & np.isnan(timestamps.offset)
     return np.where(
         readable, timestamps.clock - np.datetime64("2000-01-01"), np.timedelta64("NaT", "s")

@@ -48,22 +48,24 @@ class TextColumn:
     heading: str = ""
 
     @classmethod
-    def of(cls, cells: Iterable[str], lines: np.ndarray) -> "Column":
+    def of(cls, cells: Iterable[str], lines: np.ndarray | None = None) -> "TextColumn":
+        """A column from each row's cell. Without ``lines``, the rows are numbered from 0."""
         places: dict[str, int] = {}
-        index = [places.setdefault(cell, len(places)) for cell in cells]
-        return cls(list(places), np.array(index, np.intp), lines)
+        index = np.array([places.setdefault(cell, len(places)) for cell in cells], np.intp)
+        return cls(list(places), index, np.arange(len(index)) if lines is None else lines)
 
-    def take(self, rows: np.ndarray) -> "Column":
+    def take(self, rows: np.ndarray | slice) -> "TextColumn":
         """The given rows alone."""
         used, index = np.unique(self.index[rows], return_inverse=True)
-        return TextColumn([self.cells[place] for place in used], index, self.lines[rows])
+        return TextColumn([self.cells[at] for at in used], index, self.lines[rows], self.heading)
 
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         """For each row, whether its cell passes."""
         return np.array([bool(test(cell)) for cell in self.cells], bool)[self.index]
 
-    def quote(self, row: int) -> str:
-        """The line and the text of a row, for a message."""
+    def quote(self, rows: np.ndarray) -> str:
+        """The line and the text of the first row where ``rows`` is true, for a message."""
+        row = rows.argmax()
         return f"line {self.lines[row]}: {self.cells[self.index[row]][:40]!r}"
 
     def to_list(self) -> list[str]:
@@ -90,13 +92,13 @@ class TextTable:
             rows: Iterable[Row] = (_split(line, self.separator) for line in lines)
         else:
             rows = self.rows
-        found: list[Row] = []
+        filled: list[Row] = []
         for row in rows:
             if any(row) and not _is_remark(row):
-                found.append(row + ("",) * (len(self.header) - len(row)))
-                if len(found) == count:
+                filled.append(row + ("",) * (len(self.header) - len(row)))
+                if len(filled) == count:
                     break
-        return found
+        return filled
 
     def columns(self, positions: Iterable[int]) -> dict[int, TextColumn]:
         """The columns at these positions. Cells are as in the file: see :func:`tidy`."""
@@ -133,18 +135,13 @@ class TextTable:
         if irregular or (b'"' in self.body and parsed.num_rows < self.body.count(b"\n")):
             raise pa.ArrowInvalid("a quoted cell runs over the end of a line")
         lines = np.arange(parsed.num_rows) + self.first_line
-        chunked = {at: parsed[str(at)] for at in wanted}
-        arrays = {
-            at: c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for at, c in chunked.items()
-        }
-        return {
-            at: TextColumn(
-                array.dictionary.to_numpy(zero_copy_only=False).tolist(),
-                array.indices.to_numpy().astype(np.intp),
-                lines,
-            )
-            for at, array in arrays.items()
-        }
+        columns = {}
+        for at in wanted:
+            chunked = parsed[str(at)]
+            array = chunked.chunk(0) if chunked.num_chunks == 1 else chunked.combine_chunks()
+            cells = array.dictionary.to_numpy(zero_copy_only=False).tolist()
+            columns[at] = TextColumn(cells, array.indices.to_numpy().astype(np.intp), lines)
+        return columns
 
     def _ends_inside_quotes(self) -> bool:
         return self.body[self.body.rfind(b"\n") + 1 :].count(b'"') % 2 == 1
@@ -169,6 +166,7 @@ class TextTable:
                 raise RadkitError(f"line {start} opens a quote that is not closed") from None
 
     def _even_rows(self) -> Iterator[tuple[int, Sequence[str]]]:
+        """Each data row with its line number, padded to the width of the header."""
         width = len(self.header)
         unfinished = self.body and not self.body.endswith(b"\n")
         last_line = self.first_line + self.body.count(b"\n") if unfinished else 0
@@ -222,9 +220,9 @@ def _split_spaced(line: str, header: Row, number: int) -> list[str]:
 @lru_cache(maxsize=1024)
 def _splittings(line: str) -> list[tuple[str, Row]]:
     """The ways to split a line, likeliest first."""
-    found = [(mark, _split(line, mark)) for mark in _SEPARATORS[:-1] if mark in line]
-    found.sort(key=lambda pair: -len(pair[1]))
-    return found or [(" ", _split(line, " "))]
+    ways = [(mark, _split(line, mark)) for mark in _SEPARATORS[:-1] if mark in line]
+    ways.sort(key=lambda pair: -len(pair[1]))
+    return ways or [(" ", _split(line, " "))]
 
 
 def _header_among(
@@ -235,27 +233,28 @@ def _header_among(
     A title can read like a header, so the last one before the data wins, unless it only repeats
     the line above in another language.
     """
-    found = None
+    header = None
     for number, ways in enumerate(itertools.islice(lines, _HEAD_LINES)):
         way = next((way for way in ways if is_header(way[1])), None)
-        if way and not (found and (found[0], len(found[2])) == (number - 1, len(way[1]))):
-            found = (number, *way)
-        elif found and (
-            number > found[0] + 10 or any(c[:1].isdigit() for _, row in ways for c in row)
-        ):
-            break
-    return found
+        repeats = way and header and header[0] == number - 1 and len(header[2]) == len(way[1])
+        if way and not repeats:
+            header = (number, *way)
+        elif header:
+            is_data = any(cell[:1].isdigit() for _, row in ways for cell in row)
+            if is_data or number > header[0] + 10:
+                break
+    return header
 
 
 def _find_in_text(data: bytes, is_header: IsHeader) -> TextTable | None:
     head = data[:_HEAD_BYTES].split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
     lines = (line.decode(errors="ignore") for line in head)
-    found = _header_among(
-        ([] if t.lstrip('"').startswith("*") else _splittings(t) for t in lines), is_header
+    located = _header_among(
+        ([] if line.lstrip('"').startswith("*") else _splittings(line) for line in lines), is_header
     )
-    if not found:
+    if not located:
         return None
-    number, separator, header = found
+    number, separator, header = located
     start = sum(len(line) + 1 for line in head[: number + 1])
     return TextTable(
         [line.decode() for line in head[:number]], header, number + 2, separator, data[start:]
@@ -288,8 +287,8 @@ def worksheets(data: bytes) -> dict[str, list[Row]]:
 
 def _find_in_workbook(data: bytes, is_header: IsHeader) -> Iterator[TextTable]:
     for name, rows in worksheets(data).items():
-        if found := _header_among(([("", tuple(map(tidy, row)))] for row in rows), is_header):
-            number, _, header = found
+        if located := _header_among(([("", tuple(map(tidy, row)))] for row in rows), is_header):
+            number, _, header = located
             titles = [name, *(" ".join(above) for above in rows[:number])]
             yield TextTable(titles, header, number + 2, rows=rows[number + 1 :])
 

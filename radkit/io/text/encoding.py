@@ -23,9 +23,14 @@ _EVERYDAY = {
 _ASCII_TRAILS = ("cp950", "cp932")
 _WESTERN_LETTERS = "°²³µºª–’áàâãäåæçéèêëíìîïñóòôõöøúùûüßÁÀÂÃÄÅÆÇÉÈÊÍÎÑÓÔÕÖØÚÜ\xa0"
 _WORDS = re.compile("日射|時間|时间|日期|辐射|輻射|測站|站[名號号点]|일사|일시|지점")
-_ASCII, _WESTERN, _RARE, _TELLING = 2.5, 3.2, 12.0, 8.0  # nats
-_UNUSUAL = {"gb18030": 2.0, "cp932": 2.0, "cp949": 3.0}  # against Big5 and Western, which win a tie
-_SAMPLE, _MOST_WORDS = 2_000_000, 300
+# Costs in nats: the encoding with the lowest total wins.
+_ASCII_COST = 2.5
+_WESTERN_COST = 3.2
+_RARE_COST = 12.0
+_KNOWN_WORD_BONUS = 8.0
+_ENCODING_COSTS = {"gb18030": 2.0, "cp932": 2.0, "cp949": 3.0}  # so Big5 and Western win a tie
+_SAMPLE_BYTES = 2_000_000
+_MAX_WORDS = 300
 
 
 class NotData(RadkitError):
@@ -37,7 +42,8 @@ def _wide_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     head = data[:4000]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 6 and min(even, odd) < max(even, odd) / 5:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
@@ -52,14 +58,14 @@ def is_text(head: bytes) -> bool:
 def _rarity(character: str, codec: str) -> float:
     """How unlikely a character is in a code page, in nats."""
     if character == "\ufffd":
-        return 2 * _RARE
+        return 2 * _RARE_COST
     if codec == "cp1252":
-        return _WESTERN if character in _WESTERN_LETTERS else _RARE
+        return _WESTERN_COST if character in _WESTERN_LETTERS else _RARE_COST
     code = int.from_bytes(character.encode(codec, "replace"))
     for first, last, count in _EVERYDAY[codec]:
         if first <= code <= last and (codec in _ASCII_TRAILS or code & 0xFF > 0xA0):
             return math.log(count)
-    return _RARE + _ASCII
+    return _RARE_COST + _ASCII_COST
 
 
 def code_page(data: bytes) -> str:
@@ -69,23 +75,23 @@ def code_page(data: bytes) -> str:
     judge by language fail here, as a file of numbers has only a few words.
     """
     words = dict.fromkeys(
-        re.findall(rb"[\x80-\xff](?:[\x80-\xff]|(?<=[\x80-\xff]).)*", data[:_SAMPLE])
+        re.findall(rb"[\x80-\xff](?:[\x80-\xff]|(?<=[\x80-\xff]).)*", data[:_SAMPLE_BYTES])
     )
-    sample = b"\n".join(list(words)[:_MOST_WORDS])
+    sample = b"\n".join(list(words)[:_MAX_WORDS])
     costs = {}
     for codec in (*_EVERYDAY, "cp1252"):
         text = sample.decode(codec, "replace")
-        costs[codec] = _UNUSUAL.get(codec, 0) + sum(
-            _ASCII if one.isascii() else _rarity(one, codec) for one in text
+        costs[codec] = _ENCODING_COSTS.get(codec, 0) + sum(
+            _ASCII_COST if character.isascii() else _rarity(character, codec) for character in text
         )
         if codec != "cp1252":
-            costs[codec] -= _TELLING * len(set(_WORDS.findall(text)))
+            costs[codec] -= _KNOWN_WORD_BONUS * len(set(_WORDS.findall(text)))
     return min(costs, key=costs.__getitem__)
 
 
 def _decode_code_page(data: bytes) -> str:
-    mended = data[:_SAMPLE].decode(errors="replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", mended)) > 2 * mended.count("\ufffd"):
+    as_utf8 = data[:_SAMPLE_BYTES].decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
         return data.decode(errors="replace")  # UTF-8 with a stray byte
     return data.decode(code_page(data), "replace")
 

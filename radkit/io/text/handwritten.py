@@ -17,7 +17,7 @@ from radkit.io.text.delimited import WORKBOOK_MARKS, Row, TextColumn, decoded, f
 from radkit.io.text.encoding import code_page, is_unicode, to_utf8
 from radkit.io.text.numbers import parse_numbers
 
-_MISTYPED = 0.87  # the likeness from which a heading is a slip for a column that is missing
+_TYPO_SIMILARITY = 0.87  # from which a heading counts as a typo of a missing column's
 
 
 def _key(cell: str) -> str:
@@ -25,7 +25,7 @@ def _key(cell: str) -> str:
 
 
 def meanings(header: Row, names: Mapping[str, str]) -> list[str]:
-    """The name that each heading spells, or ""."""
+    """For each heading, the key of ``names`` of which it is a spelling, or ""."""
     meaning = {
         _key(other): name for name, others in names.items() for other in (name, *others.split())
     }
@@ -57,32 +57,38 @@ def read_sheet(
     if not tables:
         raise RadkitError(f"no header row has the columns {', '.join(required)}")
     table = tables[0]
-    found = positions(table.header)
+    wanted = positions(table.header)
     lacking = {
-        _key(one): name
-        for name in names.keys() - found.keys()
-        for one in (name, *names[name].split())
+        _key(spelling): name
+        for name in names.keys() - wanted.keys()
+        for spelling in (name, *names[name].split())
     }
     for cell, meaning in zip(table.header, meanings(table.header, names), strict=True):
-        if not meaning and (meant := difflib.get_close_matches(_key(cell), lacking, 1, _MISTYPED)):
+        if not meaning and (
+            meant := difflib.get_close_matches(_key(cell), lacking, 1, _TYPO_SIMILARITY)
+        ):
             raise RadkitError(
                 f"its column {cell!r} is not known; call it {lacking[meant[0]]}, or something unlike that"
             )
     if extras:
-        found |= {c: at for at, c in enumerate(table.header) if c and not meanings((c,), names)[0]}
-    if not table.body.endswith(b"\n") and table.body.count(b'"') % 2 == 0:
-        table.body += b"\n" if table.separator else b""  # typed by hand, not cut short
-    columns = table.columns(found.values())
+        wanted |= {
+            cell: at
+            for at, cell in enumerate(table.header)
+            if cell and not meanings((cell,), names)[0]
+        }
+    if table.separator and not table.body.endswith(b"\n") and table.body.count(b'"') % 2 == 0:
+        table.body += b"\n"  # typed by hand, not cut short
+    columns = table.columns(wanted.values())
     if table.notes:
         raise RadkitError("its last line opens a quote that is not closed")
-    filled = np.any([columns[at].where(str.strip) for at in found.values()], axis=0)
-    first = found[required[0]]
+    filled = np.any([columns[at].where(str.strip) for at in wanted.values()], axis=0)
+    first = wanted[required[0]]
     filled &= ~columns[first].where(
-        lambda c: c.startswith(("#", "```")) or tidy(c) == table.header[first]
+        lambda cell: cell.startswith(("#", "```")) or tidy(cell) == table.header[first]
     )
     return {
         name: replace(columns[at].take(filled), heading=table.header[at])
-        for name, at in found.items()
+        for name, at in wanted.items()
     }
 
 
@@ -97,7 +103,7 @@ def numbers(column: TextColumn, name: str, low: float, high: float) -> np.ndarra
     values, reasons = parse_numbers(column, decimal=comma)
     wrong = (reasons == Missing.UNREADABLE) | (values < low) | (values > high)
     if wrong.any():
-        place = column.quote(int(wrong.argmax()))
+        place = column.quote(wrong)
         raise RadkitError(f"{place} in column {name} is not a number from {low:g} to {high:g}")
     return values
 
@@ -108,11 +114,8 @@ def read_names(path: PathLike) -> list[str]:
         if not (raw := located(path).read_bytes()).strip():
             return []
         with suppress(RadkitError):
-            return [
-                name
-                for name in texts(read_sheet(path, {"station": ""}, ["station"])["station"])
-                if name
-            ]
+            column = read_sheet(path, {"station": ""}, ["station"])["station"]
+            return [name for name in texts(column) if name]
         lines = to_utf8(raw).decode().splitlines()
     cells = (tidy(re.split("[,;\t#]", line)[0]) for line in lines)
     return [cell for cell in cells if cell and cell.lower() != "station"]

@@ -33,11 +33,11 @@ def unit_in(text: str) -> str | None:
     text = re.sub(r"(?<![a-z])(langleys?|ly)(?![a-z])", "cal/cm2", text).replace("kw-hr", "kwh")
     if re.search(r"(j|cal)[ /]*c?m[ ^*-]*2 ?(/|per) ?(s|sec|min)(?![a-z])", text):
         return "cal/cm2/min" if re.search("cal.*min", text) else None
-    found = {
+    units = {
         _UNIT_NAMES.get(f"{re.sub('atts?', '', top or bare)}/{square or per or 'm'}2")
         for top, square, per, bare in UNIT.findall(text)
     }
-    return found.pop() if len(found) == 1 else None
+    return units.pop() if len(units) == 1 else None
 
 
 def check_unit(text: str) -> str:
@@ -105,10 +105,10 @@ class Heading:
     utc_offset: float | None = None
     local: bool = False
     label: str | None = None
-    exact: bool = True
+    exact: bool = True  # false if the role was guessed from a typo
     usual: bool = False  # whether it is the name that a known source gives its radiation
     key: str = ""  # the letters and digits of the name itself
-    scale: tuple[float, float] = (1, 0)
+    scale: tuple[float, float] = (1, 0)  # the factor and the offset to radkit's weather unit
 
 
 def _unaccented(text: str) -> str:
@@ -126,18 +126,18 @@ def key_of(cell: str) -> str:
 
 def zone_in(text: str) -> float | None:
     """The offset in hours of a 'UTC', 'UTC+8' or 'GMT-03:00' in the text."""
-    found = re.search(
+    match = re.search(
         r"(?<![a-z])(?:utc|gmt)(?![a-z]|[_ ]offset) ?(?:([+-]) ?(\d\d?)(?::?(\d\d)|(\.\d+))?)?",
         text,
     )
-    if not found:
+    if not match:
         return None
-    sign, hours, minutes, fraction = found.groups("0")
+    sign, hours, minutes, fraction = match.groups("0")
     return (int(hours) + int(minutes) / 60 + float(fraction)) * (-1 if sign == "-" else 1)
 
 
 def _misspelt_role(key: str) -> str:
-    """Only the radiation is worth a guess; 'GlobalSolarRadiation...f' is a column of codes."""
+    """ "ghi" for a typo of a radiation heading, or else "". A final "f" marks a column of codes."""
     close = difflib.get_close_matches(key, _LONG_NAMES, n=1, cutoff=0.85)
     if not close or key == close[0] + "f" or key[0] != close[0][0]:
         return ""
@@ -153,9 +153,9 @@ def read_heading(cell: str) -> Heading:
     bare = UNIT.sub(" ", re.sub(r"[(\[].*?[)\]]", " ", text)).strip(" #_,-/")
     words = re.findall(r"[^\W_]+", re.sub(r"(utc|gmt) ?[+-][\d:.]+", r"\1", _unaccented(bare)))
     key = "".join(word for word in words if word not in _QUALIFIERS | _FILLERS)
-    said = set(re.findall(r"[a-z]+", text))
+    all_words = set(re.findall(r"[a-z]+", text))
     role = _ROLES.get(key, "")
-    if not key and said & _QUALIFIERS:
+    if not key and all_words & _QUALIFIERS:
         role = "time"
     if role in ("time", "day") and re.fullmatch(r"\((day|month)\)", brackets):
         role = "daily"
@@ -164,14 +164,18 @@ def read_heading(cell: str) -> Heading:
         pair for names, pair in _WEATHER_UNITS.get(role, {}).items() if units & set(names.split())
     ]
     guess = "" if role or len(key) < 6 or not key.isascii() else _misspelt_role(key)
-    starts, ends = said & {"start", "begin", "beginning"}, said & {"end", "ending"}
+    label = None
+    if all_words & {"start", "begin", "beginning"}:
+        label = "start"
+    elif all_words & {"end", "ending"}:
+        label = "end"
     return Heading(
         role=role or guess,
         bare=bare,
         unit=unit_in(text),
         utc_offset=zone_in(text),
-        local=bool(said & {"lst", "local"}),
-        label="start" if starts else "end" if ends else None,
+        local=bool(all_words & {"lst", "local"}),
+        label=label,
         exact=not guess,
         key=key,
         scale=scales[0] if scales else (1, 0),

@@ -37,9 +37,9 @@ def _decimal_mark(column: TextColumn, separator: str, given: str | None) -> str:
         return "either"
     if given:
         return given
-    row = int(column.where(lambda cell: tidy(cell) == unclear[0]).argmax())
+    rows = column.where(lambda cell: tidy(cell) == unclear[0])
     raise RadkitError(
-        f"{column.quote(row)} has a decimal mark or a thousands mark; "
+        f"{column.quote(rows)} has a decimal mark or a thousands mark; "
         "settle it with --decimal point or --decimal comma"
     )
 

@@ -1,6 +1,3 @@
 """Moved."""
 
-from radkit.io.text.headings import (
-    IRRADIANCE,  # noqa: F401
-    IRRADIATION,  # noqa: F401
-)
+from radkit.io.text.headings import IRRADIANCE, IRRADIATION  # noqa: F401
