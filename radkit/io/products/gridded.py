@@ -16,9 +16,14 @@ from radkit.io.formats.records import DAILY_TOTALS
 from radkit.io.network import read_network
 from radkit.io.options import Paths, ProductOptions, as_paths, checked
 from radkit.io.products.axes import same_grid, tidy_axes
-from radkit.io.products.grid_products import NoRadiation, ProductLayers, read_layers
+from radkit.io.products.grid_products import (
+    NoRadiation,
+    ProductLayers,
+    is_tccip,
+    read_layers,
+    read_tccip,
+)
 from radkit.io.products.steps import CellSample, as_hours, joined
-from radkit.io.products.tccip import is_tccip, read_tccip
 from radkit.io.sources import files_under, grids_in, is_netcdf_or_zarr
 from radkit.io.store.netcdf import is_network, open_dataset, open_network
 from radkit.io.store.output import provenance
