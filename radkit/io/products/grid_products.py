@@ -304,7 +304,7 @@ def is_tccip(path: Path) -> bool:
 
 def _tccip_unit(path: Path, given: str | None) -> str:
     """The one unit that the readme files beside a table state, or else the given one."""
-    stated = set()
+    stated: set[str | None] = set()
     for file in path.parent.iterdir():
         if "readme" in file.name.lower() and file.suffix.lower() == ".txt":
             stated.update(map(unit_in, to_utf8(file.read_bytes()).decode().splitlines()))
