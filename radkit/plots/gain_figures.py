@@ -184,7 +184,7 @@ def _draw_clear_sky_index(axes: Axes, ghi: xr.DataArray, clear: xr.DataArray, da
     image = axes.imshow(
         index.T, cmap="cividis", vmin=0, vmax=1.2, extent=(left, right, 0, 24), **style.IMAGE
     )
-    daylight = np.flatnonzero((by_day(clear)[0] > MIN_RATIO_LIGHT).any("day"))
+    daylight = np.flatnonzero((by_day(clear)[0] > MIN_RATIO_LIGHT).any("day")).tolist()
     axes.set(ylabel=tr("Local time (h)"), yticks=range(0, 25, 3))
     axes.set_ylim(min(daylight, default=0), max(daylight, default=23) + 1)
     bar_axes = axes.inset_axes((1.01, 0, 0.012, 1))
