@@ -108,25 +108,25 @@ class Plots:
 
     def long_term(self, station: Any = None, ax: Any = None) -> "Figure":
         """A station's whole record, and the noon test: :func:`radkit.plots.long_term`."""
-        return radkit.plots.long_term(self._network, self._one(station), ax=ax)
+        return radkit.plots.long_term(self._network, self._station(station), ax=ax)
 
     def year(self, station: Any = None, period: Any = None) -> "Figure":
         """A station's days, hours and gain in a period: :func:`radkit.plots.station_year`."""
-        return radkit.plots.station_year(self._network, self._one(station), period)
+        return radkit.plots.station_year(self._network, self._station(station), period)
 
-    def gain_history(self, station: Any = None) -> "Figure":
+    def gain_history(self, station: Any = None, ax: Any = None) -> "Figure":
         """A station's gain, with its evidence: :func:`radkit.plots.gain_history`."""
-        return radkit.plots.gain_history(self._network, self._one(station))
+        return radkit.plots.gain_history(self._network, self._station(station), ax=ax)
 
-    def fault(self, fault: Any) -> "Figure":
+    def fault(self, fault: Any, ax: Any = None) -> "Figure":
         """The evidence for a row of ``faults()``: :func:`radkit.plots.fault_evidence`."""
-        return radkit.plots.fault_evidence(self._network, fault)
+        return radkit.plots.fault_evidence(self._network, fault, ax=ax)
 
     def before_and_after(self, station: Any = None, period: Any = None) -> "Figure":
         """A station's hours as recorded and as mended: :func:`radkit.plots.before_and_after`."""
-        return radkit.plots.before_and_after(self._network, self._one(station), period)
+        return radkit.plots.before_and_after(self._network, self._station(station), period)
 
-    def _one(self, station: Any) -> Any:
+    def _station(self, station: Any) -> Any:
         if station is not None:
             return station
         if "station" not in self._network.coords or self._network["station"].size != 1:

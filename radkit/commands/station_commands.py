@@ -32,7 +32,7 @@ from radkit.io.network import read_quietly, reading_problems
 from radkit.io.options import paths_among
 from radkit.io.store.export import writer_for
 from radkit.io.store.header import MINUTES_TITLE, NETWORK_TITLE
-from radkit.io.store.netcdf import write_netcdf
+from radkit.io.store.netcdf import holds_flags, write_netcdf
 from radkit.io.store.output import new_folder, new_output
 from radkit.io.store.replacing import check_target
 from radkit.io.store.spreadsheet import write_csv
@@ -306,7 +306,10 @@ def run_mend(paths: Paths, output: PathLike, **options: Unpack[AuditOptions]) ->
     path = located(output)
     if path.suffix.lower() != ".nc":
         raise RadkitError(f"{path}: its name must end in .nc; radkit export makes a table of that")
-    check_target(path, _all_inputs(paths, options), NETWORK_TITLE)
+    inputs = _all_inputs(paths, options)
+    check_target(path, inputs, NETWORK_TITLE)
+    if path.resolve() in map(Path.resolve, inputs) and path.exists() and not holds_flags(path):
+        raise RadkitError(f"{path} is an input and would be overwritten; choose another -o")
     mended = without_homogenising(load(paths, options, MENDING, output=Output(record=path)))
     record = run_record(mended, options)
     mended = mended.assign_attrs(record)

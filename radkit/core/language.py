@@ -64,7 +64,7 @@ def catalogue(name: str) -> dict[str, str]:
 
     with catalogue_path(name).open("rb") as file:
         entries: list[Any] = [entry for entry in read_po(file) if entry.id]
-    translations = {}
+    translations: dict[str, str] = {}
     for entry in entries:
         if entry.pluralizable:
             translations |= dict.fromkeys(entry.id, entry.string[0])
