@@ -1,7 +1,6 @@
 """Stations against their neighbours, and satellite products against the ground."""
 
-from radkit.compare.alignment import misalignments
-from radkit.compare.matching import at_stations
+from radkit.compare.matching import at_stations, misalignments
 from radkit.compare.metrics import agreement, scores
 from radkit.compare.nearby import correlation_matrix, nearest, neighbours
 from radkit.compare.satellite import (

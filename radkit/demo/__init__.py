@@ -1,10 +1,15 @@
 """Synthetic data with a known truth. Agreement with them tests the code, not the science."""
 
 from radkit.demo.experiments import logged_hours, with_gain
-from radkit.demo.products import make_reanalysis, make_reference, make_satellite
-from radkit.demo.synthetic_imagery import make_dem, make_imagery
 from radkit.demo.synthetic_minutes import make_minutes
 from radkit.demo.synthetic_network import Demo, make_demo
+from radkit.demo.synthetic_products import (
+    make_dem,
+    make_imagery,
+    make_reanalysis,
+    make_reference,
+    make_satellite,
+)
 
 __all__ = [
     "Demo",

@@ -7,7 +7,7 @@ import xarray as xr
 from radkit.core.localtime import local_time
 from radkit.core.model import WATTS_PER_MJ, find_station
 from radkit.core.selection import takes_selections
-from radkit.demo.synthetic_sky import red_noise
+from radkit.demo.synthetic_network import red_noise
 from radkit.qc.overrides import known_rows, stored_overrides, to_attribute
 
 

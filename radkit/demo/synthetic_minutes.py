@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit.core.model import make_network
-from radkit.demo.synthetic_sky import red_noise
+from radkit.demo.synthetic_network import red_noise
 from radkit.io import read_stations
 from radkit.io.store.output import provenance
 from radkit.solar.position import SOLAR_CONSTANT, sun_angles, sun_vector

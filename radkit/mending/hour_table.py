@@ -12,7 +12,7 @@ from radkit.core.language import in_english, tr
 from radkit.core.localtime import WHOLE_RECORD, Period, day_of, local_time
 from radkit.core.model import WEATHER, Missing, is_synthetic
 from radkit.core.selection import station_ids, takes_selections
-from radkit.mending.mending_codes import Mending, Method, words
+from radkit.mending.mended_variables import Mending, Method, words
 from radkit.qc.flags import CONSEQUENCES, Check
 from radkit.qc.overrides import UNMARKED, known_rows, marked_by, override_rows, stored_overrides
 from radkit.solar import clear_sky

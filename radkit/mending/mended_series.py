@@ -16,14 +16,13 @@ from radkit.diagnosis.gain.gain_tables import Z95, witnesses
 from radkit.diagnosis.search import satellite_hours
 from radkit.diagnosis.station import is_plausible, separations
 from radkit.mending import mended_variables as stored
-from radkit.mending.filling import Filler, Sunlit
-from radkit.mending.hiding import CHECKED, TAUGHT, hidden
-from radkit.mending.mending_codes import Mending, Method
+from radkit.mending.corrections import Repaired, repair
+from radkit.mending.filling import CHECKED, TAUGHT, Filler, Sunlit, hidden
+from radkit.mending.mended_variables import Mending, Method
 from radkit.mending.predictors import Record, gather
-from radkit.mending.repairs import Repaired, repair
 from radkit.qc.limits import upper_limits
 from radkit.qc.profiles import thresholds_of
-from radkit.solar.cleansky import clean_sky, precipitable_water
+from radkit.solar.clearsky import clean_sky, precipitable_water
 from radkit.solar.position import extraterrestrial
 
 METHOD_VERSION = 1  # raise it when results change, so that stored ones are made again

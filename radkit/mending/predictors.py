@@ -6,9 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from radkit.core.threads import side_by_side
-from radkit.mending.mending_codes import Method
-from radkit.mending.neighbours import Neighbours
-from radkit.mending.usual import Calendar, moving_mean
+from radkit.mending.baselines import Calendar, Neighbours, moving_mean
+from radkit.mending.mended_variables import Method
 
 ADJACENT_HOURS = 6  # the furthest that a station's own hours are heard
 _USUAL_INDEX, _DULL_INDEX = 0.62, 0.3  # of the clean sky, where a network has nothing to go by

@@ -10,9 +10,9 @@ from scipy import stats
 from radkit.core.selection import table_by_station
 from radkit.diagnosis.gain.gain_tables import Z95, correction, gain_changes
 from radkit.diagnosis.search import current
-from radkit.mending.mending_codes import Method
+from radkit.mending.mended_variables import Method
 from radkit.qc.flags import usable
-from radkit.solar.daily_sums import daily_means
+from radkit.solar.resampling import daily_means
 
 _DAYS_FOR_A_MONTH, _MONTHS_FOR_A_YEAR, _MONTHS_FOR_A_TREND = 10, 10, 48
 _MOST_PERSISTENCE = 0.95  # at 1, a series would be worth nothing

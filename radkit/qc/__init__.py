@@ -1,18 +1,21 @@
 """Quality control: flags 0-7, overrides, the calibration audit and the real-time check."""
 
 from radkit.core.exports import lazy_names
-from radkit.qc.barriers import check_barriers
-from radkit.qc.climate_maximum import check_climate_maximum, noon_deficit
-from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flag_tables import availability, flag_counts, flagged_periods, monthly_means
 from radkit.qc.flags import FLAG_MEANINGS, Check, usable
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
 from radkit.qc.minutes.checks import check_minutes, minute_counts
 from radkit.qc.minutes.hours import passing_hours
 from radkit.qc.profiles import Thresholds, profile_thresholds, stored_thresholds
-from radkit.qc.realtime.check_codes import Code, check_hours, code_counts
-from radkit.qc.realtime.upper import build_limits, clear_hours
-from radkit.solar.daily_sums import daily_means
+from radkit.qc.realtime_check import Code, build_limits, check_hours, clear_hours, code_counts
+from radkit.qc.record_checks import (
+    check_barriers,
+    check_climate_maximum,
+    check_day_count,
+    check_month_count,
+    noon_deficit,
+)
+from radkit.solar.resampling import daily_means
 
 _ELSEWHERE = {
     "annual_means": "mending.trends",

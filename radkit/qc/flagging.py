@@ -9,9 +9,6 @@ import xarray as xr
 
 from radkit.core.errors import warn
 from radkit.core.progress import log
-from radkit.qc.barriers import check_barriers
-from radkit.qc.climate_maximum import check_climate_maximum
-from radkit.qc.completeness import check_day_count, check_month_count
 from radkit.qc.flags import CONSEQUENCES, FLAG_ATTRIBUTES, MASK_ATTRIBUTES, Check
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
 from radkit.qc.overrides import (
@@ -22,6 +19,12 @@ from radkit.qc.overrides import (
     stored_overrides,
 )
 from radkit.qc.profiles import Thresholds, thresholds_of
+from radkit.qc.record_checks import (
+    check_barriers,
+    check_climate_maximum,
+    check_day_count,
+    check_month_count,
+)
 
 FLAG_NAMES = ["flag", "tests_failed", "tests_run"]
 _STATIONS_AT_ONCE = 30  # bounds the temporaries of a large network

@@ -6,6 +6,7 @@ changes slowly. It is evaluated once a day and interpolated; each place then cos
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -157,3 +158,19 @@ def sun_angles(time: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> tuple[np.n
     return np.degrees(np.arctan2(np.hypot(east, north), up)), np.degrees(
         np.arctan2(east, north)
     ) % 360
+
+
+def air_mass(zenith: Any, mu: Any) -> Any:
+    """Kasten's (1966) relative air mass, for a zenith angle in degrees up to 90 and its cosine."""
+    return 1 / (mu + 0.15 * (93.885 - zenith) ** -1.253)
+
+
+def normal_irradiance(day: Any) -> Any:
+    """W/m2 above the atmosphere on a day of the year, as Hsu (2015) and Hsiao et al. (2011) have it."""
+    return SOLAR_CONSTANT * (1 + 0.033 * np.cos(2 * np.pi * day / 365))
+
+
+def risen_sun(zenith: Any) -> tuple[Any, Any, Any]:
+    """The zenith angle held at 90 degrees, its cosine (never quite 0), and whether the sun is up."""
+    held = np.minimum(zenith, 90)
+    return held, np.maximum(np.cos(held * (np.pi / 180)), 1e-6), zenith < 90

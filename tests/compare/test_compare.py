@@ -7,7 +7,7 @@ from radkit import Period, RadkitError, compare, io, qc
 from radkit.compare.metrics import bias_interval
 from radkit.core.localtime import day_of
 from radkit.demo import make_demo, make_satellite
-from radkit.demo.products import SATELLITE_BIAS, SATELLITE_CEILING
+from radkit.demo.synthetic_products import SATELLITE_BIAS, SATELLITE_CEILING
 from radkit.reporting import published
 from tests.builders import TAINAN, TAIPEI, hours, write
 

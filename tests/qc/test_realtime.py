@@ -7,7 +7,7 @@ import radkit
 from radkit import RadkitWarning, io, qc, solar
 from radkit.commands.realtime import blacklisted
 from radkit.core.model import WATTS_PER_MJ
-from radkit.qc.realtime.upper import clear_hours
+from radkit.qc.realtime_check import clear_hours
 from tests.builders import TAIPEI, clear_network, hours, plain_csv, put, utc, write
 from tests.io.test_storing import assert_cf
 from tests.references import assert_as_printed, reference_rows, reference_table, values

@@ -14,7 +14,7 @@ from radkit.core.strays import proper_span
 from radkit.diagnosis.fault_table import LISTED, searched_faults
 from radkit.diagnosis.gain.gain_tables import correction, daily, gain_doubt
 from radkit.diagnosis.kinds import KINDS
-from radkit.mending.mending_codes import Mending
+from radkit.mending.mended_variables import Mending
 from radkit.qc.flags import LIMITS, Check
 from radkit.qc.overrides import UNMARKED, known_rows, override_rows, stored_overrides
 from radkit.qc.profiles import thresholds_of

@@ -9,8 +9,8 @@ import radkit
 from benchmarks import bench_mending
 from radkit import Period, RadkitError, RadkitWarning, compare, diagnosis, io, plots, qc
 from radkit.demo import make_demo
-from radkit.mending.mending_codes import Mending, Method
-from radkit.mending.repairs import shifted
+from radkit.mending.corrections import shifted
+from radkit.mending.mended_variables import Mending, Method
 from radkit.solar import extraterrestrial
 from tests.builders import TAINAN, clear_network, hours, plain_csv
 from tests.io.test_storing import assert_cf
