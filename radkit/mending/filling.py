@@ -1,8 +1,8 @@
 """One method's model of the missing hours, and of its own errors.
 
-Gradient boosting (scikit-learn) learns, for the whole network, what a station's guess gets wrong.
-A second model learns how large the errors are, and is scaled until 95 % of the hours in hidden
-months lie within 1.96 times it (split conformal prediction; Lei et al. 2018).
+Gradient boosting (scikit-learn) is trained, for the whole network, on the error of each station's
+guess. A second model predicts the size of the remaining error. It is scaled until 95 % of the hours
+in held-out months lie within 1.96 times it (split conformal prediction; Lei et al. 2018).
 """
 
 from dataclasses import dataclass
@@ -12,266 +12,302 @@ import numpy as np
 import pandas as pd
 
 from radkit.diagnosis.gain.gain_tables import Z95
-from radkit.mending.mended_variables import Method
-from radkit.mending.predictors import ADJACENT_HOURS, Columns, Predictors
+from radkit.mending.mended_variables import FillMethod
+from radkit.mending.predictors import Columns, Predictors
 
-TAUGHT, CHECKED = 0, -1  # above 0 is the number of a span that sets the uncertainty
-# Days in a unit; and of each cycle of units, those that set the uncertainty and those that check.
-_PLANS = (
+# The role of a valid hour. A role above 0 numbers a held-out span that calibrates the uncertainty.
+TRAINING = 0
+VALIDATION = -1
+# Days in a unit, units in a cycle, and the units of each cycle for calibration and for validation.
+_HOLD_OUT_PLANS = (
     (7, 24, (0, 1, 2, 3), (10, 17)),
     (7, 6, (0,), (3,)),
     (1, 6, (0,), (3,)),
 )
-_ENOUGH_CYCLES, _LEAST_CYCLES = 90, 3  # of a network, and of each station; more only cost time
+_NETWORK_CYCLES = 90  # held out in all; more only cost time
+_MIN_STATION_CYCLES = 3
 
-# Hours to learn from, and trees. More gain under 1 W/m2.
-_EFFORT = {
-    Method.SUNSHINE: (60_000, 60),
-    Method.SATELLITE: (40_000, 45),
-    Method.NEIGHBOURS: (40_000, 45),
-    Method.WEATHER: (25_000, 40),
-    Method.ADJACENT_HOURS: (12_000, 20),
-    Method.CLIMATOLOGY: (15_000, 0),
+# Training hours, and trees. More would lower the error by under 1 W/m2.
+_MODEL_SIZES = {
+    FillMethod.SUNSHINE: (60_000, 60),
+    FillMethod.SATELLITE: (40_000, 45),
+    FillMethod.NEIGHBOURS: (40_000, 45),
+    FillMethod.WEATHER: (25_000, 40),
+    FillMethod.ADJACENT_HOURS: (12_000, 20),
+    FillMethod.CLIMATOLOGY: (15_000, 0),
 }
-_ERROR_HOURS, _ERROR_TREES = 15_000, 20
-_HOURS_A_TREE, _FEWEST_HOURS = 40, 300
-_DIM, _ALWAYS_DRAWN = 150.0, 400.0  # W/m2
-_LEFT_OUT = 0.08  # the share of hours that are learnt without a lesser witness
-_SHORT_GAPS = 0.25  # the share that are learnt as lying in a short gap
-_FADING = 0.6  # of an adjacent hour's weight, with each further hour
-_BLIND_ERROR = 0.28  # of the index, where there is too little to learn from
-_LEAST_ERROR = 0.004
-_FEWEST_DAYS, _STATION_DAYS = 3, 40.0  # hidden days: for a scale, and to equal the network's weight
-_FEW_DAYS = 12.0  # with so many, the scale's own error doubles the variance
-_USUAL_CORRELATIONS, _PRIOR_SPANS = (0.4, 0.07), 8  # of errors on one day, and in one month
-_UNCHECKED_SCALE, _UNHIDDEN_SCALE = (
-    2.5,
-    1.2,
-)  # widen the intervals that no hidden hours have checked
+_ERROR_MODEL_HOURS = 15_000
+_ERROR_MODEL_TREES = 20
+_HOURS_PER_TREE = 40
+_MIN_TRAINING_HOURS = 300
+_SAMPLING_OFFSET = 150.0  # W/m2 added to the clear sky, so that dim hours are sampled too
+_ALWAYS_SAMPLED = 400.0  # W/m2 of that sum, from which a small record uses every hour
+_DROPOUT = 0.08  # share of training hours in which a secondary source is withheld
+_SHORT_GAP_SHARE = 0.25  # of training hours, which are treated as lying in a short gap
+_MAX_ADJACENT_HOURS = 6  # the furthest that a station's own hours are used
+_DECAY = 0.6  # of an adjacent hour's weight, with each further hour
+_NOT_PREDICTORS = ["station", "row", "day", "role", "truth"]
+
+_DEFAULT_ERROR = 0.28  # of the index, where there is too little to train on
+_MIN_ERROR = 0.004
+_MIN_CALIBRATION_DAYS = 3
+_STATION_PRIOR_DAYS = 40.0  # with so many held-out days, a station weighs as much as the network
+_SMALL_SAMPLE_DAYS = 12.0  # with so many, the scale's own error doubles the variance
+_PRIOR_CORRELATIONS = (0.4, 0.07)  # of errors within a day, and within a month
+_PRIOR_SPANS = 8  # the weight of those priors
+_UNCALIBRATED_SCALE = 2.5  # widens the intervals of a network without held-out hours
+_UNCALIBRATED_STATION_SCALE = 1.2  # and those of a single station without any
 
 
-def hidden(sound: np.ndarray, stations: int, random: np.random.Generator) -> np.ndarray:
-    """The role of each hour, given the ``sound`` sunlit ones on an axis of whole days.
+def assign_roles(valid: np.ndarray, stations: int, random: np.random.Generator) -> np.ndarray:
+    """Split a station's days into training, calibration and validation. Return each hour's role.
 
-    Stations hide different weeks. A record too short for months hides weeks, or else days.
+    ``valid`` marks the valid sunlit hours, on an axis of whole days. Stations hold out different
+    weeks. A record too short to hold out months holds out weeks, or else days.
     """
-    days = np.flatnonzero(sound.reshape(-1, 24).any(axis=1))
-    roles = np.full(len(sound) // 24, TAUGHT, np.int16)
-    for length, cycle, setting, checking in _PLANS:
-        units, unit = np.unique((days - days[:1]) // length, return_inverse=True)
-        if len(units) >= cycle:
-            number, place = np.divmod(unit + random.integers(cycle), cycle)
-            most = max(_ENOUGH_CYCLES // stations, _LEAST_CYCLES)
-            used = np.isin(number, random.permutation(number.max() + 1)[:most])
-            roles[days] = used * ((number + 1) * np.isin(place, setting) - np.isin(place, checking))
+    days = np.flatnonzero(valid.reshape(-1, 24).any(axis=1))
+    roles = np.full(len(valid) // 24, TRAINING, np.int16)
+    for unit_days, cycle_units, calibration, validation in _HOLD_OUT_PLANS:
+        units, unit = np.unique((days - days[:1]) // unit_days, return_inverse=True)
+        if len(units) >= cycle_units:
+            cycle, place = np.divmod(unit + random.integers(cycle_units), cycle_units)
+            max_cycles = max(_NETWORK_CYCLES // stations, _MIN_STATION_CYCLES)
+            used = np.isin(cycle, random.permutation(cycle.max() + 1)[:max_cycles])
+            held_out = [used & np.isin(place, calibration), used & np.isin(place, validation)]
+            roles[days] = np.select(held_out, [cycle + 1, VALIDATION], TRAINING)
             break
     return roles.repeat(24)
 
 
 @dataclass
-class Sunlit:
-    """A station's sunlit hours."""
+class SunlitHours:
+    """A station's sunlit hours. ``rows`` in the methods are positions among these."""
 
     predictors: Predictors
-    index: np.ndarray  # NaN where it cannot tell of other hours
-    role: np.ndarray  # see hiding; NaN for hours that are not sound
+    index: np.ndarray  # NaN where it may not be a predictor for other hours
+    role: np.ndarray  # from assign_roles; NaN for hours that are not valid
 
     def __post_init__(self) -> None:
-        self.reference = self.predictors.columns[Method.CLIMATOLOGY]["reference"]
-        places, known = np.arange(len(self.index)), np.isfinite(self.index)
-        self._last = np.maximum.accumulate(np.where(known, places, 0))
-        self._next = np.minimum.accumulate(np.where(known, places, len(places) - 1)[::-1])[::-1]
+        self.reference = self.predictors.columns[FillMethod.CLIMATOLOGY]["reference"]
+        rows = np.arange(len(self.index))
+        known = np.isfinite(self.index)
+        self._previous = np.maximum.accumulate(np.where(known, rows, 0))
+        self._next = np.minimum.accumulate(np.where(known, rows, len(rows) - 1)[::-1])[::-1]
 
     def adjacent(
-        self, rows: np.ndarray, skipped: Any = (0, 0)
+        self, rows: np.ndarray, skips: Any = (0, 0)
     ) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The nearest known hour before and after, and how far away it is: NaN if too far."""
-        hours, found = self.predictors.hours, []
-        for side, nearest, skip in zip((-1, 1), (self._last, self._next), skipped, strict=True):
-            at = nearest[np.clip(rows + side * (1 + skip), 0, len(hours) - 1)]
-            away = side * (hours[at] - hours[rows])
-            near = (away > skip) & (away <= ADJACENT_HOURS) & np.isfinite(self.index[at])
-            found.append((at, np.where(near, away, np.nan)))
-        return found
+        """The nearest known row before, then after, with its distance in hours (NaN if too far).
+
+        ``skips`` are the hours to treat as missing on each side.
+        """
+        hours = self.predictors.hours
+        sides = []
+        for side, nearest, skip in zip((-1, 1), (self._previous, self._next), skips, strict=True):
+            other = nearest[np.clip(rows + side * (1 + skip), 0, len(hours) - 1)]
+            distance = side * (hours[other] - hours[rows])
+            near = (distance > skip) & (distance <= _MAX_ADJACENT_HOURS)
+            sides.append((other, np.where(near & np.isfinite(self.index[other]), distance, np.nan)))
+        return sides
 
     def best_method(self, rows: np.ndarray) -> np.ndarray:
-        """The first method that has something to say of each of these hours."""
-        best = np.full(len(rows), Method.CLIMATOLOGY, np.int8)
-        best[np.isfinite([away for _, away in self.adjacent(rows)]).any(axis=0)] = (
-            Method.ADJACENT_HOURS
-        )
+        """For each row, the first FillMethod whose source is available."""
+        best = np.full(len(rows), FillMethod.CLIMATOLOGY, np.int8)
+        distances = [distance for _, distance in self.adjacent(rows)]
+        best[np.isfinite(distances).any(axis=0)] = FillMethod.ADJACENT_HOURS
         for method, guess in sorted(self.predictors.guesses.items(), reverse=True):
-            if method < Method.ADJACENT_HOURS:
+            if method < FillMethod.ADJACENT_HOURS:
                 best[np.isfinite(guess[rows])] = method
         return best
 
-    def rows(self, method: Method, chosen: np.ndarray) -> np.ndarray:
+    def rows(self, method: FillMethod, chosen: np.ndarray) -> np.ndarray:
+        """Those ``chosen`` rows for which the method has a guess."""
         return np.flatnonzero(chosen & np.isfinite(self.predictors.guesses.get(method, np.nan)))
 
 
-def _booster(trees: int, hours: int, **more: Any) -> Any:
+def _booster(trees: int, hours: int, **options: Any) -> Any:
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     return HistGradientBoostingRegressor(
-        max_iter=min(trees, hours // _HOURS_A_TREE),
+        max_iter=min(trees, hours // _HOURS_PER_TREE),
         learning_rate=0.2,
         max_leaf_nodes=int(np.clip(hours // 1000, 6, 31)),
-        min_samples_leaf=_HOURS_A_TREE,
+        min_samples_leaf=_HOURS_PER_TREE,
         max_bins=63,
         early_stopping=False,
         random_state=0,
-        **more,
+        **options,
     )
 
 
-def _high_quantile(values: Any) -> float:
+def _quantile_95(values: Any) -> float:
     return float(np.quantile(values, 0.95))
 
 
 class Filler:
     """Fills hours by one method. ``correlations`` are of its errors within a day and a month."""
 
-    def __init__(self, method: Method, stations: list[Sunlit]):
-        self.method, self.stations = method, stations
+    def __init__(self, method: FillMethod, stations: list[SunlitHours]):
+        self.method = method
+        self.stations = stations
         self.random = np.random.default_rng(int(method))
-        self.model, self.errors, self.names = None, None, list[str]()
-        self.scales = np.ones((2, len(stations)))  # for long gaps and for short ones
-        self.correlations = _USUAL_CORRELATIONS
-        self._learn()
-        self._set_the_uncertainty()
+        self.model: Any = None
+        self.error_model: Any = None
+        self.predictor_names: list[str] = []
+        self.scales = np.ones((2, len(stations)))  # of the error, in long gaps and in short ones
+        self.correlations = _PRIOR_CORRELATIONS
+        self._train()
+        self._calibrate_uncertainty()
 
-    def _skips(self, count: int, short: float) -> np.ndarray:
-        """Hours to pass over on either side, as if each hour lay in a gap."""
-        within = self.random.geometric(0.5, (2, count)) - 1
-        return np.where(self.random.random(count) < short, within, ADJACENT_HOURS)
+    def _simulated_gaps(self, count: int, short_share: float) -> np.ndarray:
+        """Hours to treat as missing on either side of each hour, as if it lay in a gap."""
+        short = self.random.geometric(0.5, (2, count)) - 1
+        return np.where(self.random.random(count) < short_share, short, _MAX_ADJACENT_HOURS)
 
-    def _columns(self, own: Sunlit, rows: np.ndarray, skipped: Any, left_out: float) -> Columns:
-        guess = own.predictors.guesses[self.method]
+    def _columns(
+        self, station: SunlitHours, rows: np.ndarray, skips: Any, dropout: float
+    ) -> Columns:
+        """The predictors from this method's source, the later sources, and the adjacent hours."""
         columns: Columns = {}
-        total, mass = np.zeros(len(rows)), np.full(len(rows), 1 - _FADING)
-        for witness, group in own.predictors.columns.items():
-            if witness >= self.method:
-                heard = self.random.random(len(rows)) >= left_out if left_out else True
-                heard |= witness in (self.method, Method.CLIMATOLOGY)
-                columns |= {name: np.where(heard, v[rows], np.nan) for name, v in group.items()}
-        for side, (at, away) in zip(("before", "after"), own.adjacent(rows, skipped), strict=True):
-            error = own.index[at] - guess[at] + 0 * away
-            weight = np.nan_to_num(_FADING**away + 0 * error)
-            total, mass = total + weight * np.nan_to_num(error), mass + weight
-            columns |= {f"own {side}": own.index[at] + 0 * away, f"hours {side}": away}
-        nearness = mass - (1 - _FADING)
-        return columns | {
-            "guess": guess[rows] + total / mass,
-            "own error": total / mass,
-            "near": nearness,
-        }
+        for source, group in station.predictors.columns.items():
+            if source >= self.method:
+                kept = self.random.random(len(rows)) >= dropout if dropout else True
+                kept |= source in (self.method, FillMethod.CLIMATOLOGY)
+                columns |= {name: np.where(kept, v[rows], np.nan) for name, v in group.items()}
+        guess = station.predictors.guesses[self.method]
+        error_sum = np.zeros(len(rows))
+        weight_sum = np.full(len(rows), 1 - _DECAY)
+        sides = zip(("before", "after"), station.adjacent(rows, skips), strict=True)
+        for side, (other, distance) in sides:
+            nan_if_far = 0 * distance
+            error = station.index[other] - guess[other] + nan_if_far
+            weight = np.where(np.isfinite(error), _DECAY**distance, 0)
+            error_sum += weight * np.nan_to_num(error)
+            weight_sum += weight
+            columns[f"index {side}"] = station.index[other] + nan_if_far
+            columns[f"hours {side}"] = distance
+        columns["guess"] = guess[rows] + error_sum / weight_sum
+        columns["adjacent error"] = error_sum / weight_sum
+        columns["adjacent weight"] = weight_sum - (1 - _DECAY)
+        return columns
 
     def _table(
-        self, rows: list[np.ndarray], short: float | None, left_out: float = 0
+        self, rows_by_station: list[np.ndarray], short_share: float | None, dropout: float = 0
     ) -> pd.DataFrame:
-        """The columns of some hours at each station. ``short`` is None for hours that are missing."""
+        """A row for each of those hours. ``short_share`` is None for hours that are really missing."""
         parts = []
-        for number, (own, chosen) in enumerate(zip(self.stations, rows, strict=True)):
-            if len(chosen):
-                skipped = (0, 0) if short is None else self._skips(len(chosen), short)
-                facts = {
-                    "station": np.full(len(chosen), number),
-                    "row": chosen,
-                    "day": own.predictors.hours[chosen] // 24,
-                }
-                facts |= {"role": own.role[chosen], "truth": own.index[chosen]}
-                parts.append(facts | self._columns(own, chosen, skipped, left_out))
-        return pd.DataFrame(
-            {
-                name: np.concatenate([part.get(name, part["truth"] * np.nan) for part in parts])
-                for name in dict.fromkeys(name for part in parts for name in part)
+        for number, (station, rows) in enumerate(zip(self.stations, rows_by_station, strict=True)):
+            if not len(rows):
+                continue
+            skips = (0, 0) if short_share is None else self._simulated_gaps(len(rows), short_share)
+            keys = {
+                "station": np.full(len(rows), number),
+                "row": rows,
+                "day": station.predictors.hours[rows] // 24,
+                "role": station.role[rows],
+                "truth": station.index[rows],
             }
-        )
+            parts.append(keys | self._columns(station, rows, skips, dropout))
+        columns = {}
+        for name in dict.fromkeys(name for part in parts for name in part):
+            columns[name] = np.concatenate(
+                [part.get(name, part["truth"] * np.nan) for part in parts]
+            )
+        return pd.DataFrame(columns)
 
-    def _learn(self) -> None:
-        most, trees = _EFFORT[self.method]
-        rows = [own.rows(self.method, own.role == TAUGHT) for own in self.stations]
-        # Bright hours are drawn more often, as the error that matters is in W/m2.
-        odds = [
-            (own.reference[one] + _DIM) ** 2 for own, one in zip(self.stations, rows, strict=True)
-        ]
-        rate = min(most / max(sum(one.sum() for one in odds), 1), _ALWAYS_DRAWN**-2)
-        rows = [
-            one[self.random.random(len(one)) < rate * p] for one, p in zip(rows, odds, strict=True)
-        ]
-        short = {Method.ADJACENT_HOURS: 1, Method.CLIMATOLOGY: 0}.get(self.method, _SHORT_GAPS)
-        table = self._table(rows, short, _LEFT_OUT)
-        if len(table) < _FEWEST_HOURS:
+    def _sample_training_rows(self, max_hours: int) -> list[np.ndarray]:
+        """Bright hours are sampled more often, as the error that matters is in W/m2."""
+        candidates = []
+        for station in self.stations:
+            rows = station.rows(self.method, station.role == TRAINING)
+            candidates.append((rows, (station.reference[rows] + _SAMPLING_OFFSET) ** 2))
+        total = sum(odds.sum() for _, odds in candidates)
+        rate = min(max_hours / max(total, 1), _ALWAYS_SAMPLED**-2)
+        return [rows[self.random.random(len(rows)) < rate * odds] for rows, odds in candidates]
+
+    def _train(self) -> None:
+        max_hours, trees = _MODEL_SIZES[self.method]
+        special_shares = {FillMethod.ADJACENT_HOURS: 1, FillMethod.CLIMATOLOGY: 0}
+        short_share = special_shares.get(self.method, _SHORT_GAP_SHARE)
+        table = self._table(self._sample_training_rows(max_hours), short_share, _DROPOUT)
+        if len(table) < _MIN_TRAINING_HOURS:
             return
-        self.names = [name for name, v in table.iloc[:, 5:].items() if v.min() < v.max()]
-        known, wrong = (
-            table[self.names].to_numpy(float),
-            (table["truth"] - table["guess"]).to_numpy(),
-        )
-        some = np.argsort(self.random.random(len(table)) * (table["reference"].to_numpy() + _DIM))
-        some = some[:_ERROR_HOURS]
-        change = np.zeros(len(some))
+        columns = table.drop(columns=_NOT_PREDICTORS)
+        self.predictor_names = [name for name, v in columns.items() if v.min() < v.max()]
+        features = table[self.predictor_names].to_numpy(float)
+        residual = (table["truth"] - table["guess"]).to_numpy()
+        # The error model's sample favours dim hours, which offsets the sampling above.
+        order = self.random.random(len(table)) * (table["reference"].to_numpy() + _SAMPLING_OFFSET)
+        sample = np.argsort(order)[:_ERROR_MODEL_HOURS]
+        fitted = np.zeros(len(sample))
         if trees:
-            self.model = _booster(trees, len(table)).fit(known, wrong)
-            change = self.model.predict(known[some])
-        self.errors = _booster(_ERROR_TREES, len(some), loss="poisson").fit(
-            np.column_stack([known[some], table["guess"].to_numpy()[some] + change]),
-            np.abs(wrong[some] - change) + _LEAST_ERROR,
+            self.model = _booster(trees, len(table)).fit(features, residual)
+            fitted = self.model.predict(features[sample])
+        self.error_model = _booster(_ERROR_MODEL_TREES, len(sample), loss="poisson").fit(
+            np.column_stack([features[sample], table["guess"].to_numpy()[sample] + fitted]),
+            np.abs(residual[sample] - fitted) + _MIN_ERROR,
         )
 
-    def estimates(self, rows: list[np.ndarray], short: float | None = None) -> pd.DataFrame:
-        """The ``estimate`` of the index and its ``sigma`` for some hours at each station."""
-        table = self._table(rows, short)
+    def estimates(self, rows: list[np.ndarray], short_share: float | None = None) -> pd.DataFrame:
+        """The ``estimate`` of the index and its ``sigma``, for some ``rows`` of each station.
+
+        For hours that have a value, ``short_share`` is the share to treat as lying in a short gap.
+        """
+        table = self._table(rows, short_share)
         if table.empty:
             return table
-        known = table.reindex(columns=self.names).to_numpy(float)
-        estimate = table["guess"].to_numpy() + (self.model.predict(known) if self.model else 0)
-        sigma = (
-            self.errors.predict(np.column_stack([known, estimate])) if self.errors else _BLIND_ERROR
-        )
-        scale = self.scales[(table["near"].to_numpy() > 1e-6).astype(int), table["station"]]
-        kept = table[["station", "row", "day", "role", "truth", "reference"]]
+        features = table.reindex(columns=self.predictor_names).to_numpy(float)
+        estimate = table["guess"].to_numpy() + (self.model.predict(features) if self.model else 0)
+        sigma = _DEFAULT_ERROR
+        if self.error_model:
+            sigma = self.error_model.predict(np.column_stack([features, estimate]))
+        in_short_gap = table["adjacent weight"].to_numpy() > 1e-6
+        scale = self.scales[in_short_gap.astype(int), table["station"]]
+        kept = table[[*_NOT_PREDICTORS, "reference"]]
         return kept.assign(estimate=np.maximum(estimate, 0), sigma=sigma * scale)
 
-    def _set_the_uncertainty(self) -> None:
-        rows = [own.rows(self.method, own.role > TAUGHT) for own in self.stations]
-        # Until hidden hours say otherwise: a mean error on the taught hours is well below the spread.
-        scales = np.full(self.scales.shape, _UNCHECKED_SCALE if self.errors else 1.0)
-        for short in (0, 1) if self.method != Method.CLIMATOLOGY else (0,):
-            table = self.estimates([one[:: 1 + 4 * short] for one in rows], short)
+    def _calibrate_uncertainty(self) -> None:
+        held_out = [station.rows(self.method, station.role > TRAINING) for station in self.stations]
+        # The error model gives a mean error on training hours, well below the true spread.
+        scales = np.full(self.scales.shape, _UNCALIBRATED_SCALE if self.error_model else 1.0)
+        for short in (0, 1) if self.method != FillMethod.CLIMATOLOGY else (0,):
+            stride = 5 if short else 1
+            table = self.estimates([rows[::stride] for rows in held_out], short)
             days = table.groupby("station")["day"].nunique() if len(table) else pd.Series()
-            if days.sum() < _FEWEST_DAYS:
+            if days.sum() < _MIN_CALIBRATION_DAYS:
                 continue
             needed = (table["estimate"] - table["truth"]).abs() / table["sigma"] / Z95
-            pooled = max(_high_quantile(needed), 0.5)
-            own = needed.groupby(table["station"]).agg(_high_quantile).clip(lower=0.5) / pooled
-            scales[short] = _UNHIDDEN_SCALE  # a station that hid nothing may be unlike the others
-            scales[short, days.index] = own ** (days / (days + _STATION_DAYS))
-            scales[short] *= max(_high_quantile(needed / scales[short, table["station"]]), 0.5)
-            scales[short] *= np.sqrt(1 + _FEW_DAYS / days.sum())
+            pooled = max(_quantile_95(needed), 0.5)
+            relative = needed.groupby(table["station"]).agg(_quantile_95).clip(lower=0.5) / pooled
+            scales[short] = _UNCALIBRATED_STATION_SCALE
+            scales[short, days.index] = relative ** (days / (days + _STATION_PRIOR_DAYS))
+            scales[short] *= max(_quantile_95(needed / scales[short, table["station"]]), 0.5)
+            scales[short] *= np.sqrt(1 + _SMALL_SAMPLE_DAYS / days.sum())
             if not short:
                 sigma = table["sigma"] * scales[0, table["station"]]
-                self.correlations = _correlations(table.assign(sigma=sigma))
+                self.correlations = _error_correlations(table.assign(sigma=sigma))
         self.scales = scales
 
 
-def _correlations(table: pd.DataFrame) -> tuple[float, float]:
-    """Between errors of one day; and of one month, such that 95 % of hidden months' totals are covered."""
-    hours = pd.DataFrame(
-        {"error": table["estimate"] - table["truth"], "sigma": table["sigma"]}
-    ).mul(table["reference"], axis=0)
+def _error_correlations(table: pd.DataFrame) -> tuple[float, float]:
+    """The correlation of held-out errors within a day, and within a month.
+
+    The second is chosen so that the intervals cover 95 % of the held-out months' totals.
+    """
+    hours = pd.DataFrame({"error": table["estimate"] - table["truth"], "sigma": table["sigma"]})
+    hours = hours.mul(table["reference"], axis=0)
     days = hours.groupby([table[name] for name in ("station", "role", "day")]).sum()
     spans = days.groupby(["station", "role"]).sum()
-    pairs = (days**2).sum() - (hours**2).sum()
-    daily = float(np.clip(pairs["error"] / max(pairs["sigma"], 1e-9), 0, 1))
+    cross_products = (days**2).sum() - (hours**2).sum()
+    daily = float(np.clip(cross_products["error"] / max(cross_products["sigma"], 1e-9), 0, 1))
     by_hour = (hours["sigma"] ** 2).groupby([table["station"], table["role"]]).sum()
     by_day = (days["sigma"] ** 2).groupby(["station", "role"]).sum()
-    across = spans["sigma"] ** 2 - by_day
-    left = (spans["error"] / Z95) ** 2 - (1 - daily) * by_hour - daily * by_day
-    needed = (left / across)[across > 2 * by_day]
+    across_days = spans["sigma"] ** 2 - by_day
+    unexplained = (spans["error"] / Z95) ** 2 - (1 - daily) * by_hour - daily * by_day
+    needed = (unexplained / across_days)[across_days > 2 * by_day]
     if needed.empty:
-        return _USUAL_CORRELATIONS
-    share = len(needed) / (len(needed) + _PRIOR_SPANS)
-    seen = np.array([daily, max(_high_quantile(needed), 0)])
-    daily, monthly = share * seen + (1 - share) * np.array(_USUAL_CORRELATIONS)
+        return _PRIOR_CORRELATIONS
+    weight = len(needed) / (len(needed) + _PRIOR_SPANS)
+    observed = np.array([daily, max(_quantile_95(needed), 0)])
+    daily, monthly = weight * observed + (1 - weight) * np.array(_PRIOR_CORRELATIONS)
     return daily, min(monthly, daily)

@@ -1,4 +1,7 @@
-"""All that may tell of an hour whose own value is unknown, as columns for a model."""
+"""The predictors of an hour whose own value is unknown, as columns for a model.
+
+The "index" is GHI over the low-aerosol clear sky. A "guess" is an estimate of it without a model.
+"""
 
 from dataclasses import dataclass
 
@@ -6,81 +9,95 @@ import numpy as np
 from scipy import ndimage
 
 from radkit.core.threads import side_by_side
-from radkit.mending.baselines import Calendar, Neighbours, moving_mean
-from radkit.mending.mended_variables import Method
+from radkit.mending.baselines import (
+    Climatology,
+    NeighbourEstimate,
+    OptimalInterpolation,
+    moving_mean,
+)
+from radkit.mending.mended_variables import FillMethod
 
-ADJACENT_HOURS = 6  # the furthest that a station's own hours are heard
-_USUAL_INDEX, _DULL_INDEX = 0.62, 0.3  # of the clean sky, where a network has nothing to go by
-_LEAST_EXPLAINED = 0.08  # of the variance, for neighbours to count as a method
-_NEAR = {Method.NEIGHBOURS: 0.85, Method.SATELLITE: 0.4, Method.SUNSHINE: 0.3}
-_POSSIBLE = {
+# Priors of the index, which hold until the record has enough hours.
+_MEAN_INDEX = 0.62
+_OVERCAST_INDEX = 0.3
+_SUNNY_INDEX = 0.9
+_PRIOR_HOURS = 50  # the weight of _MEAN_INDEX
+
+_SUNSHINE_POWER = 0.7  # below 1, as broken cloud adds diffuse light
+_MIN_EXPLAINED = 0.08  # share of the variance, for the neighbours to count as a method
+# Between the errors of each guess at two stations side by side.
+_NEARBY_CORRELATION = {
+    FillMethod.NEIGHBOURS: 0.85,
+    FillMethod.SATELLITE: 0.4,
+    FillMethod.SUNSHINE: 0.3,
+}
+_WEATHER_RANGES = {
     "temp_air": (-90, 60),
     "relative_humidity": (1, 105),
     "sunshine": (0, 1.05),
     "cloud_amount": (0, 10),
     "rain": (0, 400),
 }
-_DEAD_HOURS, _BRIGHT = 121, 0.6  # without sunshine, under at least such an index next door
-_DAY = 25  # hours of a window around an hour
+# A sunshine recorder is out of order if it shows nothing for so long under so high an index.
+_NO_SUNSHINE_HOURS = 121
+_BRIGHT_INDEX = 0.6
+_DAY_WINDOW = 25  # hours
 
 Columns = dict[str, np.ndarray]
-_SUNNY_INDEX = 0.9  # of the clean sky, until the station's own hours say otherwise
-_SUNSHINE_POWER = 0.7  # below 1, as broken cloud adds diffuse light
-_PRIOR_HOURS = 50  # what the usual index counts for, beside a record's own
 
 
 @dataclass
-class Record:
-    """One station, on an axis of whole days. The index is GHI over ``reference``."""
+class StationSeries:
+    """One station's inputs, on the network's time axis padded to whole days."""
 
-    span: slice  # of whole days, which holds its record
-    reference: np.ndarray  # W/m2; NaN at night
-    index: np.ndarray  # where it may tell of other hours
-    taught: np.ndarray  # the hours that its means and the models are learnt from
+    span: slice  # the whole days that hold its record
+    reference: np.ndarray  # the low-aerosol clear sky in W/m2; NaN at night
+    index: np.ndarray  # NaN where it may not be a predictor for other hours
+    training: np.ndarray  # the hours that means and models are fitted to
     weather: dict[str, np.ndarray]
     satellite: np.ndarray | None  # as an index
 
 
 @dataclass
 class Predictors:
-    """One station's sunlit hours."""
+    """The predictors of one station's sunlit hours."""
 
-    hours: np.ndarray  # on the network's axis
-    guesses: dict[Method, np.ndarray]  # of the index, without a model; NaN where there is none
-    columns: dict[Method, Columns]  # by the witness that they come from
-    unknown: np.ndarray  # see Calendar.unknown
-
-
-def _moved(values: np.ndarray, hours: int) -> np.ndarray:
-    """Each hour's value so many hours later."""
-    return np.roll(values, -hours)
+    hours: np.ndarray  # positions on the padded time axis
+    guesses: dict[FillMethod, np.ndarray]  # NaN where the method has none
+    columns: dict[FillMethod, Columns]  # by the source that they come from
+    prior_share: np.ndarray  # see Climatology.prior_share
 
 
-def _with_its_surroundings(name: str, values: np.ndarray, weight: np.ndarray) -> Columns:
+def _with_context(name: str, values: np.ndarray, weight: np.ndarray) -> Columns:
     return {
         name: values,
-        f"{name} before": _moved(values, -1),
-        f"{name} after": _moved(values, 1),
+        f"{name} before": np.roll(values, 1),
+        f"{name} after": np.roll(values, -1),
         f"{name} that day": moving_mean(values, 11, weight),
     }
 
 
-def _weather(weather: dict[str, np.ndarray], calendar: Calendar, taught: np.ndarray) -> Columns:
-    """Cloud keeps the air cool and moist by day, and its range small."""
+def _weather_columns(
+    weather: dict[str, np.ndarray], climatology: Climatology, training: np.ndarray
+) -> Columns:
+    """Signs of cloud in the weather: by day it keeps the air cool and moist, and its range small."""
     columns: Columns = {}
     for name in ("temp_air", "relative_humidity"):
-        if (values := weather.get(name)) is not None:
-            swing = values - moving_mean(values, _DAY)
-            changes = {
-                "swing": swing,
-                "rise": values - _moved(values, -1),
-                "wide rise": _moved(values, 1) - _moved(values, -2),
-                "range": moving_mean(np.abs(swing), _DAY),
-            } | ({"level": values} if name == "relative_humidity" else {})
-            columns |= {
-                f"{name} {k}": v - calendar.usual(v, np.nanmean(v), taught)
-                for k, v in changes.items()
-            }
+        if name not in weather:
+            continue
+        values = weather[name]
+        swing = values - moving_mean(values, _DAY_WINDOW)
+        features = {
+            "swing": swing,
+            "rise": values - np.roll(values, 1),
+            "wide rise": np.roll(values, -1) - np.roll(values, 2),
+            "range": moving_mean(np.abs(swing), _DAY_WINDOW),
+        }
+        if name == "relative_humidity":
+            features["level"] = values
+        for label, feature in features.items():
+            usual = climatology.mean(feature, np.nanmean(feature), training)
+            columns[f"{name} {label}"] = feature - usual
     if "relative_humidity" in weather:
         columns["humidity"] = moving_mean(weather["relative_humidity"], 2)
     if "rain" in weather:
@@ -90,123 +107,148 @@ def _weather(weather: dict[str, np.ndarray], calendar: Calendar, taught: np.ndar
     return {name: np.where(np.isfinite(v), v, np.nan) for name, v in columns.items()}
 
 
-class _Own:
-    """What a station's own sensors and the satellite say, before the neighbours are heard."""
+class _StationGuesses:
+    """Builds one station's guesses, over the span of its record."""
 
-    def __init__(self, record: Record, day_of_year: np.ndarray, usual_index: float):
-        span = record.span
-        self.reference, index = record.reference[span], record.index[span]
+    def __init__(self, series: StationSeries, day_of_year: np.ndarray, mean_index: float):
+        self.span = span = series.span
+        self.reference = series.reference[span]
+        self.index = series.index[span]
+        self.training_index = np.where(series.training[span], self.index, np.nan)
         self.weight = np.nan_to_num(self.reference) / 1000
-        self.calendar = Calendar(day_of_year[span][12::24], self.weight)
-        self.taught = np.where(record.taught[span], index, np.nan)
-        self.weather = {
-            name: np.where((v[span] >= low) & (v[span] <= high), v[span], np.nan)
-            for name, (low, high) in _POSSIBLE.items()
-            if (v := record.weather.get(name)) is not None
+        self.climatology = Climatology(day_of_year[span][12::24], self.weight)
+        self.weather = {}
+        for name, (low, high) in _WEATHER_RANGES.items():
+            if name in series.weather:
+                values = series.weather[name][span]
+                self.weather[name] = np.where((values >= low) & (values <= high), values, np.nan)
+        self.sunny_index = self._mean_index(_SUNNY_INDEX, self.training_index.clip(0, 1) ** 6)
+        self.guesses = {
+            FillMethod.CLIMATOLOGY: self.climatology.mean(self.training_index, mean_index),
+            # Not by season: in a short record, a season's mean would absorb the weather that the
+            # neighbours' anomalies must carry.
+            FillMethod.NEIGHBOURS: self.climatology.diurnal_mean(self.training_index, mean_index),
         }
-        usual = self.calendar.usual(self.taught, usual_index)
-        self.sunny = self.calendar.usual(self.taught, _SUNNY_INDEX, self.taught.clip(0, 1) ** 6)
-        self.guesses = {Method.CLIMATOLOGY: usual}
-        # In a short record a season's mean holds its weather, which the neighbours must pass on.
-        self.guesses[Method.NEIGHBOURS] = self.calendar.by_hour(self.taught, usual_index)
-        if record.satellite is not None:
-            self.satellite = record.satellite[span]
-            self.guesses[Method.SATELLITE] = self.unbiased(self.satellite)
+        if series.satellite is not None:
+            self.satellite = series.satellite[span]
+            self.guesses[FillMethod.SATELLITE] = self._without_bias(self.satellite)
 
-    def unbiased(self, guess: np.ndarray) -> np.ndarray:
-        guess = guess + self.calendar.usual(self.taught - guess, 0)
-        return guess + self.calendar.around(self.taught - guess)
+    def _mean_index(self, prior: float, weight: np.ndarray) -> np.ndarray:
+        return self.climatology.mean(self.training_index, prior, weight)
 
-    def hear_the_sunshine(self, next_door: np.ndarray) -> None:
-        """Ångström's relation, by season and hour. A recorder that is dead for days is not heard."""
+    def _without_bias(self, guess: np.ndarray) -> np.ndarray:
+        guess = guess + self.climatology.mean(self.training_index - guess, 0)
+        return guess + self.climatology.mean_of_nearby_weeks(self.training_index - guess)
+
+    def add_neighbours(self, neighbours: NeighbourEstimate) -> None:
+        anomaly = np.where(neighbours.explained > _MIN_EXPLAINED, neighbours.anomaly, np.nan)
+        guess = self.guesses[FillMethod.NEIGHBOURS] + anomaly
+        self.guesses[FillMethod.NEIGHBOURS] = self._without_bias(guess)
+
+    def add_sunshine(self) -> None:
+        """Ångström's relation by season and hour, except while the recorder is out of order."""
         if (sunshine := self.weather.get("sunshine")) is None:
             return
-        dark = ndimage.maximum_filter1d(np.nan_to_num(sunshine), _DEAD_HOURS) == 0
-        told = np.where(np.isfinite(self.taught), self.taught, next_door)
-        dead = dark & (moving_mean(told, _DEAD_HOURS, self.weight) > _BRIGHT)
-        dead = ndimage.binary_propagation(dead, mask=~(sunshine > 0))
-        sunshine = self.weather["sunshine"] = np.where(dead, np.nan, sunshine.clip(0, 1))
-        self.sunny = self.calendar.usual(self.taught, _SUNNY_INDEX, sunshine**4)
-        dull = self.calendar.usual(self.taught, _DULL_INDEX, (1 - sunshine) ** 4)
-        guess = dull + (self.sunny - dull) * sunshine**_SUNSHINE_POWER
-        self.guesses[Method.SUNSHINE] = self.unbiased(guess)
+        sunless = ndimage.maximum_filter1d(np.nan_to_num(sunshine), _NO_SUNSHINE_HOURS) == 0
+        measured = np.isfinite(self.training_index)
+        index = np.where(measured, self.training_index, self.guesses[FillMethod.NEIGHBOURS])
+        bright = moving_mean(index, _NO_SUNSHINE_HOURS, self.weight) > _BRIGHT_INDEX
+        out_of_order = ndimage.binary_propagation(sunless & bright, mask=~(sunshine > 0))
+        sunshine = np.where(out_of_order, np.nan, sunshine.clip(0, 1))
+        self.weather["sunshine"] = sunshine
+        self.sunny_index = self._mean_index(_SUNNY_INDEX, sunshine**4)
+        overcast = self._mean_index(_OVERCAST_INDEX, (1 - sunshine) ** 4)
+        guess = overcast + (self.sunny_index - overcast) * sunshine**_SUNSHINE_POWER
+        self.guesses[FillMethod.SUNSHINE] = self._without_bias(guess)
 
-
-def _from_next_door(
-    records: list[Record], stations: list[_Own], base: Method, km: np.ndarray
-) -> list[tuple[np.ndarray, ...]]:
-    """For each station, what the neighbours say of the error of its guess by ``base``."""
-    anomalies, weight = np.zeros((2, len(records), len(records[0].index)), np.float32)
-    anomalies[:] = np.nan
-    taught = anomalies.copy()
-    for row, (record, own) in enumerate(zip(records, stations, strict=True)):
-        if base in own.guesses:
-            anomalies[row, record.span] = record.index[record.span] - own.guesses[base]
-            taught[row, record.span] = own.taught - own.guesses[base]
-            weight[row, record.span] = own.weight
-    lit = weight.any(axis=0)
-    neighbours, found = Neighbours(taught[:, lit], weight[:, lit], km, _NEAR[base]), []
-    for row, (record, own) in enumerate(zip(records, stations, strict=True)):
-        hours = np.flatnonzero(own.weight)
-        told = np.full((3, len(own.weight)), np.nan, np.float32)
-        if base in own.guesses:
-            told[:, hours] = neighbours.estimate(row, anomalies, record.span.start + hours)
-        found.append(tuple(told))
-    return found
-
-
-def gather(records: list[Record], day_of_year: np.ndarray, km: np.ndarray) -> list[Predictors]:
-    """Each station's predictors. All that is fitted here is fitted to its ``taught`` hours."""
-    taught = np.concatenate([one.index[one.taught][::7] for one in records])
-    usual = (taught.sum() + _PRIOR_HOURS * _USUAL_INDEX) / (len(taught) + _PRIOR_HOURS)
-    stations = list(side_by_side(lambda record: _Own(record, day_of_year, usual), records))
-    nearby = _from_next_door(records, stations, Method.NEIGHBOURS, km)
-    for own, (anomaly, explained, _) in zip(stations, nearby, strict=True):
-        guess = np.where(explained > _LEAST_EXPLAINED, anomaly, np.nan)
-        own.guesses[Method.NEIGHBOURS] = own.unbiased(own.guesses[Method.NEIGHBOURS] + guess)
-        own.hear_the_sunshine(own.guesses[Method.NEIGHBOURS])
-    errors = {
-        base: _from_next_door(records, stations, base, km)
-        for base in (Method.SATELLITE, Method.SUNSHINE)
-        if any(base in own.guesses for own in stations)
-    }
-
-    def predictors(row: int) -> Predictors:
-        record, own = records[row], stations[row]
-        guesses, weight, usual_now = own.guesses, own.weight, own.guesses[Method.CLIMATOLOGY]
+    def predictors(self, neighbours: dict[FillMethod, NeighbourEstimate]) -> Predictors:
+        """``neighbours`` holds the error of each guess, as estimated from the other stations."""
+        guesses = self.guesses
+        usual = guesses[FillMethod.CLIMATOLOGY]
+        training = np.isfinite(self.training_index)
         columns = {
-            Method.CLIMATOLOGY: {
-                "reference": own.reference,
-                "rising": np.gradient(weight),
-                "usual": usual_now,
-                "sunny": own.sunny,
+            FillMethod.CLIMATOLOGY: {
+                "reference": self.reference,
+                "rising": np.gradient(self.weight),
+                "usual": usual,
+                "sunny": self.sunny_index,
             },
-            Method.WEATHER: _weather(own.weather, own.calendar, np.isfinite(own.taught)),
-            Method.NEIGHBOURS: {"explained": nearby[row][1], "discord": nearby[row][2]}
-            | _with_its_surroundings("neighbours", guesses[Method.NEIGHBOURS], weight),
+            FillMethod.WEATHER: _weather_columns(self.weather, self.climatology, training),
+            FillMethod.NEIGHBOURS: {
+                "explained": neighbours[FillMethod.NEIGHBOURS].explained,
+                "disagreement": neighbours[FillMethod.NEIGHBOURS].disagreement,
+                **_with_context("neighbours", guesses[FillMethod.NEIGHBOURS], self.weight),
+            },
         }
-        for base in (one for one in errors if one in guesses):
-            name = base.name.lower()
-            seen = own.satellite if base == Method.SATELLITE else own.weather["sunshine"]
-            error = errors[base][row][0]
-            columns[base] = _with_its_surroundings(name, seen, weight) | {
-                f"{name} guess": guesses[base],
-                f"{name} error next door": error,
-            }
-            guesses[base] = guesses[base] + np.nan_to_num(error)
-        felt = [v for name, v in columns[Method.WEATHER].items() if not name.startswith("rain ")]
-        if felt:
-            guesses[Method.WEATHER] = np.where(np.isfinite(felt).any(axis=0), usual_now, np.nan)
-        guesses[Method.ADJACENT_HOURS] = usual_now
-        hours = np.flatnonzero(weight)
+        for method in (FillMethod.SATELLITE, FillMethod.SUNSHINE):
+            if method in guesses:
+                name = method.name.lower()
+                source = self.satellite if method == FillMethod.SATELLITE else self.weather[name]
+                error = neighbours[method].anomaly
+                columns[method] = _with_context(name, source, self.weight)
+                columns[method][f"{name} guess"] = guesses[method]
+                columns[method][f"{name} error at neighbours"] = error
+                guesses[method] = guesses[method] + np.nan_to_num(error)
+        weather = [v for name, v in columns[FillMethod.WEATHER].items() if name != "rain around"]
+        if weather:
+            guesses[FillMethod.WEATHER] = np.where(np.isfinite(weather).any(axis=0), usual, np.nan)
+        guesses[FillMethod.ADJACENT_HOURS] = usual
+        sunlit = np.flatnonzero(self.weight)
         return Predictors(
-            record.span.start + hours,
-            {method: guess[hours] for method, guess in guesses.items()},
-            {
-                method: {name: v[hours].astype(np.float32) for name, v in group.items()}
+            hours=self.span.start + sunlit,
+            guesses={method: guess[sunlit] for method, guess in guesses.items()},
+            columns={
+                method: {name: v[sunlit].astype(np.float32) for name, v in group.items()}
                 for method, group in columns.items()
             },
-            own.calendar.unknown(np.isfinite(own.taught))[hours],
+            prior_share=self.climatology.prior_share(training)[sunlit],
         )
 
-    return list(side_by_side(predictors, range(len(records))))
+
+def _errors_from_neighbours(
+    stations: list[_StationGuesses], method: FillMethod, km: np.ndarray, hour_count: int
+) -> list[NeighbourEstimate]:
+    """The error of each station's guess by ``method``, interpolated from its neighbours' errors."""
+    errors = np.full((len(stations), hour_count), np.nan, np.float32)
+    training_errors = errors.copy()
+    weight = np.zeros_like(errors)
+    for row, station in enumerate(stations):
+        if method in station.guesses:
+            errors[row, station.span] = station.index - station.guesses[method]
+            training_errors[row, station.span] = station.training_index - station.guesses[method]
+            weight[row, station.span] = station.weight
+    sunlit = weight.any(axis=0)
+    interpolation = OptimalInterpolation(
+        training_errors[:, sunlit], weight[:, sunlit], km, _NEARBY_CORRELATION[method]
+    )
+    estimates = []
+    for row, station in enumerate(stations):
+        hours = np.flatnonzero(station.weight)
+        estimate = np.full((3, len(station.weight)), np.nan, np.float32)
+        if method in station.guesses:
+            estimate[:, hours] = interpolation.estimate(row, errors, station.span.start + hours)
+        estimates.append(NeighbourEstimate(*estimate))
+    return estimates
+
+
+def build_predictors(
+    all_series: list[StationSeries], day_of_year: np.ndarray, km: np.ndarray
+) -> list[Predictors]:
+    """Each station's predictors, fitted to its training hours only. ``km`` is between stations."""
+    sample = np.concatenate([series.index[series.training][::7] for series in all_series])
+    mean_index = (sample.sum() + _PRIOR_HOURS * _MEAN_INDEX) / (len(sample) + _PRIOR_HOURS)
+    stations = list(
+        side_by_side(lambda series: _StationGuesses(series, day_of_year, mean_index), all_series)
+    )
+    anomalies = _errors_from_neighbours(stations, FillMethod.NEIGHBOURS, km, len(day_of_year))
+    for station, anomaly in zip(stations, anomalies, strict=True):
+        station.add_neighbours(anomaly)
+        station.add_sunshine()
+    errors = {FillMethod.NEIGHBOURS: anomalies}
+    for method in (FillMethod.SATELLITE, FillMethod.SUNSHINE):
+        if any(method in station.guesses for station in stations):
+            errors[method] = _errors_from_neighbours(stations, method, km, len(day_of_year))
+    by_station = [
+        {method: errors[method][row] for method in errors} for row in range(len(stations))
+    ]
+    return list(side_by_side(_StationGuesses.predictors, stations, by_station))

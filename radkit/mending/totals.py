@@ -1,4 +1,4 @@
-"""Daily, monthly and annual totals of the mended record, with intervals."""
+"""Totals of the mended record with their intervals, and a year compared with earlier years."""
 
 import numpy as np
 import pandas as pd
@@ -16,57 +16,72 @@ from radkit.core.localtime import (
 )
 from radkit.core.selection import table_by_station
 from radkit.diagnosis.gain.gain_tables import Z95, correction, daily, gain_changes
-from radkit.mending.mended_variables import Method, require
+from radkit.mending.mended_variables import FillMethod, require
 from radkit.solar.position import extraterrestrial
 
 _SPANS = {"day": "D", "month": "MS", "year": "YS"}
-_READING_CORRELATIONS = (0.5, 0.1)  # of a sound reading's errors, in one day and in one month
-_LASTING = 0.5  # the share of a month's common error that the other months have too
-_UNSEEN = 0.003  # of the light above the atmosphere; a span that lacks more has no total
+_READING_CORRELATIONS = (0.5, 0.1)  # of a valid reading's errors, in one day and in one month
+_SHARED_BETWEEN_MONTHS = 0.5  # the share of a month's common error that the other months have too
+_MAX_MISSING = 0.003  # of the extraterrestrial radiation; a span that lacks more has no total
 _WATT_HOURS = {"mj": 3600 / 1e6, "kwh": 1 / 1000}
 
 NETWORK = phrase("All")
-MOST_FILLED = 0.5  # of a year's light; with more, it is mostly its neighbours' year
-_UNSEEN_DRIFT = 0.01  # standard uncertainty of a gain's change between years, where none was found
+MOST_FILLED = 0.5  # of a year's total; a year with more is not compared
+_UNDETECTED_DRIFT = (
+    0.01  # standard uncertainty of a gain's change between years, where none was found
+)
 _UNJUDGED_GAIN = 0.1  # the same, where the gain could not be judged
-_COLUMNS = "station region kwh kwh_low kwh_high filled_pct earlier_years earlier_kwh"
-_ANOMALY = ["anomaly_pct", "anomaly_low", "anomaly_high"]
+_YEAR_COLUMNS = [
+    "station",
+    "region",
+    "kwh",
+    "kwh_low",
+    "kwh_high",
+    "filled_pct",
+    "earlier_years",
+    "earlier_kwh",
+]
+_ANOMALY_TERMS = ["anomaly", "variance", "log_gain_change"]
 
 
-def _days(mended: xr.Dataset) -> dict[str, pd.DataFrame]:
+def _sum_by_day(hourly: xr.DataArray) -> pd.DataFrame:
+    return day_table(by_day(hourly).sum("hour"))
+
+
+def _daily_sums(mended: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Sums by day and station, from which any span's total and variance follow."""
-    days, ghi = local_days(mended), mended["ghi_mended"]
+    days = local_days(mended)
+    ghi = mended["ghi_mended"]
 
     def summed(values: np.ndarray) -> pd.DataFrame:
-        return day_table(by_day(ghi.copy(data=values)).sum("hour")).astype(float)
+        return _sum_by_day(ghi.copy(data=values)).astype(float)
 
-    method, systematic = mended["fill_method"].values, mended["uncertainty_systematic"].values
-    correlations = np.tile(np.array(_READING_CORRELATIONS, np.float32), (len(Method), 1))
+    method = mended["fill_method"].values
+    systematic = mended["uncertainty_systematic"].values
+    correlations = np.tile(np.array(_READING_CORRELATIONS, np.float32), (len(FillMethod), 1))
     for at, span in enumerate(("day", "month")):
         correlations[mended["fill_by"], at] = mended[f"fill_{span}_correlation"]
-    daily, monthly = correlations[:, 0][method], correlations[:, 1][method]
+    within_day = correlations[:, 0][method]
+    within_month = correlations[:, 1][method]
     variance = np.maximum(mended["uncertainty"].values ** 2 - systematic**2, 0)
-    whole = with_whole_days(ghi)
-    top = extraterrestrial(whole)
-    light, unseen, present = (
-        day_table(by_day(one).sum("hour")).reindex(days)
-        for one in (top, top.where(whole.isnull(), 0), whole.notnull())
-    )
+    independent = summed((1 - within_day) * variance)
+    shared_in_day = summed(np.sqrt((within_day - within_month) * variance)) ** 2
+    padded = with_whole_days(ghi)
+    sun = extraterrestrial(padded)
     return {
         "total": summed(ghi.values),
         "filled": summed(ghi.values * (method > 0)),
-        "variance": summed((1 - daily) * variance)
-        + summed(np.sqrt((daily - monthly) * variance)) ** 2,
-        "common": summed(np.sqrt(monthly * variance)),
+        "variance": independent + shared_in_day,
+        "common": summed(np.sqrt(within_month * variance)),  # the error that a month's days share
         "systematic": summed(systematic),
-        "light": light,
-        "unseen": unseen,
-        "present": present,
+        "extraterrestrial": _sum_by_day(sun).reindex(days),
+        "extraterrestrial_missing": _sum_by_day(sun.where(padded.isnull(), 0)).reindex(days),
+        "present": _sum_by_day(padded.notnull()).reindex(days),
     }
 
 
-def _light_outside(mended: xr.Dataset, days: pd.DatetimeIndex) -> pd.DataFrame:
-    """Above the atmosphere, on days that lie beyond the network's time axis."""
+def _extraterrestrial_outside(mended: xr.Dataset, days: pd.DatetimeIndex) -> pd.DataFrame:
+    """Daily sums of extraterrestrial irradiance, for days beyond the network's time axis."""
     if days.empty:
         return pd.DataFrame(0.0, days, mended["station"].values)
     hours = (days.values[:, None] + np.arange(1, 25) * np.timedelta64(1, "h")).ravel()
@@ -77,7 +92,20 @@ def _light_outside(mended: xr.Dataset, days: pd.DatetimeIndex) -> pd.DataFrame:
 
 @table_by_station
 def totals(mended: xr.Dataset, by: str = "month", period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """Each station's totals for every local "day", "month" or "year" that its record holds whole.
+    """Each station's total for every local day, month or year that its record covers completely.
+
+    Parameters
+    ----------
+    mended
+        A network from :func:`radkit.diagnosis.mend`.
+    by
+        "day", "month" or "year".
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record. A month or year that overlaps it is
+        given whole.
+    station
+        Keep only the rows of these stations: one or several ids or names. By default all.
 
     Returns
     -------
@@ -97,33 +125,34 @@ def totals(mended: xr.Dataset, by: str = "month", period: Period = WHOLE_RECORD)
     """
     if by not in _SPANS:
         raise RadkitError(f"totals are by day, month or year, not by {by!r}")
-    return _totals(require(mended), _days(require(mended)), by, period)
+    return _totals_table(require(mended), _daily_sums(mended), by, period)
 
 
 def all_totals(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> dict[str, pd.DataFrame]:
     """:func:`totals` by day, month and year."""
-    days = _days(mended)
-    return {by: _totals(mended, days, by, period) for by in _SPANS}
+    days = _daily_sums(mended)
+    return {by: _totals_table(mended, days, by, period) for by in _SPANS}
 
 
-def _totals(
+def _totals_table(
     mended: xr.Dataset, days: dict[str, pd.DataFrame], by: str, period: Period
 ) -> pd.DataFrame:
     index = days["total"].index
     ends = index[[0, -1]].to_period(_SPANS[by][0])
-    outside = _light_outside(
-        mended, pd.date_range(ends[0].start_time, ends[1].end_time).difference(index)
-    )
-    days = days | {
-        name: pd.concat([days[name], outside]).sort_index() for name in ("light", "unseen")
-    }
+    all_days = pd.date_range(ends[0].start_time, ends[1].end_time)
+    outside = _extraterrestrial_outside(mended, all_days.difference(index))
+    days = dict(days)
+    for name in ("extraterrestrial", "extraterrestrial_missing"):
+        days[name] = pd.concat([days[name], outside]).sort_index()
     sums = {name: table.resample(_SPANS[by]).sum() for name, table in days.items()}
     monthly = sums["common"] ** 2
     if by == "year":
         monthly = (days["common"].resample("MS").sum() ** 2).resample("YS").sum()
-    variance = sums["variance"] + (1 - _LASTING) * monthly + _LASTING * sums["common"] ** 2
-    whole = (sums["unseen"] <= _UNSEEN * sums["light"]) & (sums["present"] > 0)
-    hours = 24 * days["light"].resample(_SPANS[by]).count()
+    variance = sums["variance"] + (1 - _SHARED_BETWEEN_MONTHS) * monthly
+    variance += _SHARED_BETWEEN_MONTHS * sums["common"] ** 2
+    whole = sums["extraterrestrial_missing"] <= _MAX_MISSING * sums["extraterrestrial"]
+    whole &= sums["present"] > 0
+    hours = 24 * days["extraterrestrial"].resample(_SPANS[by]).count()
     parts = sums | {"random": variance**0.5, "hours": hours, "whole": whole}
     rows = pd.DataFrame(
         {
@@ -138,13 +167,12 @@ def _totals(
     table = pd.DataFrame({"station": rows["station"].astype(str)})
     for name in {"day": ["day"], "month": ["year", "month"], "year": ["year"]}[by]:
         table[name] = rows["day"] if name == "day" else getattr(rows["day"].dt, name)
-    half = Z95 * np.hypot(rows["random"], rows["systematic"])
+    half_width = Z95 * np.hypot(rows["random"], rows["systematic"])
+    low = (rows["total"] - half_width).clip(lower=rows["total"].clip(upper=0))
     for unit, factor in {"ghi": 1 / rows["hours"], **_WATT_HOURS}.items():
         table[unit] = rows["total"] * factor
-        table[f"{unit}_low"] = (rows["total"] - half).clip(
-            lower=rows["total"].clip(upper=0)
-        ) * factor
-        table[f"{unit}_high"] = (rows["total"] + half) * factor
+        table[f"{unit}_low"] = low * factor
+        table[f"{unit}_high"] = (rows["total"] + half_width) * factor
     table["filled_pct"] = (100 * rows["filled"] / rows["total"]).fillna(0).clip(0, 100)
     for name in ("random", "systematic"):
         table[f"uncertainty_{name}"] = rows[name] / rows["hours"]
@@ -159,34 +187,60 @@ def whole_months(mended: xr.Dataset, period: Period) -> pd.DatetimeIndex:
     return months[months + pd.offsets.MonthEnd() <= days.last][-12:]
 
 
-def _years(own: pd.DataFrame, months: pd.DatetimeIndex) -> pd.DataFrame:
-    """The sums of those months and of each earlier year's, by the years back, where all are there."""
-    rows, columns = {}, {name: own[name].to_numpy() for name in own}
-    held, wanted = (12 * one.year + one.month for one in (own.index, months))
-    for back in range(months[0].year - own.index[0].year + 1):
-        at = held.get_indexer(wanted - 12 * back)
-        part = {name: values[at] for name, values in columns.items()}
-        if (at >= 0).all() and np.isfinite(part["kwh"]).all():
-            rows[back] = {
-                **{name: np.nansum(part[name]) for name in ("kwh", "filled", "systematic")},
+def _same_months_by_year(monthly: pd.DataFrame, months: pd.DatetimeIndex) -> pd.DataFrame:
+    """One station's sums over ``months``, and over the same months of each earlier year.
+
+    The index is the number of years back. A year that lacks one of the months has no row.
+    """
+    columns = {name: monthly[name].to_numpy() for name in monthly}
+    available = 12 * monthly.index.year + monthly.index.month
+    wanted = 12 * months.year + months.month
+    rows = {}
+    for years_back in range(months[0].year - monthly.index[0].year + 1):
+        at = available.get_indexer(wanted - 12 * years_back)
+        year = {name: values[at] for name, values in columns.items()}
+        if (at >= 0).all() and np.isfinite(year["kwh"]).all():
+            rows[years_back] = {
+                **{name: np.nansum(year[name]) for name in ("kwh", "filled", "systematic")},
                 # Half of a month's error of filling is shared with the other months.
-                "variance": (np.nansum(part["random"] ** 2) + np.nansum(part["random"]) ** 2) / 2,
-                "left": pd.Series(part["left"]).mean(),
-                "blind": part["blind"].mean(),
-                "middle": own.index[at].mean(),
+                "variance": (np.nansum(year["random"] ** 2) + np.nansum(year["random"]) ** 2) / 2,
+                "log_gain": pd.Series(year["log_gain"]).mean(),
+                "unjudged": year["unjudged"].mean(),
+                "middle": monthly.index[at].mean(),
             }
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _against(now: pd.Series, earlier: pd.DataFrame, changes: pd.DataFrame) -> tuple[float, ...]:
-    """As shares: the anomaly, its variance, and the change of gain that was left in the data."""
+def _anomaly(now: pd.Series, earlier: pd.DataFrame, changes: pd.DataFrame) -> dict[str, float]:
+    """As shares: the anomaly, its variance, and the change of gain that was not corrected."""
     usual = earlier["kwh"].mean()
     variance = (now["variance"] + earlier["variance"].sum() / len(earlier) ** 2) / usual**2
-    variance += (_UNJUDGED_GAIN * max(now["blind"], earlier["blind"].mean())) ** 2
+    variance += (_UNJUDGED_GAIN * max(now["unjudged"], earlier["unjudged"].mean())) ** 2
     for change in changes.itertuples():
         share = (now["middle"] > change.date) - (earlier["middle"] > change.date).mean()
         variance += (share * np.log(change.ratio_high / change.ratio) / Z95) ** 2
-    return now["kwh"] / usual - 1, variance, np.nan_to_num(now["left"] - earlier["left"].mean())
+    return {
+        "anomaly": now["kwh"] / usual - 1,
+        "variance": variance,
+        "log_gain_change": np.nan_to_num(now["log_gain"] - earlier["log_gain"].mean()),
+    }
+
+
+def _latest_year(years: pd.DataFrame, changes: pd.DataFrame) -> dict[str, float]:
+    """The numbers of one station's row, from :func:`_same_months_by_year`."""
+    now = years.loc[0]
+    comparable = years[years["filled"] <= MOST_FILLED * years["kwh"]]
+    earlier = comparable.drop(0) if 0 in comparable.index else comparable[:0]
+    half_width = Z95 * np.sqrt(now["variance"] + now["systematic"] ** 2)
+    row = {
+        "kwh": now["kwh"],
+        "kwh_low": now["kwh"] - half_width,
+        "kwh_high": now["kwh"] + half_width,
+        "filled_pct": 100 * now["filled"] / max(now["kwh"], 1e-9),
+        "earlier_years": len(earlier),
+        "earlier_kwh": earlier["kwh"].mean(),
+    }
+    return row | _anomaly(now, earlier, changes) if len(earlier) else row
 
 
 @table_by_station
@@ -196,56 +250,67 @@ def year_in_context(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Dat
     The "year" is the period's last twelve whole months, or as many as it has, and is compared with
     the same months. A year that is more than half filled is not compared.
 
+    Parameters
+    ----------
+    mended
+        A network from :func:`radkit.diagnosis.mend`.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
+    station
+        Keep only the rows of these stations: one or several ids or names. By default all.
+
     Returns
     -------
     pandas.DataFrame
         A row for each station that has those months, then for each ``region`` and for "All", which
         have no ``station`` and are the means of their compared stations. ``kwh`` is the total in
         kWh/m2, and ``earlier_kwh`` the mean of so many ``earlier_years``. ``anomaly_pct`` lies from
-        ``anomaly_low`` to ``anomaly_high`` at 95 %. That interval holds the filling, and whatever
-        the gain did between the years and was left in the data. A steady gain cancels.
+        ``anomaly_low`` to ``anomaly_high`` at 95 %. That interval covers the filling, and any
+        change of gain between the years that was not corrected. A steady gain cancels.
     """
-    months, monthly = whole_months(mended, period), totals(mended, "month")
+    months = whole_months(mended, period)
+    monthly = totals(mended, "month")
     monthly = monthly.set_index(pd.to_datetime(monthly[["year", "month"]].assign(day=1)))
     to_kwh = 24 * monthly.index.days_in_month.to_numpy() / 1000
     monthly["filled"] = monthly["kwh"] * monthly["filled_pct"] / 100
     for name in ("random", "systematic"):
         monthly[name] = monthly[f"uncertainty_{name}"] * to_kwh
-    left = np.log(daily(mended) * correction(mended)).resample("MS").mean()
-    blind = (daily(mended, "judged") == 0).resample("MS").mean()
-    changes, rows = gain_changes(mended), []
-    for station, own in monthly.groupby("station", sort=False) if len(months) else []:
-        years = _years(own.assign(left=left[station], blind=blind[station]), months)
-        if 0 not in years.index:
-            continue
-        now, told = years.loc[0], years[years["filled"] <= MOST_FILLED * years["kwh"]]
-        earlier = told.drop(0) if 0 in told.index else told[:0]
-        own_changes = changes[changes["station"] == station]
-        anomaly = _against(now, earlier, own_changes) if len(earlier) else (np.nan,) * 3
-        half = Z95 * np.sqrt(now["variance"] + now["systematic"] ** 2)
-        region, kwh = mended["region"].sel(station=station).item(), now["kwh"]
-        facts = (100 * now["filled"] / max(kwh, 1e-9), len(earlier), earlier["kwh"].mean())
-        rows.append((station, region, kwh, kwh - half, kwh + half, *facts, *anomaly))
-    table = pd.DataFrame(rows, columns=[*_COLUMNS.split(), "anomaly", "variance", "left"])
-    table = pd.concat([table, *_groups(table)], ignore_index=True)
-    anomaly, variance, rest = (
-        table.pop(one).astype(float) for one in ("anomaly", "variance", "left")
+    log_gain = np.log(daily(mended) * correction(mended)).resample("MS").mean()
+    unjudged = (daily(mended, "judged") == 0).resample("MS").mean()
+    changes = gain_changes(mended)
+    rows = []
+    for station, station_months in monthly.groupby("station", sort=False) if len(months) else []:
+        with_gain = station_months.assign(log_gain=log_gain[station], unjudged=unjudged[station])
+        years = _same_months_by_year(with_gain, months)
+        if 0 in years.index:
+            row = _latest_year(years, changes[changes["station"] == station])
+            rows.append(row | {"station": station, "region": mended["region"].loc[station].item()})
+    table = pd.DataFrame(rows, columns=[*_YEAR_COLUMNS, *_ANOMALY_TERMS])
+    table = pd.concat([table, *_group_means(table)], ignore_index=True)
+    terms = table[_ANOMALY_TERMS].astype(float)
+    # Changes of gain are added after averaging: new instruments or haze affect stations together.
+    error = np.sqrt(terms["variance"] + terms["log_gain_change"] ** 2 + _UNDETECTED_DRIFT**2)
+    table = table[_YEAR_COLUMNS].assign(
+        anomaly_pct=100 * terms["anomaly"],
+        anomaly_low=100 * (terms["anomaly"] - Z95 * error),
+        anomaly_high=100 * (terms["anomaly"] + Z95 * error),
     )
-    # A change of instruments, or of the air that they are judged by, strikes stations together.
-    error = np.sqrt(variance + rest**2 + _UNSEEN_DRIFT**2)
-    for name, side in zip(_ANOMALY, (0, -1, 1), strict=True):
-        table[name] = 100 * (anomaly + side * Z95 * error)
     table.attrs["synthetic"] = mended.attrs.get("synthetic", 0)
     return table
 
 
-def _groups(stations: pd.DataFrame) -> list[pd.DataFrame]:
-    def mean_of(name: str, group: pd.DataFrame) -> pd.DataFrame:
-        group = group.dropna(subset="anomaly") if group["anomaly"].notna().any() else group
-        row = group.mean(numeric_only=True).to_dict() | {"station": "", "region": name}
+def _group_means(stations: pd.DataFrame) -> list[pd.DataFrame]:
+    """A row for each region, and one for the whole network if it has several stations."""
+    groups = list(stations[stations["region"] != ""].groupby("region", sort=False))
+    if len(stations) > 1:
+        groups.append((NETWORK, stations))
+    rows = []
+    for region, group in groups:
+        if group["anomaly"].notna().any():
+            group = group.dropna(subset="anomaly")
+        row = group.mean(numeric_only=True).to_dict() | {"station": "", "region": region}
         row["earlier_years"] = int(group["earlier_years"].median())
         row["variance"] /= len(group)
-        return pd.DataFrame([row])
-
-    named = stations[stations["region"] != ""].groupby("region", sort=False)
-    return [mean_of(*group) for group in (*named, *[(NETWORK, stations)] * (len(stations) > 1))]
+        rows.append(pd.DataFrame([row]))
+    return rows

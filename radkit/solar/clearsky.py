@@ -138,7 +138,7 @@ def precipitable_water(network: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     return water, measured
 
 
-def clean_sky(network: xr.Dataset, water: np.ndarray) -> xr.DataArray:
+def low_aerosol_clear_sky(network: xr.Dataset, water: np.ndarray) -> xr.DataArray:
     """The hour's mean GHI in W/m2 by the simplified Solis model (Ineichen 2008).
 
     ``water`` is :func:`precipitable_water`. The aerosol is that of the cleanest days.

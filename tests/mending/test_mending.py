@@ -10,7 +10,7 @@ from benchmarks import bench_mending
 from radkit import Period, RadkitError, RadkitWarning, compare, diagnosis, io, plots, qc
 from radkit.demo import make_demo
 from radkit.mending.corrections import shifted
-from radkit.mending.mended_variables import Mending, Method
+from radkit.mending.mended_variables import FillMethod, Mending
 from radkit.solar import extraterrestrial
 from tests.builders import TAINAN, clear_network, hours, plain_csv
 from tests.io.test_storing import assert_cf
@@ -20,28 +20,30 @@ SPRING = hours("2020-03-01 01:00", "2020-05-01")
 
 
 @pytest.fixture(scope="module")
-def sound():
+def faultless():
     return make_demo(2, 2020, 2020, faults=False).network.sel(station=SOUTH)
 
 
 @pytest.fixture
-def south(sound):
-    return sound.copy(deep=True)
+def south(faultless):
+    return faultless.copy(deep=True)
 
 
 @pytest.fixture(scope="module")
-def gappy(sound):
-    network = sound.copy(deep=True)
+def gappy(faultless):
+    network = faultless.copy(deep=True)
     network["ghi"].loc[TAINAN, SPRING] = np.nan
     network["ghi"].loc["467420", hours("2019", "2020-02-10 12:00")] = np.nan
     return diagnosis.mend(network)
 
 
-def during(mended, sound, span=SPRING):
+def during(mended, faultless, span=SPRING):
     """Tainan's sunlit hours in a span, with their ``error``."""
-    own = mended[["ghi_mended", "uncertainty", "mending", "fill_method"]].assign(truth=sound["ghi"])
-    own = own.sel(station=TAINAN, time=span).to_dataframe().query("truth > 20")
-    return own.assign(error=own["ghi_mended"] - own["truth"])
+    rows = mended[["ghi_mended", "uncertainty", "mending", "fill_method"]].assign(
+        truth=faultless["ghi"]
+    )
+    rows = rows.sel(station=TAINAN, time=span).to_dataframe().query("truth > 20")
+    return rows.assign(error=rows["ghi_mended"] - rows["truth"])
 
 
 def rms(values):
@@ -63,18 +65,18 @@ def assert_whole(mended):
     assert (ghi.values[(mended["ghi"].isnull() & ghi.notnull() & (top == 0)).values] == 0).all()
 
 
-def test_gaps_are_filled_inside_the_record_and_nothing_else_moves(gappy, sound):
+def test_gaps_are_filled_inside_the_record_and_nothing_else_moves(gappy, faultless):
     assert_whole(gappy)
     measured = gappy["ghi"].notnull().values
     np.testing.assert_array_equal(
-        gappy["ghi_mended"].values[measured], sound["ghi"].values[measured]
+        gappy["ghi_mended"].values[measured], faultless["ghi"].values[measured]
     )
     assert gappy["ghi"].loc[TAINAN, SPRING].isnull().all()
     assert gappy["ghi_mended"].loc["467420", hours("2019", "2020-02-10 12:00")].isnull().all()
-    own = during(gappy, sound)
-    assert (own["fill_method"] == Method.SUNSHINE).all()
-    assert abs(own["error"].sum()) < 0.02 * own["truth"].sum()
-    assert 0.88 < (own["error"].abs() < 1.96 * own["uncertainty"]).mean() < 0.995
+    rows = during(gappy, faultless)
+    assert (rows["fill_method"] == FillMethod.SUNSHINE).all()
+    assert abs(rows["error"].sum()) < 0.02 * rows["truth"].sum()
+    assert 0.88 < (rows["error"].abs() < 1.96 * rows["uncertainty"]).mean() < 0.995
 
 
 def test_it_is_seeded_and_is_not_done_twice(gappy):
@@ -86,36 +88,38 @@ def test_it_is_seeded_and_is_not_done_twice(gappy):
     assert (changed["ghi_mended"] == changed["ghi"]).sum() == changed["ghi"].count()
 
 
-def test_fewer_witnesses_give_a_wider_uncertainty(south, sound):
+def test_fewer_sources_give_a_wider_uncertainty(south, faultless):
     south["ghi"].loc[TAINAN, SPRING] = np.nan
     bare, dark = south[["ghi"]], south[["ghi"]].copy(deep=True)
     dark["ghi"].loc[:, SPRING] = np.nan
-    seen = sound[["ghi"]] * np.random.default_rng(0).normal(1.2, 0.08, sound["ghi"].shape)
+    seen = faultless[["ghi"]] * np.random.default_rng(0).normal(1.2, 0.08, faultless["ghi"].shape)
     widths = []
     for method, network, satellite in (
-        (Method.SATELLITE, bare.sel(station=[TAINAN]), seen),
-        (Method.NEIGHBOURS, bare.drop_sel(station="467420"), None),
-        (Method.CLIMATOLOGY, dark, None),
+        (FillMethod.SATELLITE, bare.sel(station=[TAINAN]), seen),
+        (FillMethod.NEIGHBOURS, bare.drop_sel(station="467420"), None),
+        (FillMethod.CLIMATOLOGY, dark, None),
     ):
         mended = diagnosis.mend(network, satellite)
         assert_whole(mended)
-        own = during(mended, sound)
-        assert (own["fill_method"] == method).mean() > 0.97
-        assert (own["error"].abs() < 1.96 * own["uncertainty"]).mean() > 0.85
-        widths.append((rms(own["error"]), own["uncertainty"].mean()))
+        rows = during(mended, faultless)
+        assert (rows["fill_method"] == method).mean() > 0.97
+        assert (rows["error"].abs() < 1.96 * rows["uncertainty"]).mean() > 0.85
+        widths.append((rms(rows["error"]), rows["uncertainty"].mean()))
     assert (np.diff(widths, axis=0) > 0).all()
     with pytest.warns(RadkitWarning, match="satellite is not used at 467410"):
         diagnosis.mend(bare.sel(station=[TAINAN]), seen * 0.0036)
 
 
 @pytest.mark.parametrize("days", [1, 4, 20, 70])
-def test_a_short_record_of_one_station(sound, days):
-    network = sound[["ghi"]].isel(station=[0], time=slice(3, 24 * days)).copy(deep=True)
+def test_a_short_record_of_one_station(faultless, days):
+    network = faultless[["ghi"]].isel(station=[0], time=slice(3, 24 * days)).copy(deep=True)
     network["ghi"].values[0, 7:10] = np.nan
     mended = diagnosis.mend(network.drop_isel(time=[11]))
     assert_whole(mended)
-    assert mended["fill_method"].values[0, [7, 8, 9, 11]].tolist() == [Method.ADJACENT_HOURS] * 4
-    error = (mended["ghi_mended"] - sound["ghi"])[0, 7:10]
+    assert (
+        mended["fill_method"].values[0, [7, 8, 9, 11]].tolist() == [FillMethod.ADJACENT_HOURS] * 4
+    )
+    error = (mended["ghi_mended"] - faultless["ghi"])[0, 7:10]
     assert (abs(error) < 2.5 * mended["uncertainty"][0, 7:10]).all()
     assert (diagnosis.fill_errors(mended)["hours"].sum() > 0) == (days > 6)
     assert len(diagnosis.totals(mended, "day")) == days
@@ -137,23 +141,23 @@ def test_a_station_without_values_and_the_polar_night():
     assert months.loc[0, ["ghi", "filled_pct"]].tolist() == [0, 0]
 
 
-def test_a_dead_sunshine_recorder_is_not_believed(south, sound):
+def test_a_broken_sunshine_recorder_is_not_used(south, faultless):
     south["ghi"].loc[TAINAN, SPRING], south["sunshine"].loc[TAINAN, SPRING] = np.nan, 0
-    own = during(diagnosis.mend(south), sound)
-    assert abs(own["error"].sum()) < 0.04 * own["truth"].sum()
+    rows = during(diagnosis.mend(south), faultless)
+    assert abs(rows["error"].sum()) < 0.04 * rows["truth"].sum()
 
 
-def test_the_dim_hours_between_deep_shade_are_doubted(south, sound):
+def test_the_dim_hours_between_deep_shade_are_doubted(south, faultless):
     hour = np.arange(south["ghi"].loc[TAINAN, SPRING].size) % 24
     south["ghi"].loc[TAINAN, SPRING] *= np.where(np.isin(hour, (10, 11, 12)), 0.88, 0.25)
-    own = during(diagnosis.mend(south), sound, hours("2020-03-15", "2020-04-25"))
-    kept = own[(own["mending"] == 0) & (own["truth"] > 500)]
+    rows = during(diagnosis.mend(south), faultless, hours("2020-03-15", "2020-04-25"))
+    kept = rows[(rows["mending"] == 0) & (rows["truth"] > 500)]
     assert len(kept) > 30
     assert (kept["error"].abs() < 1.96 * kept["uncertainty"]).mean() > 0.95
 
 
 @pytest.mark.parametrize(
-    ("spoil", "done", "within"),
+    ("plant", "done", "within"),
     [
         (lambda ghi: ghi * 0.7, Mending.GAIN_CORRECTED, 15),
         (lambda ghi: ghi * 1.9, Mending.GAIN_CORRECTED, 15),
@@ -166,24 +170,24 @@ def test_the_dim_hours_between_deep_shade_are_doubted(south, sound):
     ],
     ids=["low", "high", "clock", "half an hour", "soiling", "offset", "outage", "shade"],
 )
-def test_each_fault_is_undone(south, sound, spoil, done, within):
-    south["ghi"].loc[TAINAN, SPRING] = spoil(south["ghi"].loc[TAINAN, SPRING].values)
+def test_each_fault_is_undone(south, faultless, plant, done, within):
+    south["ghi"].loc[TAINAN, SPRING] = plant(south["ghi"].loc[TAINAN, SPRING].values)
     mended = diagnosis.mend(south)
     assert_whole(mended)
     np.testing.assert_array_equal(mended["ghi"], south["ghi"])
-    own = during(mended, sound, hours("2020-03-15", "2020-04-25"))
-    assert (own["mending"] == done).mean() > 0.8
-    assert rms(own["error"]) < within
-    assert (own["error"].abs() < 1.96 * own["uncertainty"]).mean() > 0.85
+    rows = during(mended, faultless, hours("2020-03-15", "2020-04-25"))
+    assert (rows["mending"] == done).mean() > 0.8
+    assert rms(rows["error"]) < within
+    assert (rows["error"].abs() < 1.96 * rows["uncertainty"]).mean() > 0.85
     assert (mended["mending"].drop_sel(station=TAINAN) == 0).all()
-    assert bool((own["mending"].to_numpy() & Mending.SHADED).any()) == (not done)
+    assert bool((rows["mending"].to_numpy() & Mending.SHADED).any()) == (not done)
 
 
-def test_a_person_has_the_last_word(south, sound):
+def test_a_person_has_the_last_word(south, faultless):
     few = hours("2020-03-01 01:00", "2020-03-07")
     south["ghi"].loc[TAINAN, few] = np.roll(south["ghi"].loc[TAINAN, few], 1)
     flagged = qc.quality_control(south)
-    unsure = during(diagnosis.mend(flagged), sound, few)
+    unsure = during(diagnosis.mend(flagged), faultless, few)
     assert (unsure["mending"] == 0).mean() > 0.9
     assert unsure["uncertainty"].mean() > 0.7 * unsure["error"].abs().mean() > 40
     offered = compare.find_candidates(flagged)
@@ -194,27 +198,27 @@ def test_a_person_has_the_last_word(south, sound):
         (broken, 80),
     ):
         mended = diagnosis.mend(qc.quality_control(south, overrides=marks))
-        assert (during(mended, sound, few)["mending"] == done).mean() > 0.8
+        assert (during(mended, faultless, few)["mending"] == done).mean() > 0.8
 
 
-def test_a_gain_in_doubt_is_in_the_uncertainty_until_it_is_accepted(south, sound):
+def test_a_gain_in_doubt_is_in_the_uncertainty_until_it_is_accepted(south, faultless):
     south["ghi"].loc[TAINAN] *= 1.075 / qc.audit(south)["audit_gain"].loc[TAINAN].median().item()
-    own = during(diagnosis.mend(south), sound).query("truth > 400")
-    assert (own["mending"] == 0).all()
-    assert (own["uncertainty"] / own["ghi_mended"]).between(0.07, 0.09).all()
+    rows = during(diagnosis.mend(south), faultless).query("truth > 400")
+    assert (rows["mending"] == 0).all()
+    assert (rows["uncertainty"] / rows["ghi_mended"]).between(0.07, 0.09).all()
     mark = pd.DataFrame(
         {"station": [TAINAN], "start": "2020-01-01", "end": "2021-01-01", "flag": 1}
     )
-    own = during(diagnosis.mend(qc.quality_control(south, overrides=mark)), sound)
-    assert (own["mending"] == Mending.GAIN_CORRECTED).all()
-    assert abs(own["error"].sum()) < 0.03 * own["truth"].sum()
+    rows = during(diagnosis.mend(qc.quality_control(south, overrides=mark)), faultless)
+    assert (rows["mending"] == Mending.GAIN_CORRECTED).all()
+    assert abs(rows["error"].sum()) < 0.03 * rows["truth"].sum()
 
 
-def test_a_gap_at_a_miscalibrated_station_is_filled_at_the_true_level(south, sound):
+def test_a_gap_at_a_miscalibrated_station_is_filled_at_the_true_level(south, faultless):
     south["ghi"].loc[TAINAN] *= 0.7
     south["ghi"].loc[TAINAN, hours("2020-02-01", "2020-07-01")] = np.nan
-    own = during(diagnosis.mend(south), sound)
-    assert abs(own["error"].sum()) < 0.05 * own["truth"].sum()
+    rows = during(diagnosis.mend(south), faultless)
+    assert abs(rows["error"].sum()) < 0.05 * rows["truth"].sum()
 
 
 def test_a_shift_keeps_the_energy():
@@ -228,12 +232,12 @@ def test_a_shift_keeps_the_energy():
     )
 
 
-def test_totals_and_their_units(gappy, sound):
+def test_totals_and_their_units(gappy, faultless):
     days, months, years = (
         diagnosis.totals(gappy, by).query("station == @TAINAN") for by in ("day", "month", "year")
     )
     assert (len(days), len(months), len(years)) == (366, 12, 1)
-    february = sound["ghi"].loc[TAINAN, hours("2020-02-01 01:00", "2020-03-01")].values
+    february = faultless["ghi"].loc[TAINAN, hours("2020-02-01 01:00", "2020-03-01")].values
     expected = [february.mean(), february.sum() * 0.0036, february.sum() / 1000, 0]
     assert months.iloc[1][["ghi", "mj", "kwh", "filled_pct"]].tolist() == pytest.approx(expected)
     assert days["mj"].sum() == pytest.approx(years["mj"].item()) == months["mj"].sum()
@@ -255,11 +259,11 @@ def test_totals_and_their_units(gappy, sound):
         diagnosis.totals(gappy, "month", Period.of(start="2020-12"))["month"].tolist() == [12] * 5
     )
     with pytest.raises(RadkitError, match="not been mended"):
-        diagnosis.totals(sound)
+        diagnosis.totals(faultless)
 
 
 def test_figures_tell_filled_hours_apart(gappy):
-    lines = {one.get_label(): one for one in plots.before_and_after(gappy, TAINAN).axes[3].lines}
+    lines = {item.get_label(): item for item in plots.before_and_after(gappy, TAINAN).axes[3].lines}
     assert len(lines["Filled"].get_xdata()) > 10 < len(lines["Measured"].get_xdata())
     assert lines["Filled"].get_color() != lines["Measured"].get_color()
     figure = plots.mended_totals(gappy, TAINAN)
@@ -300,12 +304,12 @@ def test_the_command_and_what_takes_its_result(gappy, tmp_path, command):
         assert why in command(*arguments, status=1).err
 
 
-def test_weeks_hidden_in_taiwan(real):
+def test_weeks_held_out_in_taiwan(real):
     network = Period.of(2021).select(real)
-    hidden = bench_mending.cut(network, "W", 8, np.random.default_rng(0))
-    scored = (hidden & (radkit.solar.clear_sky(network) > 100) & (network["ghi"] > 0)).values
+    held_out = bench_mending.cut(network, "W", 8, np.random.default_rng(0))
+    scored = (held_out & (radkit.solar.clear_sky(network) > 100) & (network["ghi"] > 0)).values
     for dropped, most in (([], 55), (["sunshine"], 120)):
-        left = network.assign(ghi=network["ghi"].where(~hidden)).drop_vars(dropped)
+        left = network.assign(ghi=network["ghi"].where(~held_out)).drop_vars(dropped)
         mended = diagnosis.mend(left)
         error = (mended["ghi_mended"] - network["ghi"]).values[scored]
         assert rms(error) < most
