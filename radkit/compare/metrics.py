@@ -12,6 +12,13 @@ _MIN_DAYS = 5
 def agreement(reference: np.ndarray, estimate: np.ndarray) -> dict[str, float]:
     """How well two arrays agree, where both have a value.
 
+    Parameters
+    ----------
+    reference
+        The values taken as true, in any unit. NaN is missing.
+    estimate
+        As many values, in the same unit.
+
     Returns
     -------
     dict
@@ -28,9 +35,11 @@ def agreement(reference: np.ndarray, estimate: np.ndarray) -> dict[str, float]:
     >>> scores["n"], float(scores["mbe"])
     (3, 10.0)
     """
-    reference, estimate = (np.asarray(values, float).ravel() for values in (reference, estimate))
+    reference = np.asarray(reference, float).ravel()
+    estimate = np.asarray(estimate, float).ravel()
     both = np.isfinite(reference) & np.isfinite(estimate)
-    reference, estimate = reference[both], estimate[both]
+    reference = reference[both]
+    estimate = estimate[both]
     if not both.any():
         return {"n": 0, "r": np.nan, "rmse": np.nan, "mbe": np.nan}
     varies = np.ptp(reference) > 0 and np.ptp(estimate) > 0
@@ -51,7 +60,8 @@ def bias_interval(error: np.ndarray, day: np.ndarray) -> tuple[float, float]:
     member, days = pd.factorize(day)
     if len(days) < _MIN_DAYS:
         return np.nan, np.nan
-    totals, counts = np.bincount(member, error), np.bincount(member)
+    totals = np.bincount(member, error)
+    counts = np.bincount(member)
     drawn = np.random.default_rng(0).integers(len(days), size=(_RESAMPLES, len(days)))
     low, high = np.quantile(totals[drawn].sum(axis=1) / counts[drawn].sum(axis=1), [0.025, 0.975])
     return low, high
@@ -67,8 +77,19 @@ def scores(
 ) -> pd.DataFrame:
     """:func:`agreement` of two columns for each group of rows, or for all of them.
 
-    ``mbe_low`` and ``mbe_high`` are the 95 % interval of the bias, from the column ``day``, unless
-    ``intervals`` is off. ``difference_pct`` is the bias in percent of the reference's mean.
+    ``mbe_low`` and ``mbe_high`` are the 95 % interval of the bias, from resampling whole days.
+    ``difference_pct`` is the bias in percent of the reference's mean.
+
+    Parameters
+    ----------
+    pairs
+        A table such as that of :func:`pair`.
+    by
+        The column or columns to group by. By default all rows form one group.
+    reference, estimate
+        The names of the two columns, which have the same unit.
+    intervals
+        Compute the interval, which needs the column ``day``. If false, it is NaN.
 
     Returns
     -------
@@ -78,22 +99,17 @@ def scores(
 
     References
     ----------
-    Wang et al. (2022), figures 11 and 12. The interval is from resampling whole days.
+    Wang et al. (2022), figures 11 and 12.
     """
     keys = [by] if isinstance(by, str) else list(by)
     pairs = pairs.dropna(subset=[reference, estimate])
     rows = []
     for key, group in pairs.groupby(keys, observed=True) if keys else [((), pairs)]:
-        row = agreement(group[reference], group[estimate])
-        interval = (
-            bias_interval(
-                (group[estimate] - group[reference]).to_numpy(float), group["day"].to_numpy()
-            )
-            if intervals
-            else (np.nan, np.nan)
-        )
+        row = dict(zip(keys, key, strict=True)) | agreement(group[reference], group[estimate])
+        if intervals:
+            error = (group[estimate] - group[reference]).to_numpy(float)
+            row["mbe_low"], row["mbe_high"] = bias_interval(error, group["day"].to_numpy())
         mean = group[reference].mean()
-        rows.append((*key, *row.values(), *interval, 100 * row["mbe"] / mean if mean else np.nan))
-    return pd.DataFrame(
-        rows, columns=[*keys, "n", "r", "rmse", "mbe", "mbe_low", "mbe_high", "difference_pct"]
-    )
+        rows.append(row | {"difference_pct": 100 * row["mbe"] / mean if mean else np.nan})
+    columns = [*keys, "n", "r", "rmse", "mbe", "mbe_low", "mbe_high", "difference_pct"]
+    return pd.DataFrame(rows, columns=columns)

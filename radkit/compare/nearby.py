@@ -14,13 +14,13 @@ from radkit.solar import solar_zenith
 
 MIN_SUN_ELEVATION = 15.0  # degrees at mid-hour; matches the paper's sample sizes
 _MIN_SHARED_HOURS = 100
-_NEAR = 5  # stations
+_CANDIDATES = 5  # stations
 
 
 def comparable(flagged: xr.Dataset) -> xr.DataArray:
-    """The usable values, and in "standard" also those whose only trouble is their gain.
+    """The usable values, and in "standard" also those that are flagged only for their gain.
 
-    A gain changes no correlation, and the bias is there to show it.
+    A gain changes no correlation, and the bias should show it.
     """
     ghi = usable(flagged)
     if "flag" in flagged and "tests_failed" in flagged and thresholds_of(flagged).use_audit:
@@ -38,15 +38,25 @@ def compared_hours(
 
 
 def _correlations(ghi: xr.DataArray) -> pd.DataFrame:
-    by_day = ghi.dropna("time", how="all").to_pandas().T
-    return by_day.corr(min_periods=_MIN_SHARED_HOURS)
+    table = ghi.dropna("time", how="all").to_pandas().T
+    return table.corr(min_periods=_MIN_SHARED_HOURS)
 
 
 @takes_selections
 def correlation_matrix(
     flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
 ) -> pd.DataFrame:
-    """Pearson's r between every two stations, with the sun above ``min_elevation`` degrees.
+    """Pearson's r between every two stations.
+
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
+    min_elevation
+        Use only hours in whose middle the sun is higher than this, in degrees (0-90).
 
     Returns
     -------
@@ -55,7 +65,7 @@ def correlation_matrix(
 
     References
     ----------
-    Wang et al. (2022), table 5; :doc:`/comparison`.
+    Wang et al. (2022), table 5.
     """
     return _correlations(compared_hours(flagged, period, min_elevation))
 
@@ -64,9 +74,21 @@ def correlation_matrix(
 def neighbours(
     flagged: xr.Dataset, period: Period = WHOLE_RECORD, min_elevation: float = MIN_SUN_ELEVATION
 ) -> pd.DataFrame:
-    """Each station's best correlated neighbour, with the sun above ``min_elevation`` degrees.
+    """Each station's best correlated neighbour.
 
-    A station that shares too few hours with any other has no row.
+    A station that shares fewer than 100 hours with every other has no row.
+
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
+    min_elevation
+        Use only hours in whose middle the sun is higher than this, in degrees (0-90).
+    station
+        Keep only the rows of these stations: one or several ids or names. By default all.
 
     Returns
     -------
@@ -90,7 +112,8 @@ def neighbours(
     best = others.idxmax(axis=1) if len(others) else {}
     rows = []
     for station, neighbour in best.items():
-        own, other = ghi.sel(station=station), ghi.sel(station=neighbour)
+        own = ghi.sel(station=station)
+        other = ghi.sel(station=neighbour)
         error = other.values - own.values
         both = ~np.isnan(error)
         interval = bias_interval(error[both], day_of(local_time(own))[both])
@@ -107,30 +130,42 @@ def neighbours(
 def nearest(network: xr.Dataset, station: str, count: int = 1) -> xr.Dataset:
     """A station with the ``count`` others that are nearest to it.
 
+    Parameters
+    ----------
+    network
+        The network to select from.
+    station
+        An id or a name.
+    count
+        The number of other stations, 0 or more.
+
     Returns
     -------
     xarray.Dataset
         That part of the network, the station first.
     """
     row = network.indexes["station"].get_loc(find_station(network, station))
-    away = station_distances(network)[row]
-    away[row] = -1
-    return network.isel(station=np.argsort(away)[: count + 1])
+    distance = station_distances(network)[row]
+    distance[row] = -1
+    return network.isel(station=np.argsort(distance)[: count + 1])
 
 
 def best_neighbour(network: xr.Dataset, station: str, period: Period = WHOLE_RECORD) -> str | None:
-    """Of the near stations that share most of a station's daylight in a period, the most alike.
+    """Of the near stations that share most of a station's daylight in a period, the best correlated.
 
     None if no other station has values then.
     """
     ghi = period.select(network["ghi"])
     row = network.indexes["station"].get_loc(station)
-    own, light = ghi.values[row], ghi.values > 0
-    shared = (light & light[row] if light[row].any() else light).sum(axis=1)
+    values = ghi.values[row]
+    sunlit = ghi.values > 0
+    shared = (sunlit & sunlit[row] if sunlit[row].any() else sunlit).sum(axis=1)
     shared[row] = 0
     by_distance = np.argsort(station_distances(network)[row])
-    near = by_distance[shared[by_distance] > shared.max() / 2][:_NEAR]
+    near = by_distance[shared[by_distance] > shared.max() / 2][:_CANDIDATES]
     if not len(near):
         return None
-    alike = [agreement(own[light[row]], ghi.values[other, light[row]])["r"] for other in near]
-    return str(network["station"].values[near[np.argmax(np.nan_to_num(alike))]])
+    correlations = [
+        agreement(values[sunlit[row]], ghi.values[other, sunlit[row]])["r"] for other in near
+    ]
+    return str(network["station"].values[near[np.argmax(np.nan_to_num(correlations))]])

@@ -18,15 +18,16 @@ MONTHS = [str(month) for month in range(1, 13)]
 WHOLE_NETWORK = phrase("All")
 _SKIES = {phrase("overcast"): 0.35, phrase("broken"): 0.8, phrase("clear"): np.inf}  # upper index
 _LOW_SUN = 100.0  # W/m2 of clear sky, below which the index is mostly noise
-_FEWEST_FOR_A_CEILING = 200
+_MIN_VALUES_FOR_CEILING = 200
 _TOP = 0.999  # a quantile, as a few values may lie above a ceiling
 _BAND = 10  # W/m2 under the top, in which a ceiling's values pile up
 _BANDS = 6  # lower ones, whose mean count the pile must double
-_LOWEST_CEILING, _SMALLEST_PILE = 300, 20  # W/m2, and values
+_LOWEST_CEILING = 300  # W/m2
+_SMALLEST_PILE = 20  # values
 
 
 def regions(network: xr.Dataset) -> pd.Series:
-    """Each station's region, or "" if it stands for none. Without regions, each is its own."""
+    """Each station's region, or "" if it represents none. Without regions, each is its own."""
     named = network["region"].to_series()
     return named if (named != "").any() else named.index.to_series()
 
@@ -40,9 +41,20 @@ def pair(
 ) -> pd.DataFrame:
     """The hours that both the stations and a product have.
 
-    Ground values have flag 0, or in "standard" no trouble but their gain. ``satellite`` is a field or
-    point series. The sky is judged by the mean of the two: judging by either would favour the
-    other at both extremes, and show a bias where there is none.
+    Ground values have flag 0, or in "standard" are flagged only for their gain. The class of sky is
+    from the mean of the two sources: classing by either would show a bias where there is none.
+
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
+    satellite
+        A field, or point series, with ``ghi`` in W/m2.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
+    hours
+        The local hours to keep, by their end (1-24), both ends included. By default 6 to 19.
 
     Returns
     -------
@@ -70,26 +82,27 @@ def pair(
             f"records of {period.within(flagged)}"
         )
     ground = ground.sel(time=shared)
-    layers = (ground, ground.copy(data=series.sel(time=shared).values), clear_sky(ground))
-    folded = [by_day(layer).sel(hour=hours) for layer in layers]
-    row, day, hour = both = np.nonzero((folded[0].notnull() & folded[1].notnull()).values)
+    measured = by_day(ground).sel(hour=hours)
+    estimated = by_day(ground.copy(data=series.sel(time=shared).values)).sel(hour=hours)
+    both = np.nonzero((measured.notnull() & estimated.notnull()).values)
+    row, day, hour = both
     if not len(row):
-        raise RadkitError(_why_no_pairs(flagged.sel(time=shared), folded[1], period, hours))
-    measured, estimated, clear = (layer.values[both] for layer in folded)
-    index = (measured + estimated) / 2 / np.maximum(clear, _LOW_SUN)
+        raise RadkitError(_why_no_pairs(flagged.sel(time=shared), estimated, period, hours))
+    clear = by_day(clear_sky(ground)).sel(hour=hours).values[both]
+    index = (measured.values[both] + estimated.values[both]) / 2 / np.maximum(clear, _LOW_SUN)
     sky = np.where(clear < _LOW_SUN, len(_SKIES), np.searchsorted(list(_SKIES.values()), index))
     region, names = pd.factorize(regions(flagged))
-    days = folded[0].indexes["day"][day]
+    days = measured.indexes["day"][day]
     pairs = pd.DataFrame(
         {
             "station": pd.Categorical.from_codes(row, flagged["station"].values),
             "region": pd.Categorical.from_codes(region[row], names),
             "day": days,
             "month": days.month,
-            "hour": folded[0]["hour"].values[hour],
+            "hour": measured["hour"].values[hour],
             "sky": pd.Categorical.from_codes(sky, [*_SKIES, phrase("low sun")]),
-            "ground": measured,
-            "satellite": estimated,
+            "ground": measured.values[both],
+            "satellite": estimated.values[both],
         }
     )
     pairs.attrs["synthetic"] = is_synthetic(flagged, satellite)
@@ -116,7 +129,12 @@ def _why_no_pairs(flagged: xr.Dataset, product: xr.DataArray, period: Period, ho
 
 
 def regional(pairs: pd.DataFrame) -> pd.DataFrame:
-    """The pairs of the stations that stand for a region; all of them if none of those has any.
+    """The pairs of the stations that represent a region; all pairs if those stations have none.
+
+    Parameters
+    ----------
+    pairs
+        From :func:`pair`.
 
     Returns
     -------
@@ -127,13 +145,21 @@ def regional(pairs: pd.DataFrame) -> pd.DataFrame:
     ----------
     Wang et al. (2022), table 6.
     """
-    standing = pairs[pairs["region"] != ""]
-    return standing if len(standing) else pairs.assign(region=pairs["station"])
+    in_a_region = pairs[pairs["region"] != ""]
+    return in_a_region if len(in_a_region) else pairs.assign(region=pairs["station"])
 
 
 @takes_selections
 def region_table(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
-    """The stations that stand for each region, and their share of flag 0.
+    """The stations that represent each region, and their share of flag 0.
+
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
 
     Returns
     -------
@@ -149,10 +175,15 @@ def region_table(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataF
 
 
 def with_totals(cells: pd.DataFrame) -> pd.DataFrame:
-    """Complete table 7 from its rows of ``region,station,source,1,...,12``.
+    """Add the annual means, the whole network and the differences to monthly means by region.
 
     A year is the mean of its months, and the whole network the mean of its regions. The difference,
-    (satellite - ground) / ground in percent, stands in the ground's row.
+    (satellite - ground) / ground in percent, is in the ground's row.
+
+    Parameters
+    ----------
+    cells
+        Columns ``region,station,source,1,...,12``, in W/m2. ``source`` is "ground" or "satellite".
 
     Returns
     -------
@@ -163,12 +194,8 @@ def with_totals(cells: pd.DataFrame) -> pd.DataFrame:
     ----------
     Wang et al. (2022), table 7.
     """
-    whole = (
-        cells.groupby("source")[MONTHS]
-        .mean()
-        .reset_index()
-        .assign(region=WHOLE_NETWORK, station="")
-    )
+    whole = cells.groupby("source")[MONTHS].mean().reset_index()
+    whole = whole.assign(region=WHOLE_NETWORK, station="")
     table = pd.concat([cells[["region", "station", "source", *MONTHS]], whole], ignore_index=True)
     table["annual"] = table[MONTHS].mean(axis=1)
     annual = differences(table)["annual"]
@@ -180,6 +207,11 @@ def with_totals(cells: pd.DataFrame) -> pd.DataFrame:
 def differences(table: pd.DataFrame) -> pd.DataFrame:
     """(satellite - ground) / ground, from :func:`monthly_table`.
 
+    Parameters
+    ----------
+    table
+        From :func:`monthly_table`, in W/m2.
+
     Returns
     -------
     pandas.DataFrame
@@ -189,15 +221,19 @@ def differences(table: pd.DataFrame) -> pd.DataFrame:
     ----------
     Wang et al. (2022), table 7.
     """
-    ground, satellite = (
-        table[table["source"] == source].set_index("region")[[*MONTHS, "annual"]]
-        for source in ("ground", "satellite")
-    )
+    means = table.set_index("region")[[*MONTHS, "annual"]]
+    ground = means[table["source"].to_numpy() == "ground"]
+    satellite = means[table["source"].to_numpy() == "satellite"]
     return 100 * (satellite - ground) / ground.where(ground != 0)
 
 
 def monthly_table(pairs: pd.DataFrame) -> pd.DataFrame:
     """Monthly means of :func:`pair` by region, which is the mean of its stations.
+
+    Parameters
+    ----------
+    pairs
+        From :func:`pair`, in W/m2.
 
     Returns
     -------
@@ -224,8 +260,13 @@ def monthly_table(pairs: pd.DataFrame) -> pd.DataFrame:
 def find_ceiling(values: np.ndarray | pd.Series) -> float | None:
     """The level at which a product's values pile up and stop.
 
-    Sunlight thins out towards its highest values. A ceiling holds at least 20 values in the top 10
+    Real irradiance gets rarer towards its top. A ceiling holds at least 20 values in the top 10
     W/m2, and twice as many as in each 10 W/m2 of the 60 below.
+
+    Parameters
+    ----------
+    values
+        A product's hourly values in W/m2. At least 200 must be above 0.
 
     Returns
     -------
@@ -234,18 +275,16 @@ def find_ceiling(values: np.ndarray | pd.Series) -> float | None:
 
     References
     ----------
-    Wang et al. (2022) see one in figure 11. The rule is radkit's own.
+    Wang et al. (2022), figure 11, shows such a ceiling, but gives no rule.
     """
     values = np.asarray(values, float)
     values = values[values > 0]
-    if len(values) < _FEWEST_FOR_A_CEILING:
+    if len(values) < _MIN_VALUES_FOR_CEILING:
         return None
     top = np.quantile(values, _TOP)
     piled = values[values > top - _BAND]
     lowest = top - (_BANDS + 2) * _BAND
     below = np.count_nonzero((values > lowest) & (values <= lowest + _BANDS * _BAND)) / _BANDS
-    return (
-        float(np.median(piled))
-        if top > _LOWEST_CEILING and len(piled) >= max(_SMALLEST_PILE, 2 * below)
-        else None
-    )
+    if top > _LOWEST_CEILING and len(piled) >= max(_SMALLEST_PILE, 2 * below):
+        return float(np.median(piled))
+    return None

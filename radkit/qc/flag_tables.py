@@ -32,6 +32,16 @@ _GROUPS = {
 def flag_counts(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """Count each station's flags. A missing hour has none.
 
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
+    station
+        Keep only the rows of these stations: one or several ids or names. By default all.
+
     Returns
     -------
     pandas.DataFrame
@@ -57,6 +67,16 @@ def availability(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataF
 
     Shares are percent of the hours present, not expected. Hours are expected from a station's first
     month with a value to its last, within the period.
+
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
+    station
+        Keep only the rows of these stations: one or several ids or names. By default all.
 
     Returns
     -------
@@ -97,6 +117,16 @@ def monthly_means(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Data
 
     Hours that are left out bias a plain mean. For totals, use :func:`radkit.diagnosis.totals`.
 
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
+    station
+        Keep only the rows of these stations: one or several ids or names. By default all.
+
     Returns
     -------
     pandas.DataFrame
@@ -108,21 +138,16 @@ def monthly_means(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Data
     """
     selected = period.select(flagged[["ghi", "flag"]])
     daytime = by_day(usable(selected)).sel(hour=DAYTIME_HOURS)
-    total, hours, present = (
-        daily.loc[period.days].resample("MS").sum().unstack()
-        for daily in (
-            day_table(daytime.sum("hour")),
-            day_table(daytime.count("hour")),
-            hours_present(selected),
-        )
-    )
-    table = pd.DataFrame({"ghi": total / hours.where(hours > 0), "hours": hours})[
-        present > 0
-    ].reset_index()
-    month = table.pop("day").dt
-    return table.assign(year=month.year, month=month.month)[
-        ["station", "year", "month", "ghi", "hours"]
-    ]
+
+    def by_month(daily: pd.DataFrame) -> pd.Series:
+        return daily.loc[period.days].resample("MS").sum().unstack()
+
+    total = by_month(day_table(daytime.sum("hour")))
+    hours = by_month(day_table(daytime.count("hour")))
+    table = pd.DataFrame({"ghi": total / hours.where(hours > 0), "hours": hours})
+    table = table[by_month(hours_present(selected)) > 0].reset_index()
+    table = table.assign(year=table["day"].dt.year, month=table["day"].dt.month)
+    return table[["station", "year", "month", "ghi", "hours"]]
 
 
 @table_by_station
@@ -131,6 +156,16 @@ def flagged_periods(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.Da
 
     ``start`` and ``end`` are the local ends of the first and last hour. A run that touches the
     period is given whole. Barrier values are single hours by the thousand, and are not listed.
+
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
+    period
+        Local days to use: a year, a month such as "2020-07", a slice of those, or a
+        :class:`radkit.Period`. By default the whole record.
+    station
+        Keep only the rows of these stations: one or several ids or names. By default all.
 
     Returns
     -------
@@ -145,13 +180,14 @@ def flagged_runs(flagged: xr.Dataset, period: Period) -> pd.DataFrame:
     """:func:`flagged_periods` in the chosen language, with the ``check`` that gave each flag."""
     overrides = known_rows(stored_overrides(flagged), flagged).reset_index(drop=True)
     marked = override_rows(flagged, overrides)
-    found = []
+    rows = []
     for row, station in enumerate(flagged["station"].values):
-        own = flagged[["flag", "tests_failed"]].isel(station=row)
-        present = own["flag"].notnull().values
-        time, flags = local_time(own)[present], own["flag"].values[present]
-        failed = np.where(flags > 0, own["tests_failed"].values[present], 0)
-        # Name the wider cause alone: a thin month has thin days, an impossible value is also rare.
+        hours = flagged[["flag", "tests_failed"]].isel(station=row)
+        present = hours["flag"].notnull().values
+        time = local_time(hours)[present]
+        flags = hours["flag"].values[present]
+        failed = np.where(flags > 0, hours["tests_failed"].values[present], 0)
+        # List only the wider cause: an incomplete month has incomplete days, and so on.
         for wider, narrower in (
             (Check.MONTH_COUNT, Check.DAY_COUNT),
             (Check.PHYSICAL_MAXIMUM, Check.RARE_MAXIMUM),
@@ -160,15 +196,14 @@ def flagged_runs(flagged: xr.Dataset, period: Period) -> pd.DataFrame:
             failed[failed & wider > 0] &= ~np.int16(narrower)
         for check, (flag, reason) in CONSEQUENCES.items():
             for start, stop in runs(failed & check) if check != Check.BARRIER else []:
-                first, last = time[start], time[stop - 1]
+                first = time[start]
+                last = time[stop - 1]
                 if flag <= 2:
                     if flags[start:stop].min() > 2:
-                        continue  # thin only because its hours are rejected, which has its own row
-                    first, last = (
-                        day_of(first) + pd.Timedelta("1h"),
-                        day_of(last) + pd.Timedelta("24h"),
-                    )
-                found.append((station, first, last, flag, tr(reason), check))
+                        continue  # incomplete only because of rejected hours, which are listed
+                    first = day_of(first) + pd.Timedelta("1h")
+                    last = day_of(last) + pd.Timedelta("24h")
+                rows.append((station, first, last, flag, tr(reason), check))
         for mark in overrides[overrides["station"] == station].itertuples():
             reason = marked_by(mark.reason or tr(FLAG_MEANINGS[mark.flag]), mark.author)
             spans = runs(marked[row] == mark.Index)
@@ -176,9 +211,9 @@ def flagged_runs(flagged: xr.Dataset, period: Period) -> pd.DataFrame:
                 spans = [(spans[0][0], spans[-1][1])]
                 reason = tr("{reason}; only the hours that it affects", reason=reason)
             for start, stop in spans:
-                first, last = local_time(own)[[start, stop - 1]]
-                found.append((station, first, last, mark.flag, reason, Check.OVERRIDE))
-    table = pd.DataFrame(found, columns=["station", "start", "end", "flag", "reason", "check"])
+                first, last = local_time(hours)[[start, stop - 1]]
+                rows.append((station, first, last, mark.flag, reason, Check.OVERRIDE))
+    table = pd.DataFrame(rows, columns=["station", "start", "end", "flag", "reason", "check"])
     table = table.astype({"start": "datetime64[ns]", "end": "datetime64[ns]", "flag": int})
     return period.overlapping(table.sort_values(["station", "start"], kind="stable"))
 

@@ -37,11 +37,13 @@ _FLAG_OF_MASK = np.array(
 )
 
 
-class _Tally:
-    """The two bit masks of some stations, as the tests come in."""
+class _TestMasks:
+    """Collects which tests failed and which ran, as bit masks, for some stations."""
 
     def __init__(self, ghi: xr.DataArray, marked: np.ndarray):
-        self.ghi, self.marked, self.present = ghi, marked, ~np.isnan(ghi.values)
+        self.ghi = ghi
+        self.marked = marked
+        self.present = ~np.isnan(ghi.values)
         self.failed = np.zeros(ghi.shape, np.int16)
         self.ran = np.zeros(ghi.shape, np.int16)
         self.add(Check.OVERRIDE, (marked != UNMARKED) & self.present, self.present)
@@ -51,33 +53,35 @@ class _Tally:
         self.ran |= np.asarray(ran) * np.int16(check)
 
     def flag(self) -> np.ndarray:
-        return np.maximum(_FLAG_OF_MASK.take(self.failed), self.marked) * (self.marked != 0)
+        flag = np.maximum(_FLAG_OF_MASK.take(self.failed), self.marked)
+        flag[self.marked == 0] = 0  # a person's flag 0 overrules the tests
+        return flag
 
     def below(self, flag: int) -> xr.DataArray:
         return self.ghi.copy(deep=False, data=self.present & (self.flag() < flag))
 
 
-def _run_checks(tally: _Tally, thresholds: Thresholds) -> None:
-    ghi = tally.ghi
+def _run_checks(masks: _TestMasks, thresholds: Thresholds) -> None:
+    ghi = masks.ghi
     result = check_barriers(ghi, thresholds)
-    tally.add(Check.BARRIER, result["failed"], result["ran"])
+    masks.add(Check.BARRIER, result["failed"], result["ran"])
     sun = limit_sun(ghi, thresholds)
     for limits, minimum, maximum in (
         (check_physical_limits, Check.PHYSICAL_MINIMUM, Check.PHYSICAL_MAXIMUM),
         (check_rare_limits, Check.RARE_MINIMUM, Check.RARE_MAXIMUM),
     ):
         result = limits(ghi, thresholds, sun)
-        tally.add(minimum, result["below"], result["ran"])
-        tally.add(maximum, result["above"], result["ran"])
-    passed = tally.below(3)
+        masks.add(minimum, result["below"], result["ran"])
+        masks.add(maximum, result["above"], result["ran"])
+    passed = masks.below(3)
     for check, count in (
         (Check.DAY_COUNT, check_day_count),
         (Check.MONTH_COUNT, check_month_count),
     ):
         result = count(ghi, thresholds, passed)
-        tally.add(check, result["failed"], result["ran"])
-    result = check_climate_maximum(ghi, thresholds, tally.below(2))
-    tally.add(Check.CLIMATE_MAXIMUM, result["failed"], result["ran"])
+        masks.add(check, result["failed"], result["ran"])
+    result = check_climate_maximum(ghi, thresholds, masks.below(2))
+    masks.add(Check.CLIMATE_MAXIMUM, result["failed"], result["ran"])
 
 
 def give_flags(
@@ -85,24 +89,26 @@ def give_flags(
 ) -> xr.Dataset:
     """The network with flags by its stored thresholds and marks.
 
-    ``gain_test`` is the diagnosis' own test, if flag 1 is to use it.
+    ``gain_test`` is the diagnosis' test of the gain, or None if flag 1 is not to use it.
     """
     thresholds = thresholds_of(network)
     marks = known_rows(stored_overrides(network), network, "overrides")
     marked = override_flags(network, marks)
-    _say_what_accepted_faults_flag(network, marks)
+    _log_accepted_faults(network, marks)
     ghi = network["ghi"]
     flag = np.empty(ghi.shape, np.float32)
-    failed, ran = np.empty((2, *ghi.shape), np.int16)
+    failed = np.empty(ghi.shape, np.int16)
+    ran = np.empty(ghi.shape, np.int16)
     for first in range(0, len(ghi), _STATIONS_AT_ONCE):
         rows = slice(first, first + _STATIONS_AT_ONCE)
-        tally = _Tally(ghi[rows], marked[rows])
-        _run_checks(tally, thresholds)
+        masks = _TestMasks(ghi[rows], marked[rows])
+        _run_checks(masks, thresholds)
         if gain_test:
             result = gain_test(network.isel(station=rows), thresholds)
-            tally.add(Check.GAIN, result["failed"], result["ran"])
-        flag[rows] = np.where(tally.present, tally.flag(), np.float32("nan"))
-        failed[rows], ran[rows] = tally.failed, tally.ran
+            masks.add(Check.GAIN, result["failed"], result["ran"])
+        flag[rows] = np.where(masks.present, masks.flag(), np.float32("nan"))
+        failed[rows] = masks.failed
+        ran[rows] = masks.ran
     return network.assign(
         flag=(ghi.dims, flag, FLAG_ATTRIBUTES),
         tests_failed=(ghi.dims, failed, {"long_name": "tests that failed", **MASK_ATTRIBUTES}),
@@ -110,7 +116,7 @@ def give_flags(
     )
 
 
-def _say_what_accepted_faults_flag(network: xr.Dataset, marks: pd.DataFrame) -> None:
+def _log_accepted_faults(network: xr.Dataset, marks: pd.DataFrame) -> None:
     for _, mark in marks[marks["kind"] != ""].iterrows():
         station = network.sel(station=[mark["station"]])
         covered = override_rows(station, mark.to_frame().T) != UNMARKED

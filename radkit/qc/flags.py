@@ -74,6 +74,13 @@ def has(mask: xr.DataArray, checks: Check) -> xr.DataArray:
 def usable(network: xr.Dataset, highest_flag: int = 0) -> xr.DataArray:
     """Keep the hours up to a flag. A network without flags keeps every value.
 
+    Parameters
+    ----------
+    network
+        A network, with or without flags.
+    highest_flag
+        The highest flag to keep, 0-7.
+
     Returns
     -------
     xarray.DataArray

@@ -11,11 +11,17 @@ from radkit.solar import extraterrestrial, solar_zenith
 def limit_sun(
     network: xr.Dataset | xr.DataArray, thresholds: Thresholds | None = None
 ) -> xr.DataArray:
-    """S mu^1.2, which both upper limits scale.
+    """S mu^1.2, the solar term of both upper limits. S is the solar constant and mu the cosine of the zenith.
 
     With ``hour_mean_limits`` it is the hour's mean, and S follows the Earth-Sun distance. Otherwise
-    it is the paper's: the apparent sun at the hour's end, and a constant S. The ``thresholds`` are by
-    default those stored with the network.
+    it is the paper's: the apparent sun at the hour's end, and a constant S.
+
+    Parameters
+    ----------
+    network
+        Gives the stations and hours. Only its coordinates are used.
+    thresholds
+        By default those stored with the network, or else the standard ones.
 
     Returns
     -------
@@ -49,14 +55,24 @@ def upper_limits(sun: xr.DataArray, thresholds: Thresholds = STANDARD) -> xr.Dat
 
 
 def _outside(ghi: xr.DataArray, lower: float, upper: xr.DataArray) -> xr.Dataset:
-    above, below = ghi > upper, ghi < lower
+    above = ghi > upper
+    below = ghi < lower
     return outcome(above | below, ghi.notnull()).assign(above=above, below=below)
 
 
 def check_physical_limits(
     ghi: xr.DataArray, thresholds: Thresholds = STANDARD, sun: xr.DataArray | None = None
 ) -> xr.Dataset:
-    """The physically possible limits of ``ghi`` in W/m2. ``sun`` is :func:`limit_sun`, if it is at hand.
+    """Test each hour against the physically possible limits.
+
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``station`` and ``time``.
+    thresholds
+        The settings of the tests. By default those of the "standard" profile.
+    sun
+        The result of :func:`limit_sun` in W/m2, to save computing it again.
 
     Returns
     -------
@@ -83,7 +99,16 @@ def check_physical_limits(
 def check_rare_limits(
     ghi: xr.DataArray, thresholds: Thresholds = STANDARD, sun: xr.DataArray | None = None
 ) -> xr.Dataset:
-    """The extremely rare limits of ``ghi`` in W/m2. ``sun`` is :func:`limit_sun`, if it is at hand.
+    """Test each hour against the extremely rare limits.
+
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``station`` and ``time``.
+    thresholds
+        The settings of the tests. By default those of the "standard" profile.
+    sun
+        The result of :func:`limit_sun` in W/m2, to save computing it again.
 
     Returns
     -------

@@ -38,7 +38,7 @@ class Thresholds:
     min_years: int = 5
     use_audit: bool = True
     gain_tolerance: float = 0.07
-    gain_confidence: float = 0.85  # the least chance of being out of tolerance, for flag 1
+    gain_confidence: float = 0.85  # the least probability of being out of tolerance, for flag 1
 
 
 STANDARD = Thresholds()
@@ -65,8 +65,8 @@ _RANGES = {
 
 
 def _converted(name: str, value: Any) -> bool | int | float:
-    kind = type(getattr(STANDARD, name))
-    if kind is bool:
+    value_type = type(getattr(STANDARD, name))
+    if value_type is bool:
         if str(value).lower() not in ("true", "false"):
             raise RadkitError(f"{name}={value} must be true or false")
         return str(value).lower() == "true"
@@ -75,14 +75,21 @@ def _converted(name: str, value: Any) -> bool | int | float:
         number = float(value)
     except (TypeError, ValueError):
         number = math.nan
-    if not low <= number <= high or (kind is int and not number.is_integer()):
-        what = "a whole number" if kind is int else "a number"
+    if not low <= number <= high or (value_type is int and not number.is_integer()):
+        what = "a whole number" if value_type is int else "a number"
         raise RadkitError(f"{name}={value} must be {what} from {low:g} to {high:g}")
-    return kind(number)
+    return value_type(number)
 
 
 def profile_thresholds(profile: str = "standard", **changes: Any) -> Thresholds:
-    """A profile's thresholds, with some changed. Values may be text, as from a command line.
+    """A profile's thresholds, with some changed.
+
+    Parameters
+    ----------
+    profile
+        "standard" or "wang2022".
+    **changes
+        New values for fields of :class:`Thresholds`. They may be text, as from a command line.
 
     Returns
     -------
@@ -91,7 +98,7 @@ def profile_thresholds(profile: str = "standard", **changes: Any) -> Thresholds:
 
     References
     ----------
-    "wang2022" is that of Wang et al. (2022). :doc:`/flags` compares the two.
+    Wang et al. (2022), for the profile "wang2022".
     """
     if profile not in PROFILES:
         raise RadkitError(f"--profile {profile} is not known; use {' or '.join(PROFILES)}")
@@ -104,6 +111,11 @@ def profile_thresholds(profile: str = "standard", **changes: Any) -> Thresholds:
 
 def stored_thresholds(flagged: xr.Dataset | xr.DataArray) -> Thresholds:
     """The thresholds that a network's flags were made with.
+
+    Parameters
+    ----------
+    flagged
+        A network with flags, as from :func:`radkit.load_flagged`.
 
     Returns
     -------

@@ -1,7 +1,8 @@
-"""Flag 7: hourly sums that pile up at multiples of 0.60 MJ/m2.
+"""The tests of Wang et al. (2022) that judge whole days and months: flags 7, 2 and 1.
 
-CWA's old logger kept each minute to 0.01 MJ/m2, so a steady hour summed to 60 equal steps
-(Wang et al. 2022, section 2).
+Flag 7 is for barriers, the logger's rounding levels. CWA's old logger rounded each minute to
+0.01 MJ/m2, so a steady hour summed to a multiple of 0.60 MJ/m2. Flag 2 is for days and months with
+too few values, and flag 1 for noon values that stay below the climate maximum.
 """
 
 import numpy as np
@@ -14,12 +15,12 @@ from radkit.qc.flags import outcome
 from radkit.qc.profiles import STANDARD, Thresholds
 from radkit.solar.position import sun_above
 
-_STEP = 0.01 * WATTS_PER_MJ
+_LOGGER_STEP = 0.01 * WATTS_PER_MJ  # W/m2
 _BESIDE = 3  # values on each side of a barrier that show how common it should be
 _COARSE_STEPS = 10  # in a file kept to 0.1 MJ/m2, the values beside are this far apart
 _FINEST_TOLERANCE = 0.0051  # W/m2: half of the second decimal, and a little for rounding
 
-_DAYLIGHT_HEIGHT = 10.0  # degrees at mid-hour; loggers that sleep at night wake below this sun
+_DAYLIGHT_ELEVATION = 10.0  # degrees at mid-hour; daytime-only loggers start below this
 
 _HALF_A_YEAR = 183
 
@@ -33,64 +34,73 @@ def _tolerance(ghi: np.ndarray, month: np.ndarray, months: int) -> np.ndarray:
     return tolerance
 
 
-def _survey(ghi: xr.DataArray, thresholds: Thresholds) -> tuple[xr.DataArray, xr.Dataset]:
+def _count_barriers(ghi: xr.DataArray, thresholds: Thresholds) -> tuple[xr.DataArray, xr.Dataset]:
     """Which hours hold a barrier value, and each month's count on and beside the barriers."""
-    folded = by_day(ghi)
-    month_of_day, months = pd.factorize(folded.indexes["day"].to_period("M"))
+    by_hour_of_day = by_day(ghi)
+    month_of_day, months = pd.factorize(by_hour_of_day.indexes["day"].to_period("M"))
     spacing = round(thresholds.barrier_spacing * 100)
-    barrier = np.zeros(folded.shape, bool)
-    counts = np.zeros((2, len(folded), len(months)))
-    for row, values in enumerate(folded.values.reshape(len(folded), -1)):
-        at = np.flatnonzero(values > _STEP * spacing / 2)
-        lit, month = values[at], month_of_day[at // 24]
-        steps = np.rint(lit / _STEP)
+    barrier = np.zeros(by_hour_of_day.shape, bool)
+    on = np.zeros((len(by_hour_of_day), len(months)))
+    beside = np.zeros_like(on)
+    for row, values in enumerate(by_hour_of_day.values.reshape(len(by_hour_of_day), -1)):
+        at = np.flatnonzero(values > _LOGGER_STEP * spacing / 2)
+        bright = values[at]
+        month = month_of_day[at // 24]
+        steps = np.rint(bright / _LOGGER_STEP)
         nearest = np.rint(steps / spacing)
-        exact = np.abs(lit - steps * _STEP) <= _tolerance(lit, month, len(months))[month]
-        away = np.where(
-            exact & (nearest <= thresholds.barrier_count), np.abs(steps - nearest * spacing), -1
+        exact = (
+            np.abs(bright - steps * _LOGGER_STEP) <= _tolerance(bright, month, len(months))[month]
         )
-        barrier[row].flat[at[away == 0]] = True
+        comparable = exact & (nearest <= thresholds.barrier_count)
+        offset = np.where(comparable, np.abs(steps - nearest * spacing), -1)  # from the barrier
+        barrier[row].flat[at[offset == 0]] = True
         # Under a clear sky an hour repeats yesterday's value, which is no new evidence.
-        away[(at >= 24) & (lit == values[at - 24])] = -1
-        on, fine, coarse = (
-            np.bincount(month[chosen], minlength=len(months))
-            for chosen in (
-                away == 0,
-                (away > 0) & (away <= _BESIDE),
-                (away == _COARSE_STEPS) | (away == 2 * _COARSE_STEPS),
-            )
-        )
-        counts[:, row] = on, np.where(fine > 0, fine, coarse * _BESIDE / 2)
+        offset[(at >= 24) & (bright == values[at - 24])] = -1
+        fine = (offset > 0) & (offset <= _BESIDE)
+        coarse = (offset == _COARSE_STEPS) | (offset == 2 * _COARSE_STEPS)
+        fine_count = np.bincount(month[fine], minlength=len(months))
+        coarse_count = np.bincount(month[coarse], minlength=len(months))
+        on[row] = np.bincount(month[offset == 0], minlength=len(months))
+        beside[row] = np.where(fine_count > 0, fine_count, coarse_count * _BESIDE / 2)
     coords = {"station": ghi["station"].values, "month": months.to_timestamp()}
     dims = ("station", "month")
-    table = xr.Dataset({"on": (dims, counts[0]), "beside": (dims, counts[1])}, coords)
-    return folded.copy(data=barrier), table
+    table = xr.Dataset({"on": (dims, on), "beside": (dims, beside)}, coords)
+    return by_hour_of_day.copy(data=barrier), table
 
 
-def _piled_up(counts: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
-    """The likeliest months with and without a pile-up (Viterbi), when each switch has a price."""
-    chance, piled = (r / (r + 2 * _BESIDE) for r in (1, thresholds.pile_up_ratio))
-    evidence = counts["on"] * np.log(piled / chance) + counts["beside"] * np.log(
-        (1 - piled) / (1 - chance)
-    )
-    price = thresholds.pile_up_evidence
+def _months_with_pile_up(counts: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
+    """The likeliest months with and without a pile-up (Viterbi), when each switch has a penalty."""
+    # The share of values that lie on a barrier: by chance, and in a pile-up.
+    chance = 1 / (1 + 2 * _BESIDE)
+    piled = thresholds.pile_up_ratio / (thresholds.pile_up_ratio + 2 * _BESIDE)
+    evidence = counts["on"] * np.log(piled / chance)
+    evidence += counts["beside"] * np.log((1 - piled) / (1 - chance))
+    penalty = thresholds.pile_up_evidence
     lead = np.empty(evidence.shape[::-1])  # of the best path that ends piled up, over the other
-    previous = np.full(lead.shape[1], -price)
+    previous = np.full(lead.shape[1], -penalty)
     for month, gained in enumerate(evidence.values.T):
-        lead[month] = previous = np.clip(previous, -price, price) + gained
+        lead[month] = previous = np.clip(previous, -penalty, penalty) + gained
     state = np.empty(lead.shape, bool)
     state[-1] = lead[-1] > 0
     for month in range(len(lead) - 2, -1, -1):
-        state[month] = np.where(np.abs(lead[month]) >= price, lead[month] > 0, state[month + 1])
+        state[month] = np.where(np.abs(lead[month]) >= penalty, lead[month] > 0, state[month + 1])
     return pd.DataFrame(state, counts.indexes["month"], counts.indexes["station"])
 
 
 def check_barriers(ghi: xr.DataArray, thresholds: Thresholds = STANDARD) -> xr.Dataset:
-    """Flag 7: barrier values of ``ghi`` in W/m2, matched at the record's own resolution.
+    """Flag 7: values at a barrier (a rounding level of the logger), at the record's own resolution.
 
-    Unless ``barriers_everywhere`` is set, only in the months of a station in which they pile up:
-    where "``pile_up_ratio`` times as common as the values beside them" explains the counts better
-    than "just as common", at a price of ``pile_up_evidence`` in log likelihood for each switch.
+    Unless ``barriers_everywhere`` is set, they are flagged only in months in which they pile up. In
+    those, "``pile_up_ratio`` times as common as the values beside them" explains a station's counts
+    better than "just as common". Each switch between the two costs ``pile_up_evidence`` in log
+    likelihood. The paper has no such condition.
+
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``station`` and ``time``.
+    thresholds
+        The settings of the tests. By default those of the "standard" profile.
 
     Returns
     -------
@@ -99,28 +109,30 @@ def check_barriers(ghi: xr.DataArray, thresholds: Thresholds = STANDARD) -> xr.D
 
     References
     ----------
-    Wang et al. (2022), table 2. The test for piling up is radkit's own.
+    Wang et al. (2022), section 2 and table 2.
     """
-    barrier, counts = _survey(ghi, thresholds)
+    barrier, counts = _count_barriers(ghi, thresholds)
     if not thresholds.barriers_everywhere:
-        days = months_to_days(_piled_up(counts, thresholds), barrier.indexes["day"])
+        days = months_to_days(_months_with_pile_up(counts, thresholds), barrier.indexes["day"])
         barrier.values &= days.to_numpy().T[:, :, None]
     return outcome(to_hours(barrier, ghi), ghi.notnull())
 
 
-def _full_days(ghi: xr.DataArray, passed: xr.DataArray, thresholds: Thresholds) -> pd.DataFrame:
-    counted = by_day(passed)
+def _complete_days(
+    ghi: xr.DataArray, passed: xr.DataArray | None, thresholds: Thresholds
+) -> pd.DataFrame:
+    counted = by_day(ghi.notnull() if passed is None else passed)
     if not thresholds.excuse_daytime_records:
         return day_table(counted.sum("hour")) >= thresholds.min_hours_per_day
-    sunlit = (
-        by_day(sun_above(with_whole_days(ghi), _DAYLIGHT_HEIGHT)).sel(day=counted["day"]).values
-    )
-    hours, lost = sunlit.sum(axis=2), (sunlit & ~counted.values).sum(axis=2)
-    full = (24 - lost >= thresholds.min_hours_per_day) & (2 * lost < np.maximum(hours, 1))
-    # Under a sun that stays low, any value will do.
-    full &= counted.values.any(axis=2)
+    daylight = by_day(sun_above(with_whole_days(ghi), _DAYLIGHT_ELEVATION))
+    sunlit = daylight.sel(day=counted["day"]).values
+    hours = sunlit.sum(axis=2)
+    lost = (sunlit & ~counted.values).sum(axis=2)
+    complete = (24 - lost >= thresholds.min_hours_per_day) & (2 * lost < np.maximum(hours, 1))
+    # A day without daylight hours still needs one value.
+    complete &= counted.values.any(axis=2)
     return pd.DataFrame(
-        (full | (thresholds.min_hours_per_day == 0)).T,
+        (complete | (thresholds.min_hours_per_day == 0)).T,
         counted.indexes["day"],
         ghi.indexes["station"],
     )
@@ -131,8 +143,17 @@ def check_day_count(
 ) -> xr.Dataset:
     """Flag 2: days with fewer than ``min_hours_per_day`` hours that ``passed`` flags 3-7 (default: all).
 
-    With ``excuse_daytime_records`` only daylight can be lost, so that blank nights and a negative
-    offset at night cost nothing; but more than half of the daylight hours must pass.
+    With ``excuse_daytime_records`` only daylight hours count as lost, so blank nights and a negative
+    offset at night do no harm; but more than half of the daylight hours must pass.
+
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``station`` and ``time``.
+    thresholds
+        The settings of the tests. By default those of the "standard" profile.
+    passed
+        Booleans like ``ghi``: the hours that passed flags 3-7. By default all that have a value.
 
     Returns
     -------
@@ -143,8 +164,8 @@ def check_day_count(
     ----------
     Wang et al. (2022), table 2.
     """
-    full = _full_days(ghi, ghi.notnull() if passed is None else passed, thresholds)
-    return outcome(to_hours(~full, ghi), ghi.notnull())
+    complete = _complete_days(ghi, passed, thresholds)
+    return outcome(to_hours(~complete, ghi), ghi.notnull())
 
 
 def check_month_count(
@@ -152,6 +173,15 @@ def check_month_count(
 ) -> xr.Dataset:
     """Flag 2: months with fewer than ``min_days_per_month`` days that pass :func:`check_day_count`.
 
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``station`` and ``time``.
+    thresholds
+        The settings of the tests. By default those of the "standard" profile.
+    passed
+        Booleans like ``ghi``: the hours that passed flags 3-7. By default all that have a value.
+
     Returns
     -------
     xarray.Dataset
@@ -161,12 +191,14 @@ def check_month_count(
     ----------
     Wang et al. (2022), table 2.
     """
-    full = _full_days(ghi, ghi.notnull() if passed is None else passed, thresholds)
-    thin = full.resample("MS").sum() < thresholds.min_days_per_month
-    return outcome(to_hours(months_to_days(thin, full.index), ghi), ghi.notnull())
+    complete = _complete_days(ghi, passed, thresholds)
+    incomplete = complete.resample("MS").sum() < thresholds.min_days_per_month
+    return outcome(to_hours(months_to_days(incomplete, complete.index), ghi), ghi.notnull())
 
 
-def _noon(ghi: xr.DataArray, thresholds: Thresholds, passed: xr.DataArray | None) -> pd.DataFrame:
+def _noon_values(
+    ghi: xr.DataArray, thresholds: Thresholds, passed: xr.DataArray | None
+) -> pd.DataFrame:
     noon = day_table(by_day(ghi).sel(hour=thresholds.noon_hour))
     if passed is None:
         return noon
@@ -185,6 +217,15 @@ def noon_deficit(
     D12 is the value labelled 12:00 local time, and DoYmax the station's largest D12 on that day of
     the year (1-366), among the hours that ``passed`` flags 2-7 (default: all).
 
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``station`` and ``time``.
+    thresholds
+        The settings of the tests. By default those of the "standard" profile.
+    passed
+        Booleans like ``ghi``: the hours that passed flags 2-7. By default all that have a value.
+
     Returns
     -------
     pandas.DataFrame
@@ -194,7 +235,7 @@ def noon_deficit(
     ----------
     Wang et al. (2022), figures 5 and 8.
     """
-    return _deficit(_noon(ghi, thresholds, passed))
+    return _deficit(_noon_values(ghi, thresholds, passed))
 
 
 def check_climate_maximum(
@@ -205,6 +246,15 @@ def check_climate_maximum(
     The test does not run at a station with noon values for fewer than ``min_years`` years, where
     too many days are their own maximum, nor in a month without one. Such a month ends a run.
 
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``station`` and ``time``.
+    thresholds
+        The settings of the tests. By default those of the "standard" profile.
+    passed
+        Booleans like ``ghi``: the hours that passed flags 2-7. By default all that have a value.
+
     Returns
     -------
     xarray.Dataset
@@ -212,9 +262,9 @@ def check_climate_maximum(
 
     References
     ----------
-    Wang et al. (2022), with its inequality reversed: see :doc:`/departures`.
+    Wang et al. (2022), section 3, with its inequality reversed.
     """
-    noon = _noon(ghi, thresholds, passed)
+    noon = _noon_values(ghi, thresholds, passed)
     # Gaps and barriers take a share of every year's noons, so a year counts from half of them.
     years = (noon.notna().resample("YS").sum() >= _HALF_A_YEAR).sum()
     best = _deficit(noon).resample("MS").max()
@@ -223,8 +273,6 @@ def check_climate_maximum(
     for column, low in enumerate((judged & (best <= -thresholds.noon_tolerance)).to_numpy().T):
         for start, stop in runs(low):
             failed[start:stop, column] = stop - start >= thresholds.min_low_months
-    marked, ran = (
-        to_hours(months_to_days(monthly, noon.index), ghi)
-        for monthly in (pd.DataFrame(failed, best.index), judged)
-    )
+    marked = to_hours(months_to_days(pd.DataFrame(failed, best.index), noon.index), ghi)
+    ran = to_hours(months_to_days(judged, noon.index), ghi)
     return outcome(marked, ran & ghi.notnull())

@@ -17,7 +17,8 @@ SAMPLE_MINUTES = (5, 15, 25, 35, 45, 55)  # before the hour's end
 _PARALLAX_DEGREES = 8.794 / 3600
 _DELTA_T_SECONDS = 67.0
 _BLOCK_VALUES = 200_000  # keeps the temporaries in the processor's cache
-_AIR, _HORIZON_REFRACTION = 12.0, 0.5667  # C and degrees: SPA's defaults
+_AIR_TEMPERATURE = 12.0  # C, as in SPA
+_HORIZON_REFRACTION = 0.5667  # degrees, as in SPA
 
 
 @lru_cache(maxsize=16)
@@ -32,12 +33,16 @@ def _daily_ephemeris(first: int, last: int) -> tuple[np.ndarray, ...]:
 def sun_vector(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Earth-fixed unit vectors to the sun, shape (3, time), and (1 AU / distance) squared."""
     day = np.atleast_1d(time).astype("datetime64[s]").astype(np.int64) / 86400
-    days, *daily = _daily_ephemeris(int(np.floor(day.min())), int(np.ceil(day.max())))
-    midnight_angle, declination, nearness = (np.interp(day, days, values) for values in daily)
+    days, angles, declinations, factors = _daily_ephemeris(
+        int(np.floor(day.min())), int(np.ceil(day.max()))
+    )
+    midnight_angle = np.interp(day, days, angles)
+    declination = np.interp(day, days, declinations)
+    distance_factor = np.interp(day, days, factors)
     hour_angle = midnight_angle + 2 * np.pi * (day % 1)
     across = np.cos(declination)
     vector = [across * np.cos(hour_angle), -across * np.sin(hour_angle), np.sin(declination)]
-    return np.array(vector), nearness
+    return np.array(vector), distance_factor
 
 
 def up_vector(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
@@ -58,8 +63,10 @@ def solar_zenith(
 
     Parameters
     ----------
+    network
+        Gives the stations and hours. Only its coordinates are used.
     minutes_before
-        0 is the hour's end and 30 its middle.
+        Minutes before the hour's end: 0 is the end and 30 the middle.
     apparent
         Add refraction, at 12 C and the standard pressure of the station's elevation.
 
@@ -86,7 +93,7 @@ def solar_zenith(
         if apparent:
             risen = height > -1
             height[risen] += spa.atmospheric_refraction_correction(
-                pressure, _AIR, height[risen], _HORIZON_REFRACTION
+                pressure, _AIR_TEMPERATURE, height[risen], _HORIZON_REFRACTION
             )
         zenith[row] = 90 - height
     return _on_network(network, zenith)
@@ -125,9 +132,9 @@ def hour_mean(
     for top in range(0, len(up), height):
         for left in range(0, len(time), span):
             mu = up[top : top + height] @ suns[:, :, left : left + span]
-            lit = np.flatnonzero(mu.max(axis=0) > 0)
-            rows, columns = np.divmod(lit, mu.shape[2])
-            mu = mu.reshape(len(minutes), -1).take(lit, axis=1)
+            sunlit = np.flatnonzero(mu.max(axis=0) > 0)
+            rows, columns = np.divmod(sunlit, mu.shape[2])
+            mu = mu.reshape(len(minutes), -1).take(sunlit, axis=1)
             values = flux(np.clip(mu, 1e-6, 1), rows + top, columns + left)
             mean[rows + top, columns + left] = (values * (mu > 0)).mean(axis=0)
     return _on_network(network, mean)
@@ -136,14 +143,24 @@ def hour_mean(
 def extraterrestrial(
     network: xr.Dataset | xr.DataArray, exponent: float = 1.0, constant: float = SOLAR_CONSTANT
 ) -> xr.DataArray:
-    """The hour's mean of S mu^exponent, where S follows the Earth-Sun distance.
+    """The hour's mean of S mu^exponent, where mu is the cosine of the zenith angle.
 
-    With the default exponent this is the irradiance on a level surface above the atmosphere.
+    S follows the Earth-Sun distance. With the default exponent this is the extraterrestrial
+    irradiance on a horizontal surface.
+
+    Parameters
+    ----------
+    network
+        Gives the stations and hours. Only its coordinates are used.
+    exponent
+        Of mu; above 0. The limit tests use 1.2.
+    constant
+        S at the mean distance, in W/m2.
 
     Returns
     -------
     xarray.DataArray
-        W/m2, on ``station`` and ``time``. ``constant`` is S at the mean distance.
+        W/m2, on ``station`` and ``time``.
     """
     normal = (constant * sun_vector(network["time"].values)[1]).astype(np.float32)
     return hour_mean(network, lambda mu, rows, columns: mu**exponent) * normal
@@ -152,12 +169,15 @@ def extraterrestrial(
 def sun_angles(time: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Zenith angle and azimuth (clockwise from north) in degrees, shape (time, place), at UTC instants."""
     x, y, z = sun_vector(time)[0][:, :, None].astype(np.float32)
-    lat, lon = (np.radians(angle, dtype=np.float32) for angle in (lat, lon))
-    outward, east = x * np.cos(lon) + y * np.sin(lon), y * np.cos(lon) - x * np.sin(lon)
-    up, north = outward * np.cos(lat) + z * np.sin(lat), z * np.cos(lat) - outward * np.sin(lat)
-    return np.degrees(np.arctan2(np.hypot(east, north), up)), np.degrees(
-        np.arctan2(east, north)
-    ) % 360
+    lat = np.radians(lat, dtype=np.float32)
+    lon = np.radians(lon, dtype=np.float32)
+    outward = x * np.cos(lon) + y * np.sin(lon)
+    east = y * np.cos(lon) - x * np.sin(lon)
+    up = outward * np.cos(lat) + z * np.sin(lat)
+    north = z * np.cos(lat) - outward * np.sin(lat)
+    zenith = np.degrees(np.arctan2(np.hypot(east, north), up))
+    azimuth = np.degrees(np.arctan2(east, north)) % 360
+    return zenith, azimuth
 
 
 def air_mass(zenith: Any, mu: Any) -> Any:
@@ -166,11 +186,11 @@ def air_mass(zenith: Any, mu: Any) -> Any:
 
 
 def normal_irradiance(day: Any) -> Any:
-    """W/m2 above the atmosphere on a day of the year, as Hsu (2015) and Hsiao et al. (2011) have it."""
+    """Extraterrestrial normal irradiance in W/m2 by day of year (Hsu 2015; Hsiao et al. 2011)."""
     return SOLAR_CONSTANT * (1 + 0.033 * np.cos(2 * np.pi * day / 365))
 
 
 def risen_sun(zenith: Any) -> tuple[Any, Any, Any]:
-    """The zenith angle held at 90 degrees, its cosine (never quite 0), and whether the sun is up."""
-    held = np.minimum(zenith, 90)
-    return held, np.maximum(np.cos(held * (np.pi / 180)), 1e-6), zenith < 90
+    """The zenith angle capped at 90 degrees, its cosine (at least 1e-6), and whether the sun is up."""
+    capped = np.minimum(zenith, 90)
+    return capped, np.maximum(np.cos(capped * (np.pi / 180)), 1e-6), zenith < 90

@@ -1,4 +1,4 @@
-"""Hours that end at one minute of the clock, from hours that end at another."""
+"""Resampling that is weighted by the sun: to hours that end at another minute, to days, to months."""
 
 import numpy as np
 import pandas as pd
@@ -21,35 +21,42 @@ MONTHLY = {
 _MJ_PER_DAY = 86400 / 1e6
 
 
-def mean_top(lat: np.ndarray, lon: np.ndarray, end: np.ndarray, seconds: float) -> np.ndarray:
-    """W/m2 on a level surface above the air, by (place, time), over so many seconds before each end."""
-    count, up = _SAMPLES * int(np.clip(seconds // 7200, 1, 8)), up_vector(lat, lon)
+def mean_extraterrestrial(
+    lat: np.ndarray, lon: np.ndarray, end: np.ndarray, seconds: float
+) -> np.ndarray:
+    """Horizontal extraterrestrial irradiance in W/m2 by (place, time), over ``seconds`` before each end."""
+    count = _SAMPLES * int(np.clip(seconds // 7200, 1, 8))
+    up = up_vector(lat, lon)
     total = np.zeros((len(up), len(end)))
     for part in np.arange(0.5, count) / count:
-        sun, nearness = sun_vector(end - np.timedelta64(round(part * seconds), "s"))
-        total += np.maximum(up @ sun, 0) * nearness
+        sun, distance_factor = sun_vector(end - np.timedelta64(round(part * seconds), "s"))
+        total += np.maximum(up @ sun, 0) * distance_factor
     return SOLAR_CONSTANT * total / count
 
 
 def on_other_hours(ghi: xr.DataArray, minute: int) -> xr.DataArray:
     """A network's ``ghi`` over the hours that end at this minute of UTC.
 
-    Each hour's energy is shared between its two parts as the sun's height shares it, so the total
-    is kept and no light moves into the night. A new hour needs both of its old ones, unless one is dark.
+    Each hour's energy is shared between its two parts in proportion to their extraterrestrial
+    radiation. So the total is kept, and no light moves into the night. A new hour needs both of its
+    old ones, unless one is dark.
     """
     ghi = ghi.transpose("station", "time")
     early = (minute - ghi.indexes["time"][0].minute) % 60  # minutes of an old hour before the cut
     if not early:
         return ghi
     time = ghi.indexes["time"]
-    every = pd.date_range(time[0], time[-1], freq="h", unit=time.unit)
-    ghi, lat, lon = ghi.reindex(time=every), ghi["lat"].values, ghi["lon"].values
-    cuts = every - pd.Timedelta(minutes=60 - early)
-    first, second = (
-        (mean_top(lat, lon, ends.values, 60 * minutes) + _TWILIGHT) * minutes
-        for ends, minutes in ((cuts, early), (every, 60 - early))
-    )
-    before, after = (ghi.values * part / (first + second) for part in (first, second))
+    all_hours = pd.date_range(time[0], time[-1], freq="h", unit=time.unit)
+    ghi = ghi.reindex(time=all_hours)
+    lat = ghi["lat"].values
+    lon = ghi["lon"].values
+    cuts = all_hours - pd.Timedelta(minutes=60 - early)
+    # The extraterrestrial radiation of each old hour's two parts.
+    first = (mean_extraterrestrial(lat, lon, cuts.values, 60 * early) + _TWILIGHT) * early
+    late = 60 - early
+    second = (mean_extraterrestrial(lat, lon, all_hours.values, 60 * late) + _TWILIGHT) * late
+    before = ghi.values * first / (first + second)
+    after = ghi.values * second / (first + second)
     parts = np.array([after[:, :-1], before[:, 1:]])
     dark = np.array([second[:, :-1], first[:, 1:]]) <= 61 * _TWILIGHT
     parts[np.isnan(parts) & dark & ~np.isnan(parts[::-1])] = 0
@@ -69,6 +76,11 @@ def daily_means(ghi: xr.DataArray) -> pd.DataFrame:
     Missing hours are filled with the day's ratio to the extraterrestrial irradiance. A day whose
     hours hold less than 60 % of that is NaN.
 
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``station`` and ``time``.
+
     Returns
     -------
     pandas.DataFrame
@@ -81,26 +93,29 @@ def daily_means(ghi: xr.DataArray) -> pd.DataFrame:
     >>> radkit.qc.daily_means(week["ghi"]).shape
     (7, 30)
     """
-    days, whole_days = local_days(ghi), with_whole_days(ghi)
-    folded, top = (
-        by_day(hourly).sel(day=days).values
-        for hourly in (whole_days, extraterrestrial(whole_days).fillna(0))
-    )
-    present = ~np.isnan(folded)
-    seen, whole = np.nansum(top * present, axis=2), np.nansum(top, axis=2)
-    ratio = np.nansum(folded * (top > 0), axis=2) / np.where(
-        (seen > 0) & (seen >= MIN_DAY_COVERAGE * whole), seen, np.nan
-    )
-    means = np.where(
-        (whole == 0) & present.any(axis=2), 0, ratio * whole / 24
-    )  # 0 in the polar night
+    days = local_days(ghi)
+    whole_days = with_whole_days(ghi)
+    values = by_day(whole_days).sel(day=days).values
+    sun = by_day(extraterrestrial(whole_days).fillna(0)).sel(day=days).values
+    present = ~np.isnan(values)
+    sun_present = np.nansum(sun * present, axis=2)
+    sun_total = np.nansum(sun, axis=2)
+    enough = (sun_present > 0) & (sun_present >= MIN_DAY_COVERAGE * sun_total)
+    ratio = np.nansum(values * (sun > 0), axis=2) / np.where(enough, sun_present, np.nan)
+    polar_night = (sun_total == 0) & present.any(axis=2)
+    means = np.where(polar_night, 0, ratio * sun_total / 24)
     return pd.DataFrame(means.T, days, ghi.indexes["station"])
 
 
 def daily_totals(ghi: xr.DataArray, utc_offset: float | None = None) -> xr.DataArray:
-    """:func:`radkit.qc.daily_means` of a field or a network in W/m2, as totals.
+    """Daily totals of a field or a network, estimated as in :func:`radkit.qc.daily_means`.
 
-    ``utc_offset`` is the zone of the days in hours; by default the places' own.
+    Parameters
+    ----------
+    ghi
+        Hourly means in W/m2, on ``time`` and stations or a grid.
+    utc_offset
+        The time zone of the days, in hours east of UTC. By default each place's own.
 
     Returns
     -------
@@ -118,6 +133,11 @@ def daily_totals(ghi: xr.DataArray, utc_offset: float | None = None) -> xr.DataA
 def monthly_totals(daily: xr.DataArray) -> xr.DataArray:
     """Months' totals from :func:`daily_totals`. Missing days count as the mean of the others.
 
+    Parameters
+    ----------
+    daily
+        Totals in MJ/m2 on ``day``, from :func:`daily_totals`.
+
     Returns
     -------
     xarray.DataArray
@@ -129,10 +149,8 @@ def monthly_totals(daily: xr.DataArray) -> xr.DataArray:
     """
     months = daily.resample(day="MS")
     means = months.mean().where(months.count() >= MIN_DAYS)
-    return (
-        (means * means["day"].dt.days_in_month)
-        .astype(np.float32)
-        .rename(day="month")
-        .drop_attrs()
-        .assign_attrs(MONTHLY)
-    )
+    totals = (means * means["day"].dt.days_in_month).astype(np.float32)
+    return totals.rename(day="month").drop_attrs().assign_attrs(MONTHLY)
+
+
+mean_top = mean_extraterrestrial  # renamed

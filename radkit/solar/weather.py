@@ -1,4 +1,4 @@
-"""Temperature, humidity and pressure without gaps, for the clear-sky model."""
+"""The clear-sky part of the hybrid model of Yang and Koike, and the gap-free weather that it needs."""
 
 from typing import Any
 
@@ -10,74 +10,83 @@ import xarray as xr
 from radkit.core.model import station_distances
 from radkit.solar.position import SOLAR_CONSTANT, air_mass, hour_mean, risen_sun
 
-_NEIGHBOUR_KM, _NEIGHBOURS = 100.0, 4
+_NEIGHBOUR_KM = 100.0
+_NEIGHBOURS = 4
 _LAPSE_RATE = 0.0065  # K/m
-_FEWEST_HOURS = 5  # of a month and hour of day, for their mean to count as climatology
-# A rough climatology in C, percent, hPa and m, for stations with no weather near them.
-_EQUATOR_AIR, _POLEWARD_FALL, _HUMIDITY, _SEA_PRESSURE, _SCALE_HEIGHT = 28, 42, 65.0, 1013, 8430
+_MIN_HOURS = 5  # of a month and hour of day, for their mean to count as climatology
+# A rough climatology, for stations with no weather near them.
+_EQUATOR_AIR = 28  # C
+_POLEWARD_FALL = 42  # K, from the equator to a pole
+_HUMIDITY = 65.0  # percent
+_SEA_PRESSURE = 1013  # hPa
+_SCALE_HEIGHT = 8430  # m)
 
 _SAMPLE_MINUTES = tuple(range(3, 60, 6))
 
 
 def standard_weather(network: xr.Dataset) -> dict[str, np.ndarray]:
     """A rough annual mean at each station, from its latitude and elevation alone."""
-    lat, height = network["lat"].values, network["elevation"].values
+    lat = network["lat"].values
+    height = network["elevation"].values
+    sea_level_air = _EQUATOR_AIR - _POLEWARD_FALL * np.sin(np.radians(lat)) ** 2
     return {
-        "temp_air": _EQUATOR_AIR
-        - _POLEWARD_FALL * np.sin(np.radians(lat)) ** 2
-        - _LAPSE_RATE * height,
+        "temp_air": sea_level_air - _LAPSE_RATE * height,
         "relative_humidity": np.full(len(lat), _HUMIDITY),
         "pressure": _SEA_PRESSURE * np.exp(-height / _SCALE_HEIGHT),
     }
 
 
 def fill_weather(network: xr.Dataset) -> tuple[xr.Dataset, pd.DataFrame]:
-    """Fill the gaps in a network's temperature (C), humidity (%) and pressure (hPa).
+    """Fill the gaps in a network's temperature, humidity and pressure.
 
-    A gap takes the station's mean for that month and hour, plus the departure from theirs at the
-    nearest station within 100 km that has a value. Without a mean of its own, a station takes that
-    neighbour's value, adjusted for height; and without either, a standard weather.
+    A gap takes the station's mean for that month and hour, plus the anomaly at the nearest station
+    within 100 km that has a value. A station without such a mean takes that neighbour's value,
+    adjusted for height. Without either, it takes a rough climatology.
+
+    Parameters
+    ----------
+    network
+        With any of ``temp_air`` (C), ``relative_humidity`` (%) and ``pressure`` (hPa).
 
     Returns
     -------
     tuple
         The filled network, and a table of the hours that each source gave, by station and variable.
     """
-    time, away = network.indexes["time"], station_distances(network)
-    np.fill_diagonal(away, np.inf)
-    shape, filled, counts = (len(away), len(time)), {}, []
+    time = network.indexes["time"]
+    distance = station_distances(network)
+    np.fill_diagonal(distance, np.inf)
+    shape = (len(distance), len(time))
+    filled = {}
+    counts = []
     for name, standard in standard_weather(network).items():
-        measured = (
-            network[name].transpose("station", "time").values
-            if name in network
-            else np.full(shape, np.nan)
-        )
+        measured = np.full(shape, np.nan)
+        if name in network:
+            measured = network[name].transpose("station", "time").values
         departure = pd.DataFrame(measured.T - standard)
         groups = departure.groupby(time.month * 24 + time.hour)
-        usual = (
-            groups.transform("mean").where(groups.transform("count") >= _FEWEST_HOURS).to_numpy().T
-        )
-        departure, values = departure.to_numpy().T, np.empty(shape, np.float32)
+        usual = groups.transform("mean").where(groups.transform("count") >= _MIN_HOURS).to_numpy().T
+        departure = departure.to_numpy().T
+        values = np.empty(shape, np.float32)
         for row, station in enumerate(network["station"].values):
             borrowed = np.full(len(time), np.nan)
-            for other in (
-                at for at in np.argsort(away[row])[:_NEIGHBOURS] if away[row, at] < _NEIGHBOUR_KM
-            ):
-                theirs = departure[other] + np.nan_to_num(usual[row] - usual[other])
-                borrowed = np.where(np.isnan(borrowed), theirs, borrowed)
+            nearest = np.argsort(distance[row])[:_NEIGHBOURS]
+            for other in nearest[distance[row, nearest] < _NEIGHBOUR_KM]:
+                neighbour_value = departure[other] + np.nan_to_num(usual[row] - usual[other])
+                borrowed = np.where(np.isnan(borrowed), neighbour_value, borrowed)
             gap = np.isnan(departure[row])
-            helped = gap & ~np.isnan(borrowed)
+            from_neighbour = gap & ~np.isnan(borrowed)
             values[row] = standard[row] + np.select(
-                [~gap, helped], [departure[row], borrowed], np.nan_to_num(usual[row])
+                [~gap, from_neighbour], [departure[row], borrowed], np.nan_to_num(usual[row])
             )
-            counts.append((station, name, (~gap).sum(), helped.sum(), (gap & ~helped).sum()))
-        filled[name] = (
-            ("station", "time"),
-            values.clip(1, 100) if name == "relative_humidity" else values,
-        )
-    return network.assign(filled), pd.DataFrame(
-        counts, columns=["station", "variable", "measured", "neighbours", "climatology"]
-    )
+            counts.append(
+                (station, name, (~gap).sum(), from_neighbour.sum(), (gap & ~from_neighbour).sum())
+            )
+        if name == "relative_humidity":
+            values = values.clip(1, 100)
+        filled[name] = (("station", "time"), values)
+    columns = ["station", "variable", "measured", "neighbours", "climatology"]
+    return network.assign(filled), pd.DataFrame(counts, columns=columns)
 
 
 def yang_koike(
@@ -94,18 +103,28 @@ def yang_koike(
 
     Parameters
     ----------
-    day, solar_zenith, lat
-        Day of the year, and degrees.
-    temp_air, relative_humidity, pressure, elevation
-        Degrees Celsius, percent, hPa at the station, and metres.
+    day
+        Day of the year, 1-366.
+    solar_zenith
+        Degrees, 0-180.
+    temp_air
+        Degrees Celsius.
+    relative_humidity
+        Percent, 0-100.
+    pressure
+        At the station, in hPa.
+    lat
+        Degrees north, -90 to 90.
+    elevation
+        Metres above sea level.
     ozone
         The column in cm. By default the model's climatology, mirrored for the southern hemisphere.
 
     Returns
     -------
     dict
-        ``ghi`` and the ``normal`` irradiance above the air in W/m2, ``water`` and ``ozone`` in cm,
-        and the air masses, ``beta`` and the transmittances ``t_*`` as plain numbers.
+        ``ghi`` and the extraterrestrial ``normal`` irradiance in W/m2, ``water`` and ``ozone`` in
+        cm, and the air masses, ``beta`` and the transmittances ``t_*`` as plain numbers.
 
     References
     ----------
@@ -154,10 +173,15 @@ def yang_koike(
 
 
 def weather_clear_sky(network: xr.Dataset, ozone: float | None = None) -> xr.DataArray:
-    """The hour's mean of :func:`yang_koike`, from ten instants. ``ozone`` is in Dobson units.
+    """The hour's mean of :func:`yang_koike`, from ten instants.
 
-    It takes the network's weather, which :func:`fill_weather` frees of gaps, or else a standard
-    one.
+    Parameters
+    ----------
+    network
+        Stations and hours, with weather without gaps from :func:`fill_weather`. A weather variable
+        that it lacks is taken from a rough climatology.
+    ozone
+        A fixed ozone column in Dobson units. By default the model's climatology.
 
     Returns
     -------
@@ -169,21 +193,23 @@ def weather_clear_sky(network: xr.Dataset, ozone: float | None = None) -> xr.Dat
     Hung et al., table 3.
     """
     shape = (network.sizes["station"], network.sizes["time"])
-    weather = [
-        np.broadcast_to(
-            network[name].transpose("station", "time").values
-            if name in network
-            else usual[:, None],
-            shape,
-        )
-        for name, usual in standard_weather(network).items()
-    ]
+    weather = {}
+    for name, standard in standard_weather(network).items():
+        if name in network:
+            weather[name] = network[name].transpose("station", "time").values
+        else:
+            weather[name] = np.broadcast_to(standard[:, None], shape)
     day = pd.DatetimeIndex(network["time"].values).day_of_year.to_numpy()
-    lat, elevation = (network[name].values.astype(np.float32) for name in ("lat", "elevation"))
+    lat = network["lat"].values.astype(np.float32)
+    elevation = network["elevation"].values.astype(np.float32)
+    ozone_cm = None if ozone is None else ozone / 1000
 
     def flux(mu: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        air = (values[rows, columns].astype(np.float32) for values in weather)
-        sun = (day[columns], np.degrees(np.arccos(mu)))
-        return yang_koike(*sun, *air, lat[rows], elevation[rows], ozone and ozone / 1000)["ghi"]  # type: ignore[call-arg]
+        air = {name: values[rows, columns].astype(np.float32) for name, values in weather.items()}
+        zenith = np.degrees(np.arccos(mu))
+        sky = yang_koike(
+            day[columns], zenith, **air, lat=lat[rows], elevation=elevation[rows], ozone=ozone_cm
+        )
+        return sky["ghi"]
 
     return hour_mean(network, flux, _SAMPLE_MINUTES)
