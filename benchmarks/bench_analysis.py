@@ -17,7 +17,8 @@ HOURS = 744
 
 
 def speed(count: int) -> None:
-    random, grid = np.random.default_rng(count), regular_grid(None, 0.01)
+    random = np.random.default_rng(count)
+    grid = regular_grid(None, 0.01)
     cells = np.column_stack([axis.ravel() for axis in cell_centres(grid)[::-1]])
     stations = random.uniform([120, 22], [122, 25.3], (count, 2))
     readings = random.normal(0, 80, (HOURS, count))
@@ -41,7 +42,8 @@ def speed(count: int) -> None:
         kriging.execute("grid", grid["lon"].values, grid["lat"].values, backend=backend)
 
     fastest = min(seconds(lambda name=name: peer(name), 2) for name in ("vectorized", "C"))
-    alone, both = (seconds(lambda flag=flag: ours(flag), 2) / HOURS for flag in (False, True))
+    alone = seconds(lambda: ours(with_variance=False), 2) / HOURS
+    both = seconds(lambda: ours(with_variance=True), 2) / HOURS
     print(
         f"{count} stations: {1000 * alone:.1f} ms an hour; PyKrige, with its variance, {fastest:.2f} s"
     )
@@ -55,10 +57,8 @@ def whole_run(path: Path, end: str) -> None:
 
 def baselines(table: pd.DataFrame, places: pd.DataFrame, ratio: bool) -> dict[str, pd.Series]:
     """The simple methods, with distances in degrees, from the same hours of the other stations."""
-    observed, guess = (
-        table.pivot(index="time", columns="station", values=name)
-        for name in ("observed", "first_guess")
-    )
+    observed = table.pivot(index="time", columns="station", values="observed")
+    guess = table.pivot(index="time", columns="station", values="first_guess")
     residuals = (observed / guess.where(guess > 15) - 1 if ratio else observed - guess).to_numpy()
     points = places.loc[observed.columns, ["lat", "lon"]].to_numpy()
     models = {

@@ -14,16 +14,21 @@ from radkit import io, make_network, solar
 from radkit.core.grids import regular_grid
 from radkit.fields import kernel
 
-GROUPS, TRAINING, APPLIED = 10_000, 217, 1302
+GROUPS = 10_000
+TRAINING = 217
+APPLIED = 1302
 ISLAND = 575 * 525
 
 
 def rate() -> None:
     random = np.random.default_rng(9)
-    model, reference, values = (
-        (900 * random.beta(2, 2, (GROUPS, n))).astype(np.float32)
-        for n in (TRAINING, TRAINING, APPLIED)
-    )
+
+    def sample(count: int) -> np.ndarray:
+        return (900 * random.beta(2, 2, (GROUPS, count))).astype(np.float32)
+
+    model = sample(TRAINING)
+    reference = sample(TRAINING)
+    values = sample(APPLIED)
     ceiling = np.full(values.shape, 1400, np.float32)
 
     def ours() -> None:
@@ -40,7 +45,8 @@ def rate() -> None:
         mapping = xsdba.EmpiricalQuantileMapping.train(labelled(reference), labelled(model))
         mapping.adjust(labelled(values)).load()
 
-    took, peer_took = seconds(ours), seconds(peer)
+    took = seconds(ours)
+    peer_took = seconds(peer)
     verdict(
         f"{GROUPS / took:,.0f} groups a second; times xsdba at its defaults",
         peer_took / took,
@@ -57,7 +63,8 @@ def write_inputs(folder: Path, side: int) -> None:
     random = np.random.default_rng(side)
     area = (120.5, 120.5 + (side - 1) / 100, 23, 23 + (side - 1) / 100)
     for name, first, step in (("model", "1980", 0.02), ("reference", "2015", 0.01)):
-        grid, hours = regular_grid(area, step), clear.sel(time=slice(first, None))
+        grid = regular_grid(area, step)
+        hours = clear.sel(time=slice(first, None))
         cloud = (hours * random.uniform(0.1, 0.8, len(hours))).astype(np.float32).chunk(time=744)
         pattern = xr.DataArray(
             random.uniform(0.9, 1, (grid.sizes["lat"], grid.sizes["lon"])).astype(np.float32),

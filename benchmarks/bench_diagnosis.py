@@ -19,8 +19,9 @@ from radkit.core.localtime import local_days
 
 TUNING = "tuning" in sys.argv
 SEED, ROUNDS = (3, 30) if TUNING else (20261220, 60)
-DAYS, WITHIN = 30, 0.03
-SOUND = 0.04  # how near 1 a station's gain must stay, as it is, to count as sound
+DAYS = 30
+WITHIN = 0.03
+GAIN_TOLERANCE = 0.04  # how near 1 a station's gain must stay, before planting, to count as correct
 
 
 @functools.cache
@@ -32,24 +33,28 @@ def records(name: str) -> tuple[xr.Dataset, np.ndarray, xr.Dataset]:
         years = {"Netherlands": (2019, 2021), "Goias": (2022, 2024)}[name]
         network = read_network(reference_data(name.lower(), "ground.csv.gz"))
         network = Period.of(None, *years).select(network)
-    audited, rows = qc.audit(network), np.arange(not TUNING, network.sizes["station"], 2)
+    audited = qc.audit(network)
+    rows = np.arange(not TUNING, network.sizes["station"], 2)
     if name == "Goias":
         troubled = diagnosis.faults(audited).query("kind != 'haze'")["station"]
-        sound = ~network.indexes["station"].isin(troubled) & (
+        faultless = ~network.indexes["station"].isin(troubled) & (
             (network["ghi"] > 0).mean("time") > 0.42
         )
-        rows = rows[sound.values[rows]]
+        rows = rows[faultless.values[rows]]
     return network, rows, audited
 
 
-def judged(planted: Planted, audited: xr.Dataset, before: xr.Dataset) -> dict[str, object]:
+def score_case(planted: Planted, audited: xr.Dataset, before: xr.Dataset) -> dict[str, object]:
     """What the diagnosis made of one planted fault."""
-    own, days = audited.isel(station=[planted.row]), local_days(audited)
-    first, last = days[planted.first], days[planted.stop - 1]
-    changes, as_it_was = qc.gain_changes(own), before.isel(station=[planted.row])
+    station = audited.isel(station=[planted.row])
+    days = local_days(audited)
+    first = days[planted.first]
+    last = days[planted.stop - 1]
+    changes = qc.gain_changes(station)
+    unplanted = before.isel(station=[planted.row])
     case: dict[str, object] = {
         "kind": planted.kind,
-        "station": own["station"].item(),
+        "station": station["station"].item(),
         "first": first,
         "last": last,
         "size": planted.size,
@@ -65,19 +70,20 @@ def judged(planted: Planted, audited: xr.Dataset, before: xr.Dataset) -> dict[st
             case["ratio covered"] = best.ratio_low <= planted.size <= best.ratio_high
             case["date covered"] = best.earliest <= first <= best.latest
             case["error"] = best.ratio - planted.size
-        if (abs(as_it_was["audit_gain"] - 1) < SOUND).all():
-            state = qc.instruments(own).iloc[0]
+        if (abs(unplanted["audit_gain"] - 1) < GAIN_TOLERANCE).all():
+            state = qc.instruments(station).iloc[0]
             case["gain covered"] = state.gain_low <= planted.size <= state.gain_high
         return case
-    faults = diagnosis.faults(own, Period(first, last))
+    faults = diagnosis.faults(station, Period(first, last))
     same = faults[faults["kind"] == planted.kind]
     overlap = (same["end"].clip(upper=last) - same["start"].clip(lower=first)).dt.days.sum()
     case["found"] = overlap >= (planted.stop - planted.first) / 3
-    slack, old = pd.Timedelta(days=DAYS), qc.gain_changes(as_it_was)["date"].to_numpy()
+    slack = pd.Timedelta(days=DAYS)
+    old = qc.gain_changes(unplanted)["date"].to_numpy()
     inside = changes[changes["date"].between(first - slack, last + slack)]
     new = [date for date in inside["date"] if not (abs(old - np.datetime64(date)) <= slack).any()]
     flagged = len(faults.query("kind == 'gain'")) > len(
-        diagnosis.faults(as_it_was, Period(first, last)).query("kind == 'gain'")
+        diagnosis.faults(unplanted, Period(first, last)).query("kind == 'gain'")
     )
     case["called gain"] = bool(new) or flagged
     case["said"] = "; ".join(
@@ -89,11 +95,12 @@ def judged(planted: Planted, audited: xr.Dataset, before: xr.Dataset) -> dict[st
 def one_round(name: str, number: int) -> list[dict[str, object]]:
     """Plant up to eight faults at once, each at a station of its own."""
     network, rows, before = records(name)
-    spoilt, random = network.copy(deep=True), np.random.default_rng([SEED, number])
+    faulty = network.copy(deep=True)
+    random = np.random.default_rng([SEED, number])
     chosen = zip(random.permutation(rows), random.permutation(len(KINDS)), strict=False)
-    planted = [plant(spoilt, row, KINDS[at], random) for row, at in chosen]
-    audited = qc.audit(spoilt)
-    return [{"network": name} | judged(one, audited, before) for one in planted]
+    planted = [plant(faulty, row, KINDS[at], random) for row, at in chosen]
+    audited = qc.audit(faulty)
+    return [{"network": name} | score_case(fault, audited, before) for fault in planted]
 
 
 def main() -> pd.DataFrame:
@@ -101,13 +108,17 @@ def main() -> pd.DataFrame:
     jobs = [(name, n) for name in ("Taiwan 2021", "Netherlands", "Goias") for n in range(ROUNDS)]
     with ProcessPoolExecutor() as pool:
         cases = pd.DataFrame(
-            [case for found in pool.map(one_round, *zip(*jobs, strict=True)) for case in found]
+            [
+                case
+                for detected in pool.map(one_round, *zip(*jobs, strict=True))
+                for case in detected
+            ]
         )
     shares = ["found", "called gain", "ratio covered", "date covered", "gain covered"]
     cases[shares] = 100 * cases[shares].astype(float)
     groups = cases.groupby(["kind", "network"])
     print(groups[shares].mean().round(0).assign(cases=groups.size()).to_string(na_rep=""))
-    found = cases.groupby("kind")["found"].mean()
+    detected = cases.groupby("kind")["found"].mean()
     for kind, target in (
         ("10-20 % step", 95),
         ("5 % step", 75),
@@ -115,7 +126,7 @@ def main() -> pd.DataFrame:
         ("shade", 90),
         ("soiling", 90),
     ):
-        verdict(f"{kind}, found", found[kind], f">= {target}", " %")
+        verdict(f"{kind}, found", detected[kind], f">= {target}", " %")
     verdict("clock, shade or soiling, called gain", cases["called gain"].mean(), "<= 2", " %")
     for name in shares[2:]:
         for target in (">= 90", "<= 98"):

@@ -12,12 +12,12 @@ from radkit.demo import make_demo
 def peer(network: xr.Dataset) -> None:
     time = network.indexes["time"].tz_localize("UTC")
     for row in range(network.sizes["station"]):
-        own = network.isel(station=row)
+        station = network.isel(station=row)
         sun = pvlib.solarposition.get_solarposition(
-            time, *(own[c].item() for c in ("lat", "lon", "elevation"))
+            time, *(station[c].item() for c in ("lat", "lon", "elevation"))
         )
         check_ghi_limits_qcrad(
-            own["ghi"].to_series().set_axis(time), sun["apparent_zenith"], 1367.0
+            station["ghi"].to_series().set_axis(time), sun["apparent_zenith"], 1367.0
         )
 
 

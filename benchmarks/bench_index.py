@@ -26,7 +26,7 @@ def write_scenes(folder: Path, shape: tuple[int, int], days: int, hours: range) 
         )
         channels = {"reflectance": albedo, "t11": 300 - 80 * albedo, "t12": 299 - 80 * albedo}
         data = xr.Dataset(
-            {name: (("time", "lat", "lon"), one) for name, one in channels.items()},
+            {name: (("time", "lat", "lon"), values) for name, values in channels.items()},
             {"time": time, **axes},
         )
         data["reflectance"].attrs = {"units": "1", "sun_corrected": 1}
@@ -41,8 +41,9 @@ def retrieve(scenes: Path, model: str) -> None:
 def accuracy(data: Path, folder: Path) -> None:
     for options in ({"model": "index"}, {"model": "hsu"}, {"model": "hsu", "albedo": "reference"}):
         table = imagery.desert_rock(data, folder, **options)
-        clear, cloudy = (table[table["day_class"] == one] for one in (2, 0))
-        shares = [one["ghi"].sum() / one["clear"].sum() for one in (clear, cloudy)]
+        clear = table[table["day_class"] == 2]
+        cloudy = table[table["day_class"] == 0]
+        shares = [days["ghi"].sum() / days["clear"].sum() for days in (clear, cloudy)]
         rmse = compare.agreement(clear["clear"], clear["ghi"])["rmse"]
         print(
             f"Desert Rock, {options}: clear days {shares[0]:.3f}, RMSE {rmse:.0f}; cloudy days {shares[1]:.2f}"
@@ -62,15 +63,12 @@ def accuracy(data: Path, folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         scenes = write_scenes(Path(name), (525, 575), 10, range(3, 5))
-        hsu, index = (
-            seconds(lambda model=model: retrieve(scenes, model), 1) for model in ("hsu", "index")
-        )
+        hsu = seconds(lambda: retrieve(scenes, "hsu"), 1)
+        index = seconds(lambda: retrieve(scenes, "index"), 1)
         verdict("the whole run on 575 x 525, the index's rate over Hsu's", hsu / index, ">= 0.5")
-        short, long = (
-            in_new_process(
-                retrieve, write_scenes(Path(name), (200, 200), days, range(4, 5)), "index"
-            )[1]
-            for days in (61, 366)
-        )
+        two_months = write_scenes(Path(name), (200, 200), 61, range(4, 5))
+        _, short = in_new_process(retrieve, two_months, "index")
+        year = write_scenes(Path(name), (200, 200), 366, range(4, 5))
+        _, long = in_new_process(retrieve, year, "index")
         verdict(f"memory of a year, over two months' {short:.2f} GB", long / short, "<= 1.1")
         accuracy(reference_data(), Path(name))

@@ -42,8 +42,7 @@ def theirs(path: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         write_field(path := Path(folder, "field.nc"))
-        (took, peak), (peer_took, peer_peak) = (
-            in_new_process(work, path) for work in (ours, theirs)
-        )
+        took, peak = in_new_process(ours, path)
+        peer_took, peer_peak = in_new_process(theirs, path)
     print(f"{took:.0f} s, {took / peer_took:.2f} times xarray with Dask ({peer_peak:.2f} GB)")
     verdict("peak memory", peak, "<= 1", " GB")

@@ -29,7 +29,8 @@ CASES = (
     "Thailand",
     "Thailand with CAMS",
 )
-WEEKS, MONTHS = 8, 2  # cut from each station; twice as many months from a record of years
+WEEKS = 8  # cut from each station
+MONTHS = 2  # likewise; twice as many from a record of several years
 SUNLIT = 100.0  # W/m2 of clear sky
 
 
@@ -41,12 +42,13 @@ def records(case: str) -> tuple[xr.Dataset, xr.Dataset | None]:
         return network[["ghi"]] if "alone" in case else network, None
     folder = case.split()[0].lower()
     network = radkit.read_network(reference_data(folder, "ground.csv.gz"))
-    cams = "CAMS" in case and io.read_at_stations(reference_data(folder, "cams.csv.gz"), network)
-    return network, cams or None
+    if "CAMS" not in case:
+        return network, None
+    return network, io.read_at_stations(reference_data(folder, "cams.csv.gz"), network)
 
 
 def cut(network: xr.Dataset, unit: str, count: int, random: np.random.Generator) -> xr.DataArray:
-    """So many weeks or months of each station, but for the record's first and last."""
+    """So many weeks or months of each station, except the record's first and last."""
     days = local_days(network)
     span = pd.factorize(days.to_period(unit))[0]
     chosen = {
@@ -57,36 +59,37 @@ def cut(network: xr.Dataset, unit: str, count: int, random: np.random.Generator)
 
 
 def by_peers(
-    left: xr.DataArray, clear: xr.DataArray, satellite: xr.Dataset | None, hidden: np.ndarray
+    left: xr.DataArray, clear: xr.DataArray, satellite: xr.Dataset | None, held_out: np.ndarray
 ) -> dict[str, np.ndarray]:
     """Each peer's estimate of every hour from the other stations, NaN where it has none."""
     ratio = (left / clear.where(clear > 15)).clip(max=1.6).values
     nearest = np.full(left.shape, np.nan)
     for rows in np.argsort(station_distances(left), axis=1)[:, :0:-1].T:
         nearest = np.where(np.isnan(ratio[rows]), nearest, ratio[rows])
-    kriged, places = np.full(left.shape, np.nan), left.to_dataset(name="ghi").drop_dims("time")
+    kriged = np.full(left.shape, np.nan)
+    places = left.to_dataset(name="ghi").drop_dims("time")
     for row in range(len(left)):
         others = left.copy(data=np.where(np.arange(len(left))[:, None] == row, np.nan, left))
-        wanted = hidden[row] | (np.arange(left.shape[1]) // 24 % 7 == 0)
+        wanted = held_out[row] | (np.arange(left.shape[1]) // 24 % 7 == 0)
         field = radkit.fields.Analysis(others, places, satellite).hours(left["time"][wanted])["ghi"]
         kriged[row, wanted] = field.sel(station=left["station"][row]).values
-    found = {"nearest": nearest * clear.values, "kriging": kriged}
-    for values in found.values():
+    estimates = {"nearest": nearest * clear.values, "kriging": kriged}
+    for values in estimates.values():
         both = np.isfinite(values + left.values)
         values *= (np.nansum(left * both, axis=1) / np.nansum(values * both, axis=1))[:, None]
-    return found
+    return estimates
 
 
-def hidden_weeks(
-    network: xr.Dataset, satellite: xr.Dataset | None, sound: xr.DataArray
+def held_out_weeks(
+    network: xr.Dataset, satellite: xr.Dataset | None, unchanged: xr.DataArray
 ) -> dict[str, float]:
-    hidden = cut(network, "W", WEEKS, np.random.default_rng(SEED))
-    mended = diagnosis.mend(network.assign(ghi=network["ghi"].where(~hidden)), satellite)
+    held_out = cut(network, "W", WEEKS, np.random.default_rng(SEED))
+    mended = diagnosis.mend(network.assign(ghi=network["ghi"].where(~held_out)), satellite)
     clear = clear_sky(network)
-    scored = (hidden & sound & (clear > SUNLIT) & mended["ghi_mended"].notnull()).values
+    scored = (held_out & unchanged & (clear > SUNLIT) & mended["ghi_mended"].notnull()).values
     truth = network["ghi"].values[scored]
     error = mended["ghi_mended"].values[scored] - truth
-    found = {
+    scores = {
         "hours": len(truth),
         "RMSE": np.sqrt(np.mean(error**2)),
         "bias, %": 100 * error.sum() / truth.sum(),
@@ -94,21 +97,21 @@ def hidden_weeks(
         * np.mean(abs(error) <= 1.96 * mended["uncertainty"].values[scored]),
     }
     left = qc.usable(mended, 2).where(mended["mending"] == 0)
-    for name, values in by_peers(left, clear, satellite, hidden.values).items():
-        found[name] = np.sqrt(np.nanmean((values[scored] - truth) ** 2))
-    return found
+    for name, values in by_peers(left, clear, satellite, held_out.values).items():
+        scores[name] = np.sqrt(np.nanmean((values[scored] - truth) ** 2))
+    return scores
 
 
-def hidden_months(
+def held_out_months(
     network: xr.Dataset, satellite: xr.Dataset | None, whole: xr.Dataset
 ) -> dict[str, float]:
     """Months that were measured nearly whole, against their totals with the month left in."""
-    count = MONTHS * (1 + (network.sizes["time"] > 20_000))
-    hidden = cut(network, "M", count, np.random.default_rng(SEED))
-    mended = diagnosis.mend(network.assign(ghi=network["ghi"].where(~hidden)), satellite)
-    truth, filled = (
-        diagnosis.totals(one).set_index(["station", "year", "month"]) for one in (whole, mended)
-    )
+    count = 2 * MONTHS if network.sizes["time"] > 20_000 else MONTHS
+    held_out = cut(network, "M", count, np.random.default_rng(SEED))
+    mended = diagnosis.mend(network.assign(ghi=network["ghi"].where(~held_out)), satellite)
+    keys = ["station", "year", "month"]
+    truth = diagnosis.totals(whole).set_index(keys)
+    filled = diagnosis.totals(mended).set_index(keys)
     measured = truth.loc[truth["filled_pct"] < 10, "ghi"].rename("ghi true")
     both = filled[filled["filled_pct"] > 99].join(measured, how="inner")
     error = both["ghi"] - both["ghi true"]
@@ -124,11 +127,11 @@ def hidden_months(
 def one_case(case: str) -> dict[str, float]:
     network, satellite = records(case)
     whole = diagnosis.mend(network, satellite)
-    sound = whole["ghi_mended"] == whole["ghi"]
+    unchanged = whole["ghi_mended"] == whole["ghi"]
     return (
-        hidden_weeks(network, satellite, sound)
-        | hidden_months(network, satellite, whole)
-        | {"unchanged, %": float(100 * sound.sum() / whole["ghi"].count())}
+        held_out_weeks(network, satellite, unchanged)
+        | held_out_months(network, satellite, whole)
+        | {"unchanged, %": float(100 * unchanged.sum() / whole["ghi"].count())}
     )
 
 

@@ -27,7 +27,8 @@ def command(folder: Path) -> None:
 
 if __name__ == "__main__":
     path = reference_data("minutes", "qiqihar-2024.parquet")
-    data, minutes = pd.read_parquet(path), io.read_minutes(path, label="start")
+    data = pd.read_parquet(path)
+    minutes = io.read_minutes(path, label="start")
     peers = seconds(lambda: by_the_peers(data), 1)
     verdict(
         "sun and tests, over the peers",

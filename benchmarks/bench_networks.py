@@ -30,37 +30,31 @@ def choices_of_years(taiwan: xr.Dataset) -> tuple[float, float]:
         )
         for choice in CHOICES
     ]
-    print("flag 1 in 2020, %:", [round(share(one, 1), 1) for one in years])
-    factors = [one["factor"].where(one["ghi"].notnull()).mean("time") for one in years]
-    ones = [(one["flag"] == 1).values[one["ghi"].notnull().values] for one in years]
+    print("flag 1 in 2020, %:", [round(share(year, 1), 1) for year in years])
+    factors = [year["factor"].where(year["ghi"].notnull()).mean("time") for year in years]
+    has_flag_1 = [(year["flag"] == 1).values[year["ghi"].notnull().values] for year in years]
     return (
         max(float(np.sqrt(((a - b) ** 2).mean())) for a, b in itertools.combinations(factors, 2)),
-        min(100 * np.mean(a == b) for a, b in itertools.combinations(ones, 2)),
+        min(100 * np.mean(a == b) for a, b in itertools.combinations(has_flag_1, 2)),
     )
 
 
 def further_from_neighbours(network: xr.Dataset) -> float:
     """The most by which homogenising moves a station-year away from its five nearest, in points."""
-    adjusted, nearest = (
-        qc.homogenise(network),
-        np.argsort(station_distances(network), axis=1)[:, 1:6],
-    )
-    raw, homogenised = (
-        qc.daily_means(adjusted[name].where(adjusted["flag"] <= 2))
-        for name in ("ghi", "ghi_homogenised")
-    )
+    adjusted = qc.homogenise(network)
+    nearest = np.argsort(station_distances(network), axis=1)[:, 1:6]
+    raw = qc.daily_means(adjusted["ghi"].where(adjusted["flag"] <= 2))
+    homogenised = qc.daily_means(adjusted["ghi_homogenised"].where(adjusted["flag"] <= 2))
     around = pd.DataFrame(
-        {one: raw.iloc[:, rows].median(axis=1) for one, rows in zip(raw, nearest, strict=True)}
+        {name: raw.iloc[:, rows].median(axis=1) for name, rows in zip(raw, nearest, strict=True)}
     )
-    off = [
-        (
-            one.where(around.notna()).resample("YS").sum()
-            / around.where(one.notna()).resample("YS").sum()
-            - 1
-        ).abs()
-        for one in (raw, homogenised)
-    ]
-    return float(100 * (off[1] - off[0]).max().max())
+
+    def distance(days: pd.DataFrame) -> pd.DataFrame:
+        station_years = days.where(around.notna()).resample("YS").sum()
+        neighbour_years = around.where(days.notna()).resample("YS").sum()
+        return (station_years / neighbour_years - 1).abs()
+
+    return float(100 * (distance(homogenised) - distance(raw)).max().max())
 
 
 def control(network: xr.Dataset) -> dict[str, float]:

@@ -5,12 +5,14 @@ import numpy as np
 from benchmarks.common import cwa_folders
 from radkit import Period, compare, qc, read_network
 from radkit.core.localtime import day_of, local_days
+from radkit.demo.planted_faults import plant_fault
 
 if __name__ == "__main__":
     flagged = qc.quality_control(
         Period.of(start=2019).select(read_network(cwa_folders())), use_audit=False
     )
-    days, random = local_days(flagged), np.random.default_rng(2022)
+    days = local_days(flagged)
+    random = np.random.default_rng(2022)
     print(
         "outages offered in the records as they are:",
         (compare.find_candidates(flagged)["kind"] == "outage").sum(),
@@ -18,15 +20,16 @@ if __name__ == "__main__":
     for left in (0.0, 0.03, 0.15):
         right = []
         for _ in range(3):
-            spoilt, starts = flagged.copy(deep=True), random.integers(10, len(days) - 24, 30)
+            faulty = flagged.copy(deep=True)
+            starts = random.integers(10, len(days) - 24, 30)
             for row, start in enumerate(starts):
-                spoilt["ghi"].values[row, 24 * start : 24 * (start + 14)] *= left
-            found = compare.find_candidates(spoilt).query("kind == 'outage'")
+                plant_fault(faulty, row, slice(24 * start, 24 * (start + 14)), "outage", left)
+            outages = compare.find_candidates(faulty).query("kind == 'outage'")
             for station, start in zip(flagged["station"].values, starts, strict=True):
-                own = found[found["station"] == station]
+                offered = outages[outages["station"] == station]
                 ends = [
-                    (day_of(o.start) - days[start], day_of(o.end) - days[start + 13])
-                    for o in own.itertuples()
+                    (day_of(outage.start) - days[start], day_of(outage.end) - days[start + 13])
+                    for outage in offered.itertuples()
                 ]
                 right.append(any(max(abs(a.days), abs(b.days)) <= 1 for a, b in ends))
         print(f"{left:.0%} of the reading left: {sum(right)} of {len(right)}")

@@ -16,7 +16,7 @@ def bare(folders: list[Path]) -> None:
 
 
 def day_reports(folder: Path, count: int) -> None:
-    """Synthetic files in the form of CODiS's day report."""
+    """Synthetic files in the format of CODiS's day report."""
     head = '"觀測時間(hour)","氣溫(℃)","全天空日射量(MJ/㎡)"\n"ObsTime","Temperature","GloblRad"\n'
     rows = "".join(
         f'"{h:02}","20.{h}","{max(0, 36 - (h - 12.5) ** 2) / 15:.2f}"\n' for h in range(1, 25)
@@ -37,7 +37,8 @@ if __name__ == "__main__":
             )
     verdict("10,000 day reports over 1,000", took[10_000] / took[1_000], "<= 11")
     folders = cwa_folders()
-    ours, theirs = seconds(lambda: read_network(folders), 5), seconds(lambda: bare(folders), 5)
+    ours = seconds(lambda: read_network(folders), 5)
+    theirs = seconds(lambda: bare(folders), 5)
     verdict(
         f"the two CWA folders, {ours:.2f} s against {theirs:.2f} s, ratio", ours / theirs, "<= 1.5"
     )

@@ -23,7 +23,8 @@ if __name__ == "__main__":
         verdict(
             "from mended.nc, over release 1", report(folder, "b", "a/mended.nc") / before, "<= 0.5"
         )
-        took, network = [], make_demo(0, 2020, 2020).network
+        took = []
+        network = make_demo(0, 2020, 2020).network
         for copies in (1, 10):
             many = tiled(network, copies)
             # Exact copies would all be found to be copied.

@@ -19,10 +19,8 @@ if __name__ == "__main__":
     )
 
     def bird(zenith: np.ndarray, elevation: np.ndarray, ozone: np.ndarray) -> None:
-        mass, pressure = (
-            pvlib.atmosphere.get_relative_airmass(zenith),
-            pvlib.atmosphere.alt2pres(elevation),
-        )
+        mass = pvlib.atmosphere.get_relative_airmass(zenith)
+        pressure = pvlib.atmosphere.alt2pres(elevation)
         pvlib.clearsky.bird(zenith, mass, 0.35, 0.25, 3.0, ozone, pressure)
 
     ours = seconds(
@@ -53,7 +51,8 @@ if __name__ == "__main__":
     if find_spec("topocalc"):
         from topocalc.horizon import horizon
 
-        height, azimuths = dem.values.astype(float), range(-175, 180, 25)
+        height = dem.values.astype(float)
+        azimuths = range(-175, 180, 25)
         theirs = seconds(lambda: [horizon(azimuth, height, 40.0) for azimuth in azimuths], 1) / len(
             azimuths
         )

@@ -20,13 +20,16 @@ PAINTED = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame
 
 
 def redraw_seconds(page, folder: Path, **environment: str) -> float:
-    network, port, took = built_in_demo().network, free_port(), []
+    network = built_in_demo().network
+    port = free_port()
+    took = []
     with serving(folder, port, "app", "--port", port, "--no-browser", **environment) as url:
         page.goto(f"{url}/?station=466880")
         page.wait_for_function(DRAWN, arg="466880")
         for station in network["station"].values[1:10]:
             page.wait_for_timeout(700)
-            picker, start = page.get_by_label("Station", exact=True), time.perf_counter()
+            picker = page.get_by_label("Station", exact=True)
+            start = time.perf_counter()
             picker.select_option(station_label(network, station))
             page.wait_for_function(DRAWN, arg=station)
             page.evaluate(PAINTED)

@@ -112,15 +112,15 @@ def neighbours(
     best = others.idxmax(axis=1) if len(others) else {}
     rows = []
     for station, neighbour in best.items():
-        own = ghi.sel(station=station)
-        other = ghi.sel(station=neighbour)
-        error = other.values - own.values
+        series = ghi.sel(station=station)
+        other = ghi.sel(station=neighbour).values
+        error = other - series.values
         both = ~np.isnan(error)
-        interval = bias_interval(error[both], day_of(local_time(own))[both])
-        mutual = int(best[neighbour] == station)
-        rows.append(
-            (station, neighbour, mutual, *agreement(own.values, other.values).values(), *interval)
-        )
+        days = day_of(local_time(series))
+        row = {"station": station, "neighbour": neighbour} | agreement(series.values, other)
+        row["mutual"] = int(best[neighbour] == station)
+        row["mbe_low"], row["mbe_high"] = bias_interval(error[both], days[both])
+        rows.append(row)
     columns = ["station", "neighbour", "mutual", "n", "r", "rmse", "mbe", "mbe_low", "mbe_high"]
     return pd.DataFrame(rows, columns=columns).sort_values(
         "r", ascending=False, kind="stable", ignore_index=True

@@ -1,7 +1,7 @@
 """Synthetic data with a known truth. Agreement with them tests the code, not the science."""
 
-from radkit.demo.experiments import logged_hours, with_gain
-from radkit.demo.synthetic_minutes import make_minutes
+from radkit.demo.planted_faults import with_gain
+from radkit.demo.synthetic_minutes import logged_hours, make_minutes
 from radkit.demo.synthetic_network import Demo, make_demo
 from radkit.demo.synthetic_products import (
     make_dem,

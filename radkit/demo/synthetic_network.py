@@ -1,4 +1,8 @@
-"""The synthetic network: Taiwan's 30 stations under a made-up sky, with known faults."""
+"""The synthetic network: Taiwan's 30 stations under a synthetic sky, with known faults.
+
+The sky can be evaluated at any place. Apart from the sun's position, it shares no formula with the
+models that radkit fits or tests.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +15,7 @@ from scipy import signal, special
 from radkit.core.errors import RadkitError
 from radkit.core.localtime import day_of
 from radkit.core.model import WATTS_PER_MJ, Missing, make_network, with_attributes
-from radkit.demo.planted_faults import add_smoke, plant_faults
+from radkit.demo.planted_faults import TRUTH_COLUMNS, add_smoke, plant_demo_faults
 from radkit.io import read_stations
 from radkit.io.store.output import provenance
 from radkit.solar.position import hour_mean, sun_vector
@@ -23,11 +27,13 @@ _LATE_STARTS = {8: 0.6, 11: 0.1, 29: 0.1}  # row, and the share of the record th
 
 
 def red_noise(random: np.random.Generator, shape: tuple[int, ...], memory: float) -> np.ndarray:
-    """Noise of unit variance along the last axis, which forgets in ``memory`` steps."""
-    keep = np.exp(-1 / memory)
+    """AR(1) noise of unit variance along the last axis, with an e-folding time of ``memory`` steps."""
+    autocorrelation = np.exp(-1 / memory)
     white = random.standard_normal(shape, np.float32)
-    start = keep * random.standard_normal((*shape[:-1], 1))
-    return signal.lfilter([np.sqrt(1 - keep**2)], [1, -keep], white, zi=start)[0].astype(np.float32)
+    start = autocorrelation * random.standard_normal((*shape[:-1], 1))
+    return signal.lfilter(
+        [np.sqrt(1 - autocorrelation**2)], [1, -autocorrelation], white, zi=start
+    )[0].astype(np.float32)
 
 
 class _Waves:
@@ -43,7 +49,7 @@ class _Waves:
         return waves.astype(np.float32) @ self.amplitudes[:, hours]
 
 
-class Sky:
+class SyntheticSky:
     """Clouds and haze from one seed, for whole years of local time."""
 
     def __init__(self, seed: int, first_year: int, last_year: int):
@@ -54,12 +60,9 @@ class Sky:
         self._showers = _Waves(random, len(local), degrees=0.35, memory=4)
         self._haze = _Waves(random, len(local) // 24, degrees=2.0, memory=6)
 
-    def _where(self, places: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return (
-            places["lat"].values,
-            places["lon"].values,
-            self.time.get_indexer(places["time"].values),
-        )
+    def _coordinates(self, places: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        hours = self.time.get_indexer(places["time"].values)
+        return places["lat"].values, places["lon"].values, hours
 
     def season(self, places: xr.Dataset, peak_day: int) -> np.ndarray:
         """+1 on a day of the year and -1 half a year later."""
@@ -68,7 +71,7 @@ class Sky:
 
     def cloudiness(self, places: xr.Dataset) -> np.ndarray:
         """About standard normal, higher for thicker cloud; shape (place, time)."""
-        lat, lon, hours = self._where(places)
+        lat, lon, hours = self._coordinates(places)
         # The winter monsoon piles cloud against the north and the east.
         windward = special.expit(3 * (lon - 121.1) + 1.6 * (lat - 24.0))[:, None].astype(np.float32)
         winter = self.season(places, 10)
@@ -80,7 +83,7 @@ class Sky:
 
     def cloudless(self, places: xr.Dataset) -> np.ndarray:
         """The hour's mean in W/m2 through haze alone, which is thickest in spring."""
-        lat, lon, hours = self._where(places)
+        lat, lon, hours = self._coordinates(places)
         haze = np.exp(0.2 * self._haze.at(lat, lon, hours // 24) + 0.15 * self.season(places, 100))
         thinning = np.exp(-places["elevation"].values[:, None] / 3500).astype(np.float32)
         depth = 0.09 + 0.13 * haze * thinning
@@ -103,7 +106,7 @@ class Demo:
     network: xr.Dataset
     true_ghi: xr.DataArray  # what perfect instruments would have read
     faults: pd.DataFrame  # station, start, end, kind, flag, size
-    sky: Sky
+    sky: SyntheticSky
 
     @property
     def overrides(self) -> pd.DataFrame:
@@ -118,43 +121,36 @@ class Demo:
         """A log with the ends of the first two gain faults, and a visit that changed nothing."""
         gains = self.faults[self.faults["kind"] == "gain"].head(2)
         rows = [
-            (f.station, day_of(f.end), "instrument replaced (synthetic)")
-            for f in gains.itertuples()
+            (fault.station, day_of(fault.end), "instrument replaced (synthetic)")
+            for fault in gains.itertuples()
         ]
-        visit = day_of(self.sky.time[-24 * 150])
-        rows += [(self.network["station"].values[3], visit, "dome cleaned (synthetic)")] * bool(
-            rows
-        )
+        if rows:
+            visit = day_of(self.sky.time[-24 * 150])
+            rows.append((self.network["station"].values[3], visit, "dome cleaned (synthetic)"))
         return pd.DataFrame(rows, columns=["station", "date", "note"])
 
 
 def _weather(
     network: xr.Dataset,
-    sky: Sky,
+    sky: SyntheticSky,
     cloudiness: np.ndarray,
-    lit: np.ndarray,
+    sunlit: np.ndarray,
     random: np.random.Generator,
 ) -> dict[str, Any]:
     """What observers and the other instruments would report."""
     hour = np.arange(cloudiness.shape[1]) % 24 + 1
     warmth = np.cos(2 * np.pi * (hour - 14) / 24) - 0.4 * cloudiness
-    values = {
-        "temp_air": 23
-        + 6 * sky.season(network, 200)
-        + 2.5 * warmth
-        - 0.006 * network["elevation"].values[:, None],
+    cooling = 0.006 * network["elevation"].values[:, None]
+    noise = random.standard_normal(sunlit.shape, np.float32)
+    cloud_amount = np.clip(5 + 4.5 * cloudiness, 0, 10).round()
+    weather = {
+        "temp_air": 23 + 6 * sky.season(network, 200) + 2.5 * warmth - cooling,
         "relative_humidity": np.clip(77 - 9 * warmth, 20, 100).round(),
-        "sunshine": np.clip(
-            0.8 - cloudiness + 0.2 * random.standard_normal(lit.shape, np.float32), 0, 1
-        )
-        * lit,
-        "cloud_amount": np.where(
-            np.isin(hour, (8, 11, 14, 17)), np.clip(5 + 4.5 * cloudiness, 0, 10).round(), np.nan
-        ),
+        "sunshine": np.clip(0.8 - cloudiness + 0.2 * noise, 0, 1) * sunlit,
+        "cloud_amount": np.where(np.isin(hour, (8, 11, 14, 17)), cloud_amount, np.nan),
     }
-    return {
-        name: (("station", "time"), one.round(1).astype(np.float32)) for name, one in values.items()
-    }
+    dims = ("station", "time")
+    return {name: (dims, values.round(1).astype(np.float32)) for name, values in weather.items()}
 
 
 def make_demo(
@@ -169,6 +165,10 @@ def make_demo(
 
     Parameters
     ----------
+    seed
+        Of the random numbers; 0 or more.
+    first_year, last_year
+        The local years to cover, both included: 1 to 100 years, from 1900 on.
     faults
         Plant faults of every flag, and some that no flag catches.
     trend
@@ -188,7 +188,8 @@ def make_demo(
     """
     if not (1900 <= first_year <= last_year < first_year + 100 and seed >= 0):
         raise RadkitError("the demo needs 1 to 100 years from 1900 on, and a seed of 0 or more")
-    sky, random = Sky(seed, first_year, last_year), np.random.default_rng([seed, 1])
+    sky = SyntheticSky(seed, first_year, last_year)
+    random = np.random.default_rng([seed, 1])
     network = make_network(read_stations(), sky.time)
     shape = (network.sizes["station"], network.sizes["time"])
     cloudiness = sky.cloudiness(network) + 0.3 * red_noise(random, shape, 1.5)
@@ -197,9 +198,9 @@ def make_demo(
     smoke = add_smoke(network, true) if faults else None
     network["ghi"] = (("station", "time"), true * (1 + 0.012 * random.standard_normal(shape)))
     ghi = network["ghi"].values
-    planted = pd.DataFrame(columns=["station", "start", "end", "kind", "flag", "size"])
+    planted = pd.DataFrame(columns=TRUTH_COLUMNS)
     if faults:
-        planted = plant_faults(network, random)
+        planted = plant_demo_faults(network, random)
         planted.loc[len(planted)] = smoke
         for row, share in _LATE_STARTS.items():
             ghi[row, : int(share * (last_year - first_year + 1)) * 8760] = np.nan

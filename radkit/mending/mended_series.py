@@ -64,9 +64,8 @@ def _reliable_weather(
                 hours.sunshine_unreliable if name == "sunshine" else hours.weather_unreliable
             )
             weather[name] = np.where(unreliable, np.nan, values)
-    if "sunshine" in weather and "sunshine" not in witnesses(
-        flagged, flagged["station"].values[row]
-    ):
+    references = witnesses(flagged, flagged["station"].values[row])
+    if "sunshine" in weather and "sunshine" not in references:
         # The diagnosis did not use it, so it may be derived from the values that were rejected.
         weather["sunshine"][hours.mending & Mending.REJECTED > 0] = np.nan
     return weather
@@ -197,7 +196,7 @@ def _mended_variables(flagged: xr.Dataset) -> dict[str, Any]:
             unsampled = np.maximum(prior_share - _WELL_SAMPLED, 0) / (1 - _WELL_SAMPLED)
             bias[at] = _UNSAMPLED_BIAS * unsampled * random_error[at]
 
-    # Each minute of a barrier's hour was rounded to the nearest step, so the truth is within half one.
+    # A barrier value is a rounded reading, so the truth lies within half a step of it.
     at_barrier = np.isfinite(barrier) & (fill_method > 0)
     half_step = thresholds.barrier_spacing * WATTS_PER_MJ / 2
     logged = barrier[at_barrier]

@@ -27,9 +27,8 @@ _WATT_HOURS = {"mj": 3600 / 1e6, "kwh": 1 / 1000}
 
 NETWORK = phrase("All")
 MOST_FILLED = 0.5  # of a year's total; a year with more is not compared
-_UNDETECTED_DRIFT = (
-    0.01  # standard uncertainty of a gain's change between years, where none was found
-)
+# Standard uncertainty of a gain's change between years, where none was found.
+_UNDETECTED_DRIFT = 0.01
 _UNJUDGED_GAIN = 0.1  # the same, where the gain could not be judged
 _YEAR_COLUMNS = [
     "station",

@@ -156,7 +156,7 @@ def build_limits(
         for month in range(1, 13)
     ]
     # Any other station gets the lowland limit, scaled up by its brighter modelled clear sky.
-    brighter = 1
+    brighter: Any = 1
     if low.any():
         brighter = np.clip(mean / np.maximum(mean[low].mean(axis=0), _TWILIGHT / 2), 1, None)
     observed = seasonal[season_of_month] * np.where(low[:, None, None], 1, brighter)
@@ -296,9 +296,8 @@ def check_hours(
     no_previous = np.asarray(network.get("missing_reason", 0) == Missing.NO_PREVIOUS_TOTAL)
     names = pd.DataFrame({"station": list(blacklist)}, dtype=str)
     blacklisted = known_rows(names, network)["station"]
-    known_rows(
-        names.drop(blacklisted.index), limits, "blacklist"
-    )  # reports a name that neither has
+    # Warn about names that are neither in these hours nor in the limits.
+    known_rows(names.drop(blacklisted.index), limits, "blacklist")
     tests = {
         Code.NO_VALUE: np.isnan(values) & ~no_previous,
         Code.NO_PREVIOUS_RECORD: no_previous,
