@@ -134,7 +134,7 @@ def fill_errors(mended: xr.Dataset) -> pd.DataFrame:
         the filling's 95 % interval; and the hours of the record that the method filled.
     """
     names = {f"fill_{name}": name for name in SCORES}
-    scores = {name: require(mended)[name].reset_coords(drop=True) for name in names}
+    scores = {name: mended[name].reset_coords(drop=True) for name in names}
     table = xr.Dataset(scores).to_dataframe(["station", _METHOD_DIM])
     counts = np.array(
         [np.bincount(row, minlength=len(FillMethod)) for row in mended["fill_method"].values]

@@ -16,7 +16,7 @@ from radkit.core.localtime import (
 )
 from radkit.core.selection import table_by_station
 from radkit.diagnosis.gain.gain_tables import Z95, correction, daily, gain_changes
-from radkit.mending.mended_variables import FillMethod, require
+from radkit.mending.mended_variables import FillMethod
 from radkit.solar.position import extraterrestrial
 
 _SPANS = {"day": "D", "month": "MS", "year": "YS"}
@@ -124,7 +124,7 @@ def totals(mended: xr.Dataset, by: str = "month", period: Period = WHOLE_RECORD)
     """
     if by not in _SPANS:
         raise RadkitError(f"totals are by day, month or year, not by {by!r}")
-    return _totals_table(require(mended), _daily_sums(mended), by, period)
+    return _totals_table(mended, _daily_sums(mended), by, period)
 
 
 def all_totals(mended: xr.Dataset, period: Period = WHOLE_RECORD) -> dict[str, pd.DataFrame]:

@@ -46,9 +46,9 @@ def test_the_bias_is_neighbour_minus_station(year):
 
 
 def test_the_demos_faults_are_offered_and_nothing_else(demo, demo_flagged):
-    found = compare.find_candidates(demo_flagged)
-    both = demo.faults[demo.faults["flag"].isna()].merge(found, on=["station", "kind"])
-    assert len(both) == len(found) == 9
+    candidates = compare.find_candidates(demo_flagged)
+    both = demo.faults[demo.faults["flag"].isna()].merge(candidates, on=["station", "kind"])
+    assert len(both) == len(candidates) == 9
     both = both[both["kind"] != "soiling"]  # which starts too gently to be dated to a day
     for end in ("start", "end"):
         assert ((both[f"{end}_x"] - both[f"{end}_y"]).abs() <= pd.Timedelta(days=1)).all()
@@ -113,8 +113,8 @@ def test_misalignments(year, series, shift, factor, expected):
     wrong = series.assign(ghi=series["ghi"] * factor).assign_coords(
         time=series["time"] + pd.Timedelta(hours=shift)
     )
-    found = pd.Series(compare.misalignments(year.network, wrong), dtype=str)
-    assert found.str.contains(expected or "").tolist() == [True] * bool(expected)
+    notes = pd.Series(compare.misalignments(year.network, wrong), dtype=str)
+    assert notes.str.contains(expected or "").tolist() == [True] * bool(expected)
 
 
 def test_no_shared_hours(year, series):
@@ -187,8 +187,8 @@ def test_thailand_by_command(shared, command, tmp_path):
 
 def test_point_series_take_their_own_options(tmp_path, year, command):
     io.write_network(year.network.sel(station=[TAIPEI]), tmp_path / "n.nc")
-    own = year.network["ghi"].sel(station=TAIPEI).to_series()
-    write(tmp_path, "Taipei.csv", (own * 0.0036).rename("radiation").to_csv())
+    taipei = year.network["ghi"].sel(station=TAIPEI).to_series()
+    write(tmp_path, "Taipei.csv", (taipei * 0.0036).rename("radiation").to_csv())
     options = [
         "--satellite",
         tmp_path / "Taipei.csv",

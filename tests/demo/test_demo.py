@@ -20,7 +20,7 @@ def test_every_planted_flag_is_given(demo, demo_flagged):
         assert (flags == fault.flag).any(), fault
 
 
-def test_a_sound_network_is_left_alone():
+def test_a_network_without_faults_is_left_alone():
     flagged = qc.quality_control(make_demo(3, 2012, 2020, faults=False).network)
     assert (flagged["flag"] == 0).all()
 

@@ -81,8 +81,9 @@ def test_gaps_are_filled_inside_the_record_and_nothing_else_moves(gappy, faultle
 
 def test_it_is_seeded_and_is_not_done_twice(gappy):
     assert diagnosis.mend(gappy)["ghi_mended"].values is gappy["ghi_mended"].values
-    again = qc.quality_control(gappy)
+    again = qc.quality_control(gappy, gain_tolerance=0.08)
     assert "ghi_mended" not in again
+    again = qc.quality_control(again, gain_tolerance=0.07)
     xr.testing.assert_identical(diagnosis.mend(again), gappy)
     changed = diagnosis.mend(gappy.assign(ghi=gappy["ghi"] * 1.01))
     assert (changed["ghi_mended"] == changed["ghi"]).sum() == changed["ghi"].count()
@@ -258,7 +259,7 @@ def test_totals_and_their_units(gappy, faultless):
     assert (
         diagnosis.totals(gappy, "month", Period.of(start="2020-12"))["month"].tolist() == [12] * 5
     )
-    with pytest.raises(RadkitError, match="not been mended"):
+    with pytest.raises(RadkitError, match="no variable 'ghi_mended'; call .*mend"):
         diagnosis.totals(faultless)
 
 
@@ -274,7 +275,7 @@ def test_figures_tell_filled_hours_apart(gappy):
 def test_the_command_and_what_takes_its_result(gappy, tmp_path, command):
     io.write_network(gappy[["ghi", "sunshine"]], raw := tmp_path / "n.nc")
     printed = command("mend", raw, "-o", out := tmp_path / "m.nc")
-    assert all(word in printed.out for word in ("hidden weeks", TAINAN, "sunshine", "SYNTHETIC"))
+    assert all(word in printed.out for word in ("held-out weeks", TAINAN, "sunshine", "SYNTHETIC"))
     assert_cf(out)
     stored = io.open_network(out)
     assert_whole(stored)

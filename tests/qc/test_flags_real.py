@@ -71,7 +71,9 @@ def test_hualiens_spike(real_flagged):
     ],
 )
 def test_barriers_are_flagged_where_they_pile_up(real_flagged, station, year, piled):
-    own = Period.of(year).select(real_flagged.sel(station=[station]))
-    on_a_barrier = qc.check_barriers(own["ghi"], qc.profile_thresholds("wang2022"))["failed"].sum()
+    selected = Period.of(year).select(real_flagged.sel(station=[station]))
+    on_a_barrier = qc.check_barriers(selected["ghi"], qc.profile_thresholds("wang2022"))[
+        "failed"
+    ].sum()
     assert on_a_barrier > 30
-    assert has(own["tests_failed"], Check.BARRIER).sum() == piled * on_a_barrier
+    assert has(selected["tests_failed"], Check.BARRIER).sum() == piled * on_a_barrier
