@@ -21,7 +21,7 @@ from radkit.core.notebook import located
 from radkit.core.progress import log
 from radkit.fields import kernel
 from radkit.fields.kddm import as_daily, calendar_of, is_daily, shared_times
-from radkit.fields.skill import skill_sums, skill_table
+from radkit.fields.verification import skill_sums, skill_table
 from radkit.io.options import PathLike, Paths, ProductOptions, paths_among
 from radkit.io.products.gridded import is_field
 from radkit.io.store.netcdf import holds_flags, write_netcdf

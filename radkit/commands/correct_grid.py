@@ -29,7 +29,7 @@ from radkit.fields.kddm import (
     training_years,
 )
 from radkit.fields.regridding import Bilinear
-from radkit.fields.skill import skill_sums
+from radkit.fields.verification import skill_sums
 from radkit.io.options import PathLike
 from radkit.io.store.resumable import Work, resumable
 

@@ -5,8 +5,14 @@ from radkit.fields.first_guess import default_grid
 from radkit.fields.kddm import apply_kddm, cross_validate_kddm, distribution_map, fit_kddm
 from radkit.fields.kriging import Kriging, Variogram
 from radkit.fields.regridding import regrid
-from radkit.fields.skill import correction_skill
-from radkit.fields.verification import area_trends, group_sample, means_by, rmse_by, station_rmse
+from radkit.fields.verification import (
+    area_trends,
+    correction_skill,
+    group_sample,
+    means_by,
+    rmse_by,
+    station_rmse,
+)
 
 __all__ = [
     "Analysis",

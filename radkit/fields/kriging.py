@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numba
 import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
@@ -16,6 +17,8 @@ _HALF_WEIGHT_KM = 50  # a pair so far apart counts half as much in the fit
 _PULL = 0.1  # to the start, which keeps what the pairs cannot tell from running off
 _OUTLIER = 0.3  # a misfit of the logarithm beyond this counts only linearly
 _FEWEST_HOURS, _FEWEST_PAIRS = 24, 10
+
+_TILE = 1024  # targets whose weights, for a hundred stations, stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -128,8 +131,6 @@ class Kriging:
 
     def variance(self, values: np.ndarray) -> np.ndarray:
         """The kriging variance of :meth:`estimate`, nugget included. An hour with none has the sill."""
-        from radkit.fields.variance import add_missing
-
         variance = np.empty((len(values), len(self._variance)), np.float32)
         variance[np.isnan(values).all(axis=1)] = self._sill
         if not (patterns := self._patterns(values)):
@@ -194,3 +195,42 @@ def fit_variogram(points: np.ndarray, semivariance: np.ndarray, usual: Variogram
         "exponential",
         *np.exp(optimize.least_squares(misfit, start, loss="soft_l1", f_scale=_OUTLIER).x),
     )
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def add_missing(
+    weights: np.ndarray,
+    complete: np.ndarray,
+    missing: np.ndarray,
+    counts: np.ndarray,
+    roots: np.ndarray,
+    hours: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    """Fill in the rows ``hours`` of the (hour, target) ``variance``.
+
+    Row h lacks the stations ``missing[h, :counts[h]]``. It is the ``complete`` network's variance,
+    and the squares of their (station, target) ``weights`` times the lower triangle ``roots[h]``.
+    Both have a column to spare.
+    """
+    lost = np.empty(_TILE, np.float32)
+    for first in range(0, len(complete), _TILE):
+        size = min(_TILE, len(complete) - first)
+        for at, hour in enumerate(hours):
+            total, least = variance[hour, first : first + size], complete[first : first + size]
+            for target in range(size):
+                total[target] = least[target]
+            for row in range(counts[at]):
+                lost[:] = 0
+                # Two stations at a time halve the stores. Above the diagonal, the roots are 0.
+                for column in range(0, row + 1, 2):
+                    one, other = roots[at, row, column], roots[at, row, column + 1]
+                    ones = weights[missing[at, column], first : first + size]
+                    others = weights[missing[at, column + 1], first : first + size]
+                    if column + 1 < row:
+                        for target in range(size):
+                            lost[target] += one * ones[target] + other * others[target]
+                    else:
+                        for target in range(size):
+                            whole = lost[target] + one * ones[target] + other * others[target]
+                            total[target] += whole * whole

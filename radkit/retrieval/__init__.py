@@ -1,8 +1,7 @@
 """Surface irradiance from geostationary imagery: the Hsu model, SDEM, a cloud index, and terrain."""
 
-from radkit.retrieval.ground import Ground, land_cover_albedo, minimum_albedo
+from radkit.retrieval.ground import Ground, land_cover_albedo, minimum_albedo, register
 from radkit.retrieval.hsu_model import climatological_ozone, hsu
-from radkit.retrieval.registration import register
 from radkit.retrieval.relief import averaged, terrain
 from radkit.retrieval.scenes import Quality, Settings, retrieve, to_hours
 from radkit.retrieval.sdem_model import aerosol_zones, sdem, terrain_view, with_terrain

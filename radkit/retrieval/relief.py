@@ -72,7 +72,7 @@ def _gradient(height: np.ndarray, axis: int) -> np.ndarray:
 
 
 def _horizons(azimuths: np.ndarray, height: np.ndarray, dx: np.ndarray, dy: float) -> np.ndarray:
-    from radkit.retrieval.sweep import horizon_tangent
+    from radkit.retrieval.horizon_search import horizon_tangent
 
     # The sea and gaps hide nothing.
     filled = np.nan_to_num(height, nan=min(np.nanmin(height), 0))

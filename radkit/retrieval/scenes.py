@@ -11,16 +11,22 @@ from radkit.core.errors import RadkitError, warn
 from radkit.core.grids import grid_dims, zone_of
 from radkit.core.hourly import Shares, hour_ends, scene_shares
 from radkit.core.model import ATTRIBUTES, EARTH_RADIUS_KM
-from radkit.retrieval.ground import Ground
+from radkit.retrieval.cloud_index import (
+    CLOUDY_FROM,
+    FEWEST,
+    THICK_CLOUD,
+    by_cloud_index,
+    cloud_index,
+    ground_reference,
+    sample_of,
+)
+from radkit.retrieval.ground import Ground, moved, register
 from radkit.retrieval.hsu_model import (
     beam_under_cloud,
     climatological_ozone,
     hsu,
     seasonal_turbidity,
 )
-from radkit.retrieval.index_model import CLOUDY_FROM, THICK_CLOUD, by_cloud_index, cloud_index
-from radkit.retrieval.reference import FEWEST, ground_reference, sample_of
-from radkit.retrieval.registration import moved, register
 from radkit.retrieval.sdem_model import TOWN_ALBEDO, aerosol_zones, sdem, with_terrain
 from radkit.solar.position import sun_angles, up_vector
 

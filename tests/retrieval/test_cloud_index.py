@@ -11,7 +11,7 @@ import xarray as xr
 import radkit
 from radkit import io, qc, retrieval
 from radkit.commands.retrieving import grid
-from radkit.retrieval.classes import clear_days, cloud_classes
+from radkit.retrieval.validation import clear_days, cloud_classes
 from radkit.solar import clear_sky
 from radkit.solar.clearsky import ineichen_parts, linke_turbidity
 from tests import imagery

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from radkit import RadkitError, io, retrieval
 from radkit.demo import make_dem
-from radkit.retrieval.registration import moved
+from radkit.retrieval.ground import moved
 from tests.io.test_storing import assert_cf
 
 TAN30 = np.tan(np.radians(30))

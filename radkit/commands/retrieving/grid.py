@@ -21,7 +21,8 @@ from radkit.io.network import warn_about
 from radkit.io.options import PathLike
 from radkit.io.products.imagery import Scene, load_together
 from radkit.io.store.resumable import Work, resumable
-from radkit.retrieval import Quality, reference
+from radkit.retrieval import Quality
+from radkit.retrieval import cloud_index as reference
 from radkit.retrieval.scenes import OUTPUTS, TOO_SHORT, albedo_samples, high_sun_albedo, hours_from
 from radkit.solar.daily_sums import DAILY, MONTHLY, daily_totals, monthly_totals
 

@@ -10,7 +10,7 @@ import xarray as xr
 from radkit import io, retrieval
 from radkit.core.errors import RadkitError, warn
 from radkit.core.localtime import DAY, day_of
-from radkit.retrieval import reference
+from radkit.retrieval import cloud_index as reference
 from radkit.retrieval.relief import CellMeans
 from radkit.retrieval.sdem_model import TOWN_ALBEDO
 

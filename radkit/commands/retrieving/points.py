@@ -26,7 +26,7 @@ from radkit.io.products.imagery import (
 )
 from radkit.io.store.netcdf import write_netcdf
 from radkit.io.store.output import new_output
-from radkit.retrieval import reference
+from radkit.retrieval import cloud_index as reference
 from radkit.retrieval.scenes import TOO_SHORT, albedo_samples, high_sun_albedo
 from radkit.solar.daily_sums import daily_totals, monthly_totals
 
