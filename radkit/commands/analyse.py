@@ -1,6 +1,5 @@
 """``radkit analyse``."""
 
-import dataclasses
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Unpack
@@ -9,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit import fields, io, qc
+from radkit import fields, io
+from radkit.commands.arguments import call_options
 from radkit.commands.blocks import run_blocks, unwritten
 from radkit.commands.inputs import (
     PeriodOptions,
@@ -22,12 +22,13 @@ from radkit.commands.inputs import (
 from radkit.commands.realtime import blacklisted
 from radkit.compare.matching import on_hours_of
 from radkit.core.errors import RadkitError
-from radkit.core.grids import Area, bare_grid, cell_centres, grid_dims
+from radkit.core.grids import Area
 from radkit.core.localtime import WHOLE_RECORD, Period
-from radkit.core.model import WATTS_PER_MJ, is_synthetic
+from radkit.core.model import WATTS_PER_MJ
 from radkit.core.notebook import located
 from radkit.core.progress import log
 from radkit.core.selection import takes_selections
+from radkit.fields.first_guess import analysis_grid, passed_hours, with_elevations
 from radkit.io.options import PathLike, Paths, ProductOptions
 from radkit.io.products.altitude import coarse_elevation
 from radkit.io.products.gridded import gridded_files
@@ -37,22 +38,14 @@ from radkit.io.store.output import new_folder, new_output
 from radkit.io.store.resumable import Work, resumable
 from radkit.io.store.spreadsheet import rounded
 from radkit.qc.overrides import (
-    known_rows,
     normalised,
-    override_flags,
-    stored_overrides,
     to_attribute,
 )
-from radkit.retrieval.relief import CellMeans
 
 _TITLE = "Analysis of hourly solar radiation"
 _BLOCK_VALUES = 2_000_000
-_MOST_FOR_NETCDF = 500_000_000  # values; beyond, packing one file takes longer than the analysis
-_UNITS: dict[str, tuple[float, dict[str, str]]] = {
-    "W/m2": (1.0, {}),
-    "MJ/m2": (1 / WATTS_PER_MJ, {"units": "MJ m-2"}),
-}
-_SUM = {
+_MAX_NETCDF_VALUES = 500_000_000  # values; beyond, packing one file takes longer than the analysis
+_HOURLY_TOTAL = {
     "standard_name": "integral_wrt_time_of_surface_downwelling_shortwave_flux_in_air",
     "cell_methods": "time: sum",
 }
@@ -63,6 +56,15 @@ def open_product(
 ) -> xr.Dataset | None:
     """Open a satellite or model product as the first guess of :func:`make_analysis`.
 
+    Parameters
+    ----------
+    paths
+        Files or folders of a gridded product or of point series; or None.
+    network
+        The stations to which point series are matched.
+    options
+        ``units``, ``label``, ``utc_offset`` and ``column``, for files that do not state them.
+
     Returns
     -------
     xarray.Dataset or None
@@ -71,12 +73,9 @@ def open_product(
     """
     if not paths:
         return None
-    chosen = given(options or {})
-    return (
-        io.open_field(paths, **chosen)
-        if gridded_files(paths)
-        else io.read_at_stations(paths, network, **chosen)
-    )
+    if gridded_files(paths):
+        return io.open_field(paths, **given(options or {}))
+    return io.read_at_stations(paths, network, **given(options or {}))
 
 
 @takes_selections
@@ -95,9 +94,31 @@ def make_analysis(
 ) -> fields.Analysis:
     """Check a period's hours, choose the grid, and set up their :class:`radkit.fields.Analysis`.
 
-    Hours that a person has flagged 3-7 are left out too. The arguments are those of
-    :func:`radkit.run_analyse`, as objects. ``cells`` asks for a quick look: a grid of about so many
-    around the stations.
+    Hours that fail the real-time check, or that an override flags 3-7, are left out.
+
+    Parameters
+    ----------
+    network
+        The stations' records.
+    satellite
+        The first guess, from :func:`open_product`. Without it, the first guess is the clear sky.
+    period
+        A year, a month, a slice or a :class:`radkit.Period`. By default, the whole record.
+    limits
+        From :func:`radkit.qc.build_limits`. By default they are built from the whole network.
+    blacklist
+        Ids or names of stations to leave out.
+    area
+        The west, east, south and north cells' centres in degrees. By default the satellite's grid,
+        or else :func:`radkit.fields.default_grid`.
+    resolution
+        The cell size in degrees.
+    cells
+        For a quick look: use a grid of about this many cells around the stations.
+    terrain
+        From :func:`radkit.retrieval.terrain`, for finer elevations than the 5-minute default.
+    variogram
+        "fitted" or "paper"; see :class:`radkit.fields.Analysis`.
 
     Returns
     -------
@@ -106,7 +127,7 @@ def make_analysis(
 
     References
     ----------
-    Hung et al., figure 2; :doc:`/analysis`.
+    Hung et al., figure 2.
 
     Examples
     --------
@@ -116,102 +137,85 @@ def make_analysis(
     >>> sorted(analysis.hours(["2020-12-28 04:00"]))
     ['first_guess', 'ghi', 'method', 'uncertainty']
     """
-    limits = qc.build_limits(network) if limits is None else limits
-    hours = period.select(
-        network[[name for name in ("ghi", "missing_reason", "sunshine") if name in network]]
-    )
-    marked = override_flags(hours, known_rows(stored_overrides(network), hours)) > 2
-    observed = hours["ghi"].where((qc.check_hours(hours, limits, blacklist) == 0) & ~marked)
-    if satellite is not None and "station" not in satellite.dims:
-        observed = on_hours_of(satellite, observed, "the stations")
-    if satellite is not None and "station" in satellite.dims and cells:
-        satellite = None  # point series cannot be the first guess of a map
+    observed = passed_hours(network, period, limits, blacklist)
     if satellite is not None and "station" in satellite.dims:
-        if area or resolution:
-            raise RadkitError(
-                "point series give an analysis at their stations; leave out --area and "
-                "--resolution, or --satellite"
-            )
-        places = satellite.drop_dims("time")
-    else:
-        own_grid = satellite is not None and not (area or resolution or cells)
-        grid = satellite if own_grid else fields.default_grid(network, area, resolution, cells)
-        places = bare_grid(grid)  # type: ignore[arg-type]
-        if satellite is not None and cells and not area:  # or the image's edge would show as a seam
-            seen = {
-                a: slice(satellite[a].min().item(), satellite[a].max().item())
-                for a in ("lat", "lon")
-            }
-            places = cut if min((cut := places.sel(seen)).sizes.values()) > 1 else places
-        lat, lon = cell_centres(places)
-        height = coarse_elevation(lat, lon)
-        if terrain is not None:
-            fine = CellMeans(terrain, places)(terrain["elevation"]).reshape(lat.shape)
-            height = np.where(np.isnan(fine), height, fine)
-        places["elevation"] = (grid_dims(places), height)
-        if not observed["elevation"].any():  # not given; as 0, every hill would tower over them
-            guessed = coarse_elevation(observed["lat"].values, observed["lon"].values)
-            observed = observed.assign_coords(elevation=("station", guessed))
-    return fields.Analysis(
-        observed.assign_attrs(synthetic=int(is_synthetic(network))), places, satellite, variogram
-    )
+        if not cells:
+            if area or resolution:
+                raise RadkitError(
+                    "point series give an analysis at their stations; leave out --area and "
+                    "--resolution, or --satellite"
+                )
+            return fields.Analysis(observed, satellite.drop_dims("time"), satellite, variogram)
+        satellite = None  # point series cannot be the first guess of a map
+    if satellite is not None:
+        observed = on_hours_of(satellite, observed, "the stations").assign_attrs(observed.attrs)
+    grid = analysis_grid(network, satellite, area, resolution, cells)
+    observed, grid = with_elevations(observed, grid, terrain, coarse_elevation)
+    return fields.Analysis(observed, grid, satellite, variogram)
 
 
 def _in_units(hours: xr.Dataset, units: str) -> xr.Dataset:
-    factor, about = _UNITS[units]
+    """The hours as they are stored: rounded, and in the output's units."""
+    factor = 1 / WATTS_PER_MJ if units == "MJ/m2" else 1.0
     for name in ("ghi", "first_guess", "uncertainty"):
-        # Sixteenths of a W/m2 are ample, and compress to a third.
+        # Sixteenths of a W/m2 are precise enough, and compress to a third.
         values = np.rint(hours[name].data * 16) * np.float32(factor / 16)
-        hours[name] = (
-            hours[name]
-            .copy(data=values)
-            .assign_attrs(about | (_SUM if about and name == "ghi" else {}))
-        )
+        hours[name] = hours[name].copy(data=values)
+        if units == "MJ/m2":
+            hours[name].attrs["units"] = "MJ m-2"
+    if units == "MJ/m2":
+        hours["ghi"].attrs |= _HOURLY_TOTAL
     return hours
 
 
-@dataclasses.dataclass
-class _Job:
-    analysis: fields.Analysis
-    units: str
-    depth: int
-
-    def __call__(self, work: Work, first: int) -> None:
-        block = slice(first, first + self.depth)
-        for name, values in _in_units(
-            self.analysis.hours(self.analysis.time[block]), self.units
-        ).items():
-            work.write(str(name), (block,), values.values)
-
-
 def _write_field(
-    analysis: fields.Analysis, folder: Path, units: str, form: str | None, record: dict[str, Any]
+    analysis: fields.Analysis, folder: Path, units: str, format: str | None, record: dict[str, Any]
 ) -> Path:
-    sample = analysis.hours(analysis.time[:1])
+    """Write the analysis: at stations all at once, and on a grid in resumable blocks of hours."""
+    sample = _in_units(analysis.hours(analysis.time[:1]), units)
     if "station" in sample.dims:
         with new_output(folder / "analysis.nc", record, "analyse") as target:
-            write_netcdf(
-                _in_units(analysis.hours(), units)
-                .transpose("station", "time")
-                .assign_attrs(record),
-                target,
-                _TITLE,
-            )
+            hours = _in_units(analysis.hours(), units).transpose("station", "time")
+            write_netcdf(hours.assign_attrs(record), target, _TITLE)
         return folder / "analysis.nc"
-    layer, hours = sample["ghi"].shape[1:], len(analysis.time)
-    depth = int(np.clip(_BLOCK_VALUES // np.prod(layer), 1, 744))
-    sample = _in_units(sample, units)
+    shape = sample["ghi"].shape[1:]
+    count = len(analysis.time)
+    block_hours = int(np.clip(_BLOCK_VALUES // np.prod(shape), 1, 744))
     variables = {
-        name: (v.dims, unwritten((hours, *layer), (depth, *layer), v.dtype), v.attrs)
-        for name, v in sample.items()
+        name: (
+            values.dims,
+            unwritten((count, *shape), (block_hours, *shape), values.dtype),
+            values.attrs,
+        )
+        for name, values in sample.items()
     }
     template = xr.Dataset(variables, {**sample.coords, "time": analysis.time}, record)
-    target = (
-        folder / f"analysis.{form or ('zarr' if template['ghi'].size > _MOST_FOR_NETCDF else 'nc')}"
-    )
+    if format is None:
+        format = "zarr" if template["ghi"].size > _MAX_NETCDF_VALUES else "nc"
+
+    def write_block(work: Work, first: int) -> None:
+        rows = slice(first, first + block_hours)
+        for name, values in _in_units(analysis.hours(analysis.time[rows]), units).items():
+            work.write(str(name), (rows,), values.values)
+
+    target = folder / f"analysis.{format}"
     with resumable(target, template, _TITLE) as work:
-        run_blocks(_Job(analysis, units, depth), work, range(0, hours, depth), "Analysing")
+        run_blocks(write_block, work, range(0, count, block_hours), "Analysing")
     return target
+
+
+def _write_validation(analysis: fields.Analysis, network: xr.Dataset, folder: Path) -> pd.DataFrame:
+    """Write the cross-validation and its scores, and return the scores."""
+    log.info("Cross-validating")
+    rows = analysis.cross_validation()
+    scores = fields.validation_scores(rows)
+    rows["utc_offset"] = rows["station"].map(network["utc_offset"].to_series())
+    tables = {
+        "cross_validation": rounded(with_iso_times(rows), 2),
+        "cross_validation_scores": scores,
+    }
+    write_tables(tables, folder, rows)
+    return scores
 
 
 def run_analyse(
@@ -231,20 +235,42 @@ def run_analyse(
     cross_validate: bool = False,
     **options: Unpack[PeriodOptions],
 ) -> tuple[Path | None, pd.DataFrame | None]:
-    """Blend the hours that pass the check into a field.
+    """Blend the hours that pass the real-time check into a field.
+
+    A run on a grid that is interrupted resumes when it is called again.
 
     Parameters
     ----------
-    limits, blacklist
-        As for :func:`radkit.run_check`. Without limits, they are built from the input.
-    area, resolution
-        A grid of the user's: its west, east, south and north cells, and their size in degrees.
+    paths
+        Files or folders of station records.
+    output
+        The folder to write to.
+    satellite
+        A gridded product or point series as the first guess. Without it, the clear sky is used.
+    satellite_options
+        ``units``, ``label``, ``utc_offset`` and ``column``, for a product that does not state them.
+    limits
+        A file from :func:`radkit.run_limits`. By default they are built from the records.
+    blacklist
+        Stations to leave out, as for :func:`radkit.run_check`.
+    variogram
+        "fitted" or "paper"; see :class:`radkit.fields.Analysis`.
+    area
+        The west, east, south and north cells' centres in degrees. By default the satellite's grid,
+        or else :func:`radkit.fields.default_grid`.
+    resolution
+        The cell size in degrees.
     terrain
         A file from :func:`radkit.run_terrain`, for finer elevations than the 5-minute default.
-    output_units, format
-        "W/m2" or "MJ/m2"; and "nc", "zarr", or "none" for no field. The default goes by size.
+    output_units
+        "W/m2" or "MJ/m2".
+    format
+        "nc", "zarr", or "none" to write no field. By default NetCDF, and Zarr for a very large field.
     cross_validate
-        Also write ``cross_validation.csv``, in which each station is analysed without itself.
+        Also write ``cross_validation.csv``, in which each station is held out in turn.
+    **options
+        The period (``year``, or ``start`` and ``end``), ``overrides``, and the options of
+        :func:`radkit.read_network`.
 
     Returns
     -------
@@ -254,51 +280,38 @@ def run_analyse(
 
     References
     ----------
-    Hung et al.; :doc:`/analysis`.
+    Hung et al..
     """
-    if output_units not in _UNITS or format not in (None, "nc", "zarr", "none"):
+    parameters = call_options(
+        locals(), "satellite", "limits", "terrain", "format", "cross_validate"
+    )
+    if output_units not in ("W/m2", "MJ/m2") or format not in (None, "nc", "zarr", "none"):
         raise RadkitError("--output-units must be W/m2 or MJ/m2, and --format nc, zarr or none")
     period, reading = split_period(options)
-    marks, listed = reading.pop("overrides", None), blacklisted(blacklist)
-    network = read_input(paths, reading, satellite, limits, marks, terrain)
-    if marks is not None:
-        table = marks if isinstance(marks, pd.DataFrame) else io.read_overrides(marks)
+    overrides = reading.pop("overrides", None)
+    parameters["blacklist"] = blacklisted(blacklist)
+    network = read_input(paths, reading, satellite, limits, overrides, terrain)
+    if overrides is not None:
+        table = overrides if isinstance(overrides, pd.DataFrame) else io.read_overrides(overrides)
         network.attrs["radkit_overrides"] = to_attribute(normalised(table))
     product = open_product(satellite, network, satellite_options)
     log.info("Checking the hours, and fitting the variogram")
-    chosen = {"blacklist": listed, "area": area, "resolution": resolution, "variogram": variogram}
     analysis = make_analysis(
         network,
         product,
         period,
         limits=io.open_limits(limits) if limits else None,
+        blacklist=parameters["blacklist"],
+        area=area,
+        resolution=resolution,
         terrain=io.open_terrain(terrain) if terrain else None,
-        **chosen,  # type: ignore[arg-type]
+        variogram=variogram,
     )
-    settings = {
-        **options,
-        **chosen,
-        "output_units": output_units,
-        "satellite_options": satellite_options,
-    }
-    record = run_record(network, settings, satellite, limits, terrain) | {
-        "synthetic": int(analysis.synthetic)
-    }
-    field, scores = None, None
+    record = run_record(network, parameters, satellite, limits, terrain)
+    record["synthetic"] = int(analysis.synthetic)
+    field = None
     if format != "none":
         field = _write_field(analysis, located(output), output_units, format, record)
     with new_folder(output, record, "analyse", also=[field] if field else []) as folder:
-        if cross_validate:
-            log.info("Cross-validating")
-            rows = analysis.cross_validation()
-            scores = fields.validation_scores(rows)
-            rows["utc_offset"] = rows["station"].map(network["utc_offset"].to_series())
-            write_tables(
-                {
-                    "cross_validation": rounded(with_iso_times(rows), 2),
-                    "cross_validation_scores": scores,
-                },
-                folder,
-                rows,
-            )
+        scores = _write_validation(analysis, network, folder) if cross_validate else None
     return field, scores

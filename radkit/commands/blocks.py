@@ -15,13 +15,13 @@ from radkit.core.progress import log, track
 from radkit.io.store.resumable import Work
 
 Block = Callable[[Work, Any], list[str] | None]
-_MOST_THREADS = 8  # memory grows with the blocks in hand
+_MAX_THREADS = 8  # memory grows with the blocks that run at once
 
 
 def unwritten(
     shape: Sequence[int], chunks: Sequence[int], dtype: Any = np.float32
 ) -> dask.array.Array:
-    """A placeholder for a template, which costs nothing however large it is."""
+    """A placeholder for a template, which takes no memory."""
     return dask.array.zeros(tuple(shape), chunks=tuple(chunks), dtype=dtype)
 
 
@@ -30,8 +30,8 @@ def _run(block: Block, work: Work, key: Any) -> None:
         work.mark_done(key, block(work, key) or [])
 
 
-def _here(block: Block, work: Work, keys: list[Any]) -> Iterator[object]:
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+def _on_this_machine(block: Block, work: Work, keys: list[Any]) -> Iterator[object]:
+    threads = min(os.cpu_count() or 1, _MAX_THREADS)
     task = dask.delayed(lambda key: _run(block, work, key), name="block", pure=False)
     with threadpool_limits(1):
         for first in range(0, len(keys), 2 * threads):
@@ -47,18 +47,16 @@ def _on_cluster(block: Block, work: Work, keys: list[Any], scheduler: str) -> It
     from distributed.comm import get_address_host_port
 
     try:
-        # A Client that fails to start hangs when the program ends, so knock first.
+        # A Client that fails to start hangs when the program ends, so test the address first.
         socket.create_connection(get_address_host_port(scheduler), timeout=15).close()
         client = Client(scheduler, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise RadkitError(f"--scheduler {scheduler} does not answer ({error})") from None
     with client:
-        shared = client.submit(
-            lambda: block, pure=False
-        )  # unlike scattered data, it outlives a worker
-        for future in as_completed(
-            [client.submit(_run, shared, work, key, pure=False) for key in keys], loop=client.loop
-        ):
+        # Unlike scattered data, a submitted task survives the loss of a worker.
+        shared = client.submit(lambda: block, pure=False)
+        futures = [client.submit(_run, shared, work, key, pure=False) for key in keys]
+        for future in as_completed(futures, loop=client.loop):
             try:
                 yield future.result()
             except KilledWorker:
@@ -68,13 +66,15 @@ def _on_cluster(block: Block, work: Work, keys: list[Any], scheduler: str) -> It
 
 
 def run_blocks(
-    block: Block, work: Work, keys: Sequence[Any], what: str, scheduler: str | None = None
+    block: Block, work: Work, keys: Sequence[Any], description: str, scheduler: str | None = None
 ) -> None:
     """Call ``block(work, key)`` for each key that is not done. What it returns is kept as remarks."""
     pending = [key for key in keys if not work.is_done(key)]
-    log.info("%s: %d of %d blocks to do", what, len(pending), len(keys))
+    log.info("%s: %d of %d blocks to do", description, len(pending), len(keys))
     finished = (
-        _on_cluster(block, work, pending, scheduler) if scheduler else _here(block, work, pending)
+        _on_cluster(block, work, pending, scheduler)
+        if scheduler
+        else _on_this_machine(block, work, pending)
     )
-    for _ in track(finished, what, len(pending)):
+    for _ in track(finished, description, len(pending)):
         pass

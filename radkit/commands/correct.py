@@ -1,6 +1,12 @@
-"""``radkit correct``: reading and checking the inputs, and correcting point series."""
+"""``radkit correct``.
 
-import warnings
+A grid is corrected tile by tile. The method needs all years of a cell, whereas files usually hold all
+cells of an hour, so such input is first copied into chunks that are long in time and small in space.
+"""
+
+import contextlib
+import dataclasses
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -8,153 +14,270 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit import compare, fields, io
-from radkit.commands.correct_grid import FIT_TITLE, TITLE, Plan, correct_grid
+from radkit import io
+from radkit.commands.arguments import call_options
+from radkit.commands.blocks import run_blocks, unwritten
 from radkit.commands.inputs import given
-from radkit.compare.alignment import unit_mismatch
-from radkit.compare.matching import at_stations, on_hours_of
-from radkit.core.errors import RadkitError, warn
-from radkit.core.grids import cell_centres, grid_dims
+from radkit.core.errors import RadkitError
+from radkit.core.grids import bare_grid, cell_centres, grid_dims
 from radkit.core.localtime import Period
-from radkit.core.model import is_synthetic, make_network
+from radkit.core.model import ATTRIBUTES, is_synthetic
 from radkit.core.notebook import located
 from radkit.core.progress import log
-from radkit.fields import kernel
-from radkit.fields.kddm import as_daily, calendar_of, is_daily, shared_times
-from radkit.fields.verification import skill_sums, skill_table
+from radkit.fields.bias_correction import (
+    FittedCorrection,
+    KddmTraining,
+    check_alignment,
+    in_step_with,
+    on_same_places,
+    part_covering,
+    training_period,
+    warn_of_uncorrected,
+)
+from radkit.fields.kddm import (
+    TERMS,
+    LocalTimeAxis,
+    as_state,
+    is_daily,
+    local_time_axis,
+    shared_times,
+    training_years,
+)
+from radkit.fields.regridding import Bilinear
+from radkit.fields.verification import skill_table
 from radkit.io.options import PathLike, Paths, ProductOptions, paths_among
 from radkit.io.products.gridded import is_field
 from radkit.io.store.netcdf import holds_flags, write_netcdf
 from radkit.io.store.output import new_output, provenance
 from radkit.io.store.replacing import check_target
+from radkit.io.store.resumable import Work, resumable
 from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.qc import usable
 
-_SAMPLED_CELLS, _SAMPLED_HOURS = 5, 24 * 60
+_TITLE = "Bias-corrected solar radiation"
+_FIT_TITLE = "Fitted maps of a bias correction"
+_TILE = 16  # cells on a side
+_CHUNK_TIMES = 8784  # in a chunk of the output
+_COPIED_AT_ONCE = 25_000_000  # values
+Window = tuple[slice, ...]
+SkillSums = dict[str, np.ndarray] | None
 
 
 def open_series(
     paths: Paths, stations: PathLike | None = None, options: ProductOptions | None = None
 ) -> xr.DataArray:
-    """Open a model or a reference for bias correction. Of a ``qc.nc``, it takes flag 0 alone.
+    """Open a model or a reference for bias correction. From a ``qc.nc``, only flag 0 is taken.
+
+    Parameters
+    ----------
+    paths
+        Files or folders of a gridded product or of point series.
+    stations
+        A station table, for point series that do not give their positions.
+    options
+        ``units``, ``label``, ``utc_offset`` and ``column``, for files that do not state them.
 
     Returns
     -------
     xarray.DataArray
         ``ghi`` in W/m2: point series, or an hourly or daily field that is not yet read.
     """
-    chosen = given(options or {})
+    reading = given(options or {})
     if is_field(paths):
-        data = io.open_field(paths, daily=True, **chosen)
+        data = io.open_field(paths, daily=True, **reading)
     elif len(files := paths_among(paths)) == 1 and holds_flags(files[0]):
         data = io.open_network(files[0])
     else:
-        data = io.read_network(paths, stations=stations or None, **chosen)
+        data = io.read_network(paths, stations=stations or None, **reading)
     return usable(data).assign_attrs(radkit_step=data.attrs.get("radkit_step", "hour"))
 
 
-def _check_alignment(model: xr.DataArray, reference: xr.DataArray) -> None:
-    """A map by the hour would hide a wrong clock or unit, so look for them first, on a sample."""
-    time = shared_times(model, reference)
-    if "station" not in reference.dims:
-        dims, first = grid_dims(reference), max(len(time) // 2 - _SAMPLED_HOURS // 2, 0)
-        time = time[first : first + _SAMPLED_HOURS]
-        filled = np.argwhere(
-            reference.sel(time=time[:48]).notnull().any("time").transpose(*dims).values
-        )
-        picks = (
-            filled[np.unique(np.linspace(0, len(filled) - 1, _SAMPLED_CELLS + 2)[1:-1].astype(int))]
-            if len(filled)
-            else np.zeros((1, 2), int)
-        )
-        places = pd.DataFrame(
-            {
-                name: axis[tuple(picks.T)]
-                for name, axis in zip(("lat", "lon"), cell_centres(reference), strict=True)
-            }
-        )
-        network = make_network(
-            places.set_axis([f"{lat:.2f}/{lon:.2f}" for lat, lon in places.to_numpy()]), time
-        )
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                model, reference = (
-                    at_stations(data.sel(time=time).to_dataset(name="ghi"), network)["ghi"]
-                    for data in (model, reference)
-                )
-        except RadkitError:
-            return  # the model covers only another part of the grid
-    both = (model + 0 * reference, reference + 0 * model)
-    if wrong := unit_mismatch(
-        both[0].sum().item() / max(both[1].sum().item(), 1e-9), "the model", "the reference"
-    ):
-        raise RadkitError(
-            f"{wrong}; correct the file's unit, or give --model-units or --reference-units"
-        )
-    if len(time) > 1 and (time[1:] - time[:-1]).min() < pd.Timedelta(days=1):
-        for problem in compare.misalignments(
-            reference.to_dataset(name="ghi"), model.to_dataset(name="ghi"), "the model"
-        ):
-            warn(problem)
+@dataclasses.dataclass(frozen=True)
+class _CorrectionFiles:
+    """Where the result and the maps go, and the provenance that they carry."""
 
-
-def on_same_places(
-    model: xr.DataArray, reference: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """Both at the reference's stations or cells, or else the model's stations; daily if the model is.
-
-    Returns
-    -------
-    tuple of xarray.DataArray
-        The model and the reference in W/m2, loaded. Each keeps its own span of time.
-
-    References
-    ----------
-    TCCIP (2023), figure 1.
-    """
-    if "station" in reference.dims and "station" in model.dims:
-        # Without its times, so that the model keeps its own hours.
-        network = reference.to_dataset(name="ghi").isel(time=slice(0), missing_dims="ignore")
-        model = at_stations(model.to_dataset(name="ghi"), network)["ghi"].assign_attrs(model.attrs)
-    elif "station" in model.dims:
-        reference = fields.regrid(reference, model)
-    else:
-        model = fields.regrid(model, reference)
-    model, reference = model.compute(), reference.compute()
-    if "station" in reference.dims:
-        reference = on_hours_of(model, reference, "the reference")
-    return model, as_daily(reference) if is_daily(model) and not is_daily(reference) else reference
+    output: Path
+    save_fit: PathLike | None
+    record: dict[str, Any]
 
 
 def _correct_points(
-    model: xr.DataArray, reference: xr.DataArray | None, state: xr.Dataset | None, plan: Plan
-) -> tuple[np.ndarray, Any]:
-    if state is None:
-        assert reference is not None
-        state = fields.fit_kddm(
-            model, reference, pool_days=plan.pool_days, utc_offset=plan.utc_offset
+    model: xr.DataArray,
+    reference: xr.DataArray | None,
+    state: Any,
+    training: KddmTraining,
+    files: _CorrectionFiles,
+) -> tuple[np.ndarray, SkillSums]:
+    """Write corrected point series. Return the rules, and the sums of their skill."""
+    if ".zarr" in (files.output.suffix, Path(files.save_fit or "").suffix):
+        raise RadkitError("point series are stored as NetCDF; end the name in .nc")
+    if reference is None:
+        places = state["rule"].isel(month=0, hour=0, drop=True).assign_attrs(state.attrs)
+        model = on_same_places(model, places)[0]
+        correction = FittedCorrection(state)
+    else:
+        model, reference = on_same_places(model, reference)
+        check_alignment(model, reference, training.utc_offset)
+        correction = training.fit(model, reference)
+        state = correction.state
+    corrected = correction.apply(model).transpose("station", "time").drop_attrs()
+    result = corrected.to_dataset(name="ghi").assign(rule=state["rule"])
+    result = result.assign_attrs(files.record, radkit_step=state.attrs["radkit_step"])
+    with new_output(files.output, files.record, "correct") as target:
+        write_netcdf(result, target, _TITLE)
+        if files.save_fit:
+            with new_output(files.save_fit, files.record, "correct") as fit_target:
+                write_netcdf(state.assign_attrs(files.record), fit_target, _FIT_TITLE)
+    return state["rule"].values, correction.sums
+
+
+class _TiledInput:
+    """A (time, row, column) input, read by windows. Unless it is stored in tiles, it is copied first."""
+
+    def __init__(self, name: str, values: xr.DataArray):
+        self.name = name
+        self.values = values
+        chunks = values.chunks or ((1,),) * 3
+        self._needs_copy = max(chunks[1]) * max(chunks[2]) > 9 * _TILE**2
+        self._times_at_once = int(
+            np.clip(_COPIED_AT_ONCE // np.prod(values.shape[1:]), 1, 4 * _CHUNK_TIMES)
         )
-    corrected = fields.apply_kddm(state, model)
-    if plan.cross_validate and reference is not None:
-        unseen = fields.cross_validate_kddm(
-            model, reference, pool_days=plan.pool_days, utc_offset=plan.utc_offset
+
+    def _copy_block(self, work: Work, key: str) -> None:
+        first = int(key.rpartition("-")[2])
+        times = slice(first, first + self._times_at_once)
+        block = self.values.variable[times].compute(scheduler="synchronous")
+        work.scratch(self.name)[times] = block.values
+
+    def prepare(self, work: Work, scheduler: str | None) -> None:
+        if self._needs_copy:
+            work.scratch(self.name, self.values.shape, (self._times_at_once, _TILE, _TILE))
+            firsts = range(0, len(self.values), self._times_at_once)
+            keys = [f"{self.name}-{first}" for first in firsts]
+            run_blocks(self._copy_block, work, keys, f"Tiling the {self.name}", scheduler)
+
+    def read(self, work: Work, window: Window) -> np.ndarray:
+        if self._needs_copy:
+            return work.scratch(self.name)[(slice(None), *window)]
+        return self.values.variable[(slice(None), *window)].compute(scheduler="synchronous").values
+
+    def on_tile(
+        self, values: np.ndarray, tile: xr.Dataset, times: Any = slice(None)
+    ) -> xr.DataArray:
+        """Values by (cell, time) with the tile's coordinates, and this input's ``times``."""
+        coords = {**tile.coords, "time": self.values.indexes["time"][times]}
+        values = values.reshape(*cell_centres(tile)[0].shape, -1)
+        return xr.DataArray(values, coords, (*grid_dims(tile), "time"), attrs=self.values.attrs)
+
+
+@dataclasses.dataclass
+class _TileCorrector:
+    """Corrects and writes one tile of ``grid``, with a ``reference`` or else a stored ``state``."""
+
+    model: _TiledInput
+    reference: _TiledInput | None
+    state: Any
+    training: KddmTraining
+    grid: xr.Dataset
+    position: np.ndarray  # of each cell on the model's grid
+    fit_work: Work | None = None
+
+    def __call__(self, work: Work, key: str) -> None:
+        window = tuple(slice(first, first + _TILE) for first in map(int, key.split("_")))
+        cells = dict(zip(grid_dims(self.grid), window, strict=True))
+        tile = self.grid.isel(cells)
+        model = self.model.values
+        bilinear = Bilinear(self.position[window].reshape(-1, 2), model.shape[1:])
+        if not bilinear.covers:
+            return
+        source = self.model.read(work, bilinear.window)
+
+        def model_at(times: Any) -> xr.DataArray:
+            return self.model.on_tile(bilinear(source[times]), tile, times)
+
+        if self.reference is None:
+            correction = FittedCorrection(self.state.isel(cells).compute(scheduler="synchronous"))
+        else:
+            values = np.ascontiguousarray(np.moveaxis(self.reference.read(work, window), 0, -1))
+            reference = self.reference.on_tile(values, tile)
+            reference = in_step_with(model, reference, self.training.utc_offset)
+            shared = model.indexes["time"].get_indexer(shared_times(model, reference))
+            correction = self.training.fit(model_at(shared), reference)
+            work.keep_arrays(key, correction.sums or {})
+            del values, reference
+        for first in range(0, len(source), _CHUNK_TIMES):
+            times = slice(first, first + _CHUNK_TIMES)
+            corrected = np.moveaxis(correction.apply(model_at(times)).values, -1, 0)
+            # Sixteenths of a W/m2 compress well. Rounding down keeps them below the ceiling.
+            work.write("ghi", (times, *window), np.floor(corrected * 16) / 16)
+        state = correction.state
+        work.write("rule", (..., *window), state["rule"].transpose("month", "hour", ...).values)
+        if self.fit_work:
+            for name in ("map", "rule"):
+                self.fit_work.write(name, window, state[name].values)
+
+
+def _templates(
+    grid: xr.Dataset, axis: LocalTimeAxis, files: _CorrectionFiles
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The layout of the corrected field, and that of the stored maps."""
+    shape = cell_centres(grid)[0].shape
+    groups = (12, axis.hours)
+    rules = unwritten((*shape, *groups), (_TILE, _TILE, *groups), np.int8)
+    maps = unwritten((*shape, *groups, TERMS), (_TILE, _TILE, *groups, TERMS))
+    fit = as_state(maps, rules, grid, axis).assign_attrs(files.record)
+    ghi = unwritten((len(axis.time), *shape), (_CHUNK_TIMES, _TILE, _TILE))
+    field = fit.drop_vars("map").transpose("month", "hour", ...)
+    field = field.assign(ghi=(("time", *grid_dims(grid)), ghi, ATTRIBUTES["ghi"]))
+    field = field.assign_coords(time=axis.time)
+    return field.assign_attrs(radkit_saved_fit=str(files.save_fit or "")), fit
+
+
+def _correct_grid(
+    model: xr.DataArray,
+    reference: xr.DataArray | None,
+    state: Any,
+    training: KddmTraining,
+    files: _CorrectionFiles,
+    scheduler: str | None,
+) -> tuple[np.ndarray, SkillSums]:
+    """Write a corrected field on the reference's grid. Return the rules, and the sums of its skill."""
+    if reference is None:
+        grid = bare_grid(state)
+        utc_offset = state.attrs["utc_offset"]
+    else:
+        check_alignment(model, reference, training.utc_offset)
+        grid = bare_grid(reference)
+        utc_offset = local_time_axis(reference, training.utc_offset).utc_offset
+    training = dataclasses.replace(training, utc_offset=utc_offset)  # one zone for all tiles
+    model, position = part_covering(model, grid)
+    corrector = _TileCorrector(_TiledInput("model", model), None, state, training, grid, position)
+    if reference is not None:
+        if is_daily(model) == is_daily(reference):
+            first, last = shared_times(model, reference)[[0, -1]]
+            reference = reference.sel(time=slice(first, last))
+            if training.cross_validate:  # too few years must fail before the long work starts
+                training_years(local_time_axis(reference, utc_offset).year)
+        corrector.reference = _TiledInput(
+            "reference", reference.transpose("time", *grid_dims(grid))
         )
-        corrected.loc[{"time": unseen["time"]}] = unseen
-    result = (
-        corrected.transpose("station", "time")
-        .drop_attrs()
-        .to_dataset(name="ghi")
-        .assign(rule=state["rule"])
-    )
-    with new_output(plan.output, plan.record, "correct") as target:
-        write_netcdf(
-            result.assign_attrs(plan.record, radkit_step=state.attrs["radkit_step"]), target, TITLE
-        )
-        if plan.save_fit:
-            with new_output(plan.save_fit, plan.record, "correct") as fit:
-                write_netcdf(state.assign_attrs(plan.record), fit, FIT_TITLE)
-    sums = None if reference is None else skill_sums(model, corrected, reference, plan.utc_offset)
-    return state["rule"].values, sums
+    template, fit_template = _templates(grid, local_time_axis(model, utc_offset), files)
+    corners = itertools.product(*(range(0, size, _TILE) for size in position.shape[:2]))
+    keys = [f"{row}_{column}" for row, column in corners]
+    with contextlib.ExitStack() as stack:
+        restart = False
+        if files.save_fit:
+            corrector.fit_work = stack.enter_context(
+                resumable(files.save_fit, fit_template, _FIT_TITLE)
+            )
+            restart = corrector.fit_work.is_new
+        work = stack.enter_context(resumable(files.output, template, _TITLE, restart=restart))
+        corrector.model.prepare(work, scheduler)
+        if corrector.reference:
+            corrector.reference.prepare(work, scheduler)
+        run_blocks(corrector, work, keys, "Correcting tiles", scheduler)
+        with work.read() as stored:
+            return stored["rule"].transpose(*grid_dims(grid), ...).values, work.summed_arrays()
 
 
 def run_correct(
@@ -174,23 +297,34 @@ def run_correct(
     model_options: ProductOptions | None = None,
     reference_options: ProductOptions | None = None,
 ) -> pd.DataFrame | None:
-    """Correct a model's whole record to a reference.
+    """Correct a model's whole record to a reference, and write it in W/m2.
 
-    The result is in W/m2, in NetCDF or ``.zarr`` by the name of ``output``. A run on a grid that is
-    interrupted takes up its finished tiles when it is called again.
+    A run on a grid that is interrupted keeps its finished tiles, and resumes when it is called again.
 
     Parameters
     ----------
+    model, reference
+        Files or folders of gridded products or of point series; see :func:`open_series`.
+    output
+        The NetCDF file to write. For a grid it may also end in ``.zarr``.
     cross_validate
-        Correct each training year by the maps of the other years.
+        Correct each training year with the maps of the other years.
+    pool_days
+        Also train each month on this many days before and after it, 0-28.
     start, end
-        The years, months or days to train on. By default, all that the two share.
-    save_fit, fit
-        A file to store the maps in; and such a file to apply, in place of a ``reference``.
+        The first and last year, month or day to train on. By default, all that the two share.
+    save_fit
+        A file to store the fitted maps in.
+    fit
+        Such a file to apply, in place of a ``reference``.
     scheduler
         The address of a Dask cluster whose workers see the same files. By default, this machine.
+    stations
+        A station table, for point series that do not give their positions.
     utc_offset
-        The zone of the local months, hours and days. By default the stations', or the grid's.
+        Hours east of UTC for the local months, hours and days. By default the stations', or the grid's.
+    model_options, reference_options
+        ``units``, ``label``, ``utc_offset`` and ``column``, for files that do not state them.
 
     Returns
     -------
@@ -200,87 +334,40 @@ def run_correct(
 
     References
     ----------
-    TCCIP (2023); :doc:`/correction`.
+    TCCIP (2023).
     """
+    # The scheduler is not recorded, so that a run can resume on another one.
+    parameters = call_options(
+        locals(), "model", "reference", "save_fit", "fit", "stations", "scheduler"
+    )
     if bool(reference) == bool(fit) or (fit and (cross_validate or save_fit)):
         raise RadkitError(
             "give either --reference, or --fit with the maps of an earlier run's --save-fit"
         )
-    settings: dict[str, Any] = {
-        "cross_validate": cross_validate,
-        "pool_days": pool_days,
-        "start": start,
-        "end": end,
-        "utc_offset": utc_offset,
-    }
-    settings |= {"model_options": model_options, "reference_options": reference_options}
     inputs = paths_among(model, reference, fit, stations)
-    for target, title in zip(paths_among(output, save_fit), (TITLE, FIT_TITLE), strict=False):
+    for target, title in zip(paths_among(output, save_fit), (_TITLE, _FIT_TITLE), strict=False):
         check_target(target, inputs, title)
     log.info("Opening the model and the reference")
-    values, truth, state = (
-        open_series(model, stations, model_options),
-        None,
-        io.open_fit(fit) if fit else None,
-    )
+    values = open_series(model, stations, model_options)
+    state: Any = io.open_fit(fit) if fit else None
+    truth = None
     if reference:
-        truth, period = (
-            open_series(reference, stations, reference_options),
-            Period.of(start=start, end=end),
-        )
-        local = calendar_of(truth, utc_offset).local.floor("D")
-        truth = truth.isel(time=local.slice_indexer(period.first, period.last))
-        if not truth.sizes["time"]:
-            raise RadkitError(f"the reference holds nothing of {period}; change --start or --end")
-    synthetic = is_synthetic(values, *(one for one in (truth, state) if one is not None))
-    record = provenance(inputs, given(settings)) | {"synthetic": int(synthetic)}
-    plan = Plan(
-        located(output),
-        save_fit,
-        record,
-        cross_validate,
-        pool_days,
-        utc_offset,
-        scheduler,
-    )
+        truth = open_series(reference, stations, reference_options)
+        truth = training_period(truth, Period.of(start=start, end=end), utc_offset)
     places = state if truth is None else truth
-    assert places is not None
+    synthetic = is_synthetic(values, places)
+    record = provenance(inputs, given(parameters)) | {"synthetic": int(synthetic)}
+    training = KddmTraining(cross_validate, pool_days, utc_offset)
+    files = _CorrectionFiles(located(output), save_fit, record)
     if "station" in values.dims or "station" in places.dims:
-        if ".zarr" in (Path(output).suffix, Path(save_fit or "").suffix):
-            raise RadkitError("point series are stored as NetCDF; end the name in .nc")
-        if truth is None:
-            values = on_same_places(
-                values, places["rule"].isel(month=0, hour=0, drop=True).assign_attrs(places.attrs)
-            )[0]
-        else:
-            values, truth = on_same_places(values, truth)
-            _check_alignment(values, truth)
-        rules, sums = _correct_points(values, truth, state, plan)
+        rules, sums = _correct_points(values, truth, state, training, files)
     else:
-        if truth is not None:
-            _check_alignment(
-                values,
-                _daily_sample(truth, utc_offset)
-                if is_daily(values) and not is_daily(truth)
-                else truth,
-            )
-        rules, sums = correct_grid(values, truth, state, plan)
-    if untouched := int((rules == kernel.UNCHANGED).all(axis=(-2, -1)).sum()):
-        warn(
-            f"{untouched:,} places have too little of the reference, and keep the model's values; "
-            f"see the variable 'rule'"
-        )
+        rules, sums = _correct_grid(values, truth, state, training, files, scheduler)
+    warn_of_uncorrected(rules)
     table = None if sums is None else skill_table(sums)
     # Without a new summary, this removes the last run's, which is no longer true.
-    with new_output(plan.output, record, "correct") as target:
+    with new_output(files.output, record, "correct") as target:
         if table is not None:
             table.attrs["synthetic"] = synthetic
             write_csv(rounded(table, 2), target.with_name(f"{target.stem}_summary.csv"))
     return table
-
-
-def _daily_sample(hourly: xr.DataArray, utc_offset: float | None) -> xr.DataArray:
-    """Two weeks of daily means on every few cells, which is enough to check a unit."""
-    middle = hourly.sizes["time"] // 2
-    thinned = hourly.thin({dim: hourly.sizes[dim] // 30 + 1 for dim in grid_dims(hourly)})
-    return as_daily(thinned.isel(time=slice(max(middle - 168, 0), middle + 168)), utc_offset)

@@ -1,6 +1,6 @@
 """``radkit limits`` and ``radkit check``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Unpack
 
@@ -9,6 +9,7 @@ import xarray as xr
 from filelock import FileLock
 
 from radkit import io, qc
+from radkit.commands.arguments import call_options
 from radkit.commands.inputs import read_input, run_record
 from radkit.core.errors import RadkitError
 from radkit.core.hourly import from_running_totals
@@ -34,9 +35,21 @@ def run_limits(
     ozone: float | None = None,
     **options: Unpack[ReadOptions],
 ) -> xr.Dataset:
-    """Build the upper limits from the records up to ``end``, and store them as NetCDF.
+    """Build the upper limits of the real-time check, and store them. Run it each year to renew them.
 
-    Run it again each year to renew them. See :func:`radkit.qc.build_limits` for the options.
+    Parameters
+    ----------
+    paths
+        Files or folders of station records.
+    output
+        The NetCDF file to write.
+    end
+        The last year, month or day to use, such as "2020". By default, the whole record.
+    lowland, ozone
+        As for :func:`radkit.qc.build_limits`. An entry of ``lowland`` may hold several stations,
+        separated by commas.
+    **options
+        How to read the records, as for :func:`radkit.read_network`.
 
     Returns
     -------
@@ -45,27 +58,30 @@ def run_limits(
 
     References
     ----------
-    Hung et al., tables 1-3; :doc:`/analysis`.
+    Hung et al., tables 1-3.
     """
-    names = None if lowland is None else [name for part in lowland for name in part.split(",")]
+    parameters = call_options(locals())
+    if lowland is not None:
+        lowland = [name for entry in lowland for name in entry.split(",")]
     check_target(located(output), as_paths(paths), _LIMITS_TITLE)
     network = Period.of(end=end).select(read_input(paths, options))
-    record = run_record(network, {**options, "end": end, "lowland": names, "ozone": ozone})
-    limits = qc.build_limits(network, lowland=names, ozone=ozone).assign_attrs(record)
+    record = run_record(network, parameters | {"lowland": lowland})
+    limits = qc.build_limits(network, lowland=lowland, ozone=ozone).assign_attrs(record)
     with new_output(output, record, "limits") as target:
         write_netcdf(limits, target, _LIMITS_TITLE)
     return limits
 
 
 def blacklisted(blacklist: str | PathLike | Iterable[str] | None) -> list[str]:
-    """The stations of a list, whose entries are ids, names, several with commas, or files of them."""
+    """The stations to exclude. Each entry is an id or name, several with commas, or a file of them."""
     entries = [blacklist] if isinstance(blacklist, str | Path) else list(blacklist or [])  # type: ignore[arg-type]
-    is_file = [Path(entry).is_file() or Path(entry).suffix in (".csv", ".txt") for entry in entries]
-    return [
-        name
-        for entry, file in zip(entries, is_file, strict=True)
-        for name in (read_names(entry) if file else str(entry).split(","))
-    ]
+    stations = []
+    for entry in entries:
+        if Path(entry).is_file() or Path(entry).suffix in (".csv", ".txt"):
+            stations += read_names(entry)
+        else:
+            stations += str(entry).split(",")
+    return stations
 
 
 def _with_earlier(new: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
@@ -85,15 +101,29 @@ def _with_earlier(new: xr.Dataset, earlier: xr.Dataset) -> xr.Dataset:
     both = make_network(stations, pd.date_range(times[0], times[-1], freq="h"))
     for name in {*new, *earlier} & {"ghi", "running_total", "sunshine"}:
         layers = [
-            one[name].reset_coords(drop=True).reindex_like(both)
-            for one in (new, earlier)
-            if name in one
+            records[name].reset_coords(drop=True).reindex_like(both)
+            for records in (new, earlier)
+            if name in records
         ]
         both[name] = layers[0].fillna(layers[-1])
     both["missing_reason"] = both["ghi"].isnull().astype("int8") * int(Missing.NO_RECORD)
-    return (from_running_totals(both) if "running_total" in both else both).assign_attrs(
-        earlier.attrs | new.attrs
-    )
+    if "running_total" in both:
+        both = from_running_totals(both)
+    return both.assign_attrs(earlier.attrs | new.attrs)
+
+
+def _code_rows(network: xr.Dataset, codes: xr.DataArray) -> Iterator[pd.DataFrame]:
+    """The rows of the output, one station at a time."""
+    for station_codes, ghi in zip(codes, network["ghi"].values, strict=True):
+        yield pd.DataFrame(
+            {
+                "station": station_codes["station"].item(),
+                "time": station_codes["time"],
+                "utc_offset": station_codes["utc_offset"].item(),
+                "ghi": ghi.round(3),
+                "code": station_codes,
+            }
+        )
 
 
 def run_check(
@@ -107,8 +137,23 @@ def run_check(
 ) -> xr.DataArray:
     """Check hours against the limits, and write ``station,time,ghi,code`` with ``ghi`` in W/m2.
 
-    The records are kept beside the output, and a later run adds to them and checks all anew. So
-    late, repeated and unordered records end with the codes of one batch. ``fresh`` starts over.
+    The records are kept beside the output. A later run adds to them and checks all of them again, so
+    late, repeated and unordered records get the same codes as in a single run.
+
+    Parameters
+    ----------
+    paths
+        Files or folders of new station records.
+    output
+        The CSV file to write.
+    limits
+        A file from :func:`radkit.run_limits`.
+    blacklist
+        Stations whose hours must not pass: ids or names, in a list, separated by commas, or in a file.
+    fresh
+        Discard the records of earlier runs.
+    **options
+        How to read the records, as for :func:`radkit.read_network`.
 
     Returns
     -------
@@ -117,7 +162,7 @@ def run_check(
 
     References
     ----------
-    Hung et al., figure 1; :doc:`/analysis`.
+    Hung et al., figure 1.
 
     Examples
     --------
@@ -126,35 +171,21 @@ def run_check(
     >>> codes.sel(station="466920", time="2020-12-28 04:00").item() == radkit.qc.Code.PASSED
     True
     """
-    table, listed = io.open_limits(limits), blacklisted(blacklist)
+    parameters = call_options(locals(), "limits", "fresh")
+    upper_limits = io.open_limits(limits)
+    excluded = blacklisted(blacklist)
     target = located(output)
-    kept = target.with_name(f".{target.name}.records.nc")
-    network = read_input(
-        paths,
-        options,
-        limits,
-        *(p for p in (target, target.with_name(f"{target.name}.json")) if p.exists()),
-    )
+    kept_records = target.with_name(f".{target.name}.records.nc")
+    outputs = [path for path in (target, target.with_name(f"{target.name}.json")) if path.exists()]
+    network = read_input(paths, options, limits, *outputs)
     with explaining(target):
         target.parent.mkdir(parents=True, exist_ok=True)
     with explaining(target), FileLock(target.with_name(f".{target.name}.lock")):
-        if kept.exists() and target.exists() and not fresh:
-            network = _with_earlier(network, io.open_network(kept))
-        codes = qc.check_hours(network, table, listed)
-        record = run_record(network, {**options, "blacklist": listed}, limits)
-        rows = (
-            pd.DataFrame(
-                {
-                    "station": station,
-                    "time": own["time"],
-                    "utc_offset": own["utc_offset"].item(),
-                    "ghi": network["ghi"].values[row].round(3),
-                    "code": own,
-                }
-            )
-            for row, (station, own) in enumerate(zip(codes["station"].values, codes, strict=True))
-        )
+        if kept_records.exists() and target.exists() and not fresh:
+            network = _with_earlier(network, io.open_network(kept_records))
+        codes = qc.check_hours(network, upper_limits, excluded)
+        record = run_record(network, parameters | {"blacklist": excluded}, limits)
         with new_output(target, record, "check", replace=True) as scratch:
-            write_rows_csv(rows, scratch, record)
-            write_netcdf(network, scratch.with_name(kept.name), NETWORK_TITLE)
+            write_rows_csv(_code_rows(network, codes), scratch, record)
+            write_netcdf(network, scratch.with_name(kept_records.name), NETWORK_TITLE)
     return codes

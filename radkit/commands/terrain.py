@@ -1,16 +1,16 @@
 """``radkit terrain``."""
 
-import numpy as np
-
 from radkit import io, retrieval
+from radkit.commands.arguments import call_options
 from radkit.core.errors import RadkitError
-from radkit.core.grids import Area, regular_grid
+from radkit.core.grids import Area
 from radkit.core.notebook import located
 from radkit.core.progress import dask_progress
 from radkit.io.options import PathLike
 from radkit.io.products.rasters import TERRAIN_TITLE, write_terrain
 from radkit.io.store.output import new_output, provenance
 from radkit.io.store.replacing import check_target
+from radkit.retrieval.relief import averaged_to_degrees
 
 
 def run_terrain(
@@ -23,12 +23,23 @@ def run_terrain(
 ) -> None:
     """Compute :func:`radkit.retrieval.terrain` from a GeoTIFF or NetCDF DEM in metres, and store it.
 
-    With ``resolution`` in degrees, the DEM is first averaged to such cells, as in the paper: over
-    ``area`` (the west, east, south and north cells' centres), or else over the whole DEM.
+    Parameters
+    ----------
+    dem
+        A GeoTIFF or NetCDF file of elevations in metres.
+    output
+        The file to write.
+    azimuths
+        The number of directions in which to find the horizon, 4-3600.
+    resolution
+        First average the DEM to cells of this many degrees, as in the paper; 0.01 if only ``area``
+        is given.
+    area
+        The west, east, south and north centres of those cells, in degrees. By default the whole DEM.
 
     References
     ----------
-    Hsiao et al. (2011); :doc:`/retrieval`.
+    Hsiao et al. (2011).
 
     Examples
     --------
@@ -37,6 +48,7 @@ def run_terrain(
     >>> radkit.io.open_terrain("hills.nc").sizes["azimuth"]
     16
     """
+    record = provenance([dem], call_options(locals(), "dem"))
     check_target(located(output), [dem], TERRAIN_TITLE)
     height = io.read_raster(dem)
     if area or resolution:
@@ -44,13 +56,7 @@ def run_terrain(
             raise RadkitError(
                 f"{dem}: it has no coordinate system, so it cannot be averaged to degrees"
             )
-        step = resolution or 0.01
-        ends = [end(height[axis].values) for axis in ("lon", "lat") for end in (np.min, np.max)]
-        height = retrieval.averaged(
-            height, regular_grid(area or tuple(np.round(np.divide(ends, step)) * step), step)
-        )
-    terrain = retrieval.terrain(height, azimuths)
-    record = provenance([dem], {"azimuths": azimuths, "resolution": resolution, "area": area})
-    terrain.attrs |= record
+        height = averaged_to_degrees(height, area, resolution or 0.01)
+    terrain = retrieval.terrain(height, azimuths).assign_attrs(record)
     with new_output(output, record, "terrain") as target, dask_progress("Horizons"):
         write_terrain(terrain, target)

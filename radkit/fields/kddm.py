@@ -16,10 +16,10 @@ from radkit.fields import kernel
 from radkit.solar.daily_sums import daily_totals
 from radkit.solar.position import SOLAR_CONSTANT, sun_vector, up_vector
 
-MAP = {
+_MAP_ATTRIBUTES = {
     "long_name": "the two ends' inputs, the slopes beyond them, and the outputs at evenly spaced inputs"
 }
-RULE = {
+_RULE_ATTRIBUTES = {
     "long_name": "how the group is corrected",
     "flag_values": np.array([kernel.UNCHANGED, kernel.SCALED, kernel.MAPPED], np.int8),
     "flag_meanings": "unchanged scaled mapped",
@@ -28,7 +28,14 @@ TERMS = kernel.HEADER + kernel.KNOTS
 
 
 def distribution_map(model: Any, reference: Any, values: Any) -> np.ndarray:
-    """``values`` through the bare map between two unpaired samples, with no physical bounds.
+    """Map values from the model's distribution to the reference's, with no physical bounds.
+
+    Parameters
+    ----------
+    model, reference
+        Two samples, which need not be paired or equally long. NaN is ignored.
+    values
+        The values to map, in the model's unit.
 
     Returns
     -------
@@ -47,18 +54,16 @@ def distribution_map(model: Any, reference: Any, values: Any) -> np.ndarray:
     >>> radkit.fields.distribution_map(1.25 * reference, reference, [500, 750]).round().tolist()
     [400.0, 600.0]
     """
-    samples = [
-        sample[np.isfinite(sample)]
-        for sample in (np.asarray(model, float), np.asarray(reference, float))
-    ]
+    model = np.asarray(model, float)
+    reference = np.asarray(reference, float)
     fitted = np.empty(TERMS, np.float32)
-    kernel.fit_map(samples[0], samples[1], fitted)
+    kernel.fit_map(model[np.isfinite(model)], reference[np.isfinite(reference)], fitted)
     return kernel.apply_map(fitted, np.asarray(values, float).ravel()).reshape(np.shape(values))
 
 
 @dataclass
-class Calendar:
-    """What the method needs of a time axis: hours' ends in UTC, or if ``daily``, local dates."""
+class LocalTimeAxis:
+    """Times grouped by local month and hour. They are hours' ends in UTC or, if ``daily``, dates."""
 
     time: pd.DatetimeIndex
     utc_offset: float
@@ -71,13 +76,14 @@ class Calendar:
 
     @property
     def hours(self) -> int:
+        """The number of groups in each month."""
         return 1 if self.daily else 24
 
     @cached_property
     def group(self) -> np.ndarray:
-        return ((self.local.month - 1) * self.hours + self.local.hour % self.hours).to_numpy(
-            np.int32
-        )
+        """The number of each time's group."""
+        group = (self.local.month - 1) * self.hours + self.local.hour % self.hours
+        return group.to_numpy(np.int32)
 
     @cached_property
     def year(self) -> np.ndarray:
@@ -85,37 +91,35 @@ class Calendar:
 
     @cached_property
     def _sun(self) -> tuple[np.ndarray, np.ndarray]:
+        """Sun vectors by (time, instant, 3), and the extraterrestrial normal irradiance by time."""
         middle = (self.local - pd.Timedelta(hours=self.utc_offset)).values
         minutes = range(-720, 721, 60) if self.daily else (-30, 30)
         suns = np.stack([sun_vector(middle + np.timedelta64(m, "m"))[0].T for m in minutes], axis=1)
         return suns.astype(np.float32), (SOLAR_CONSTANT * sun_vector(middle)[1]).astype(np.float32)
 
-    def ceiling(self, up: np.ndarray, times: Any = slice(None)) -> np.ndarray:
-        """The (cell, time) irradiance above the atmosphere in W/m2, which no result may pass."""
-        return kernel.ceilings(
-            up.astype(np.float32), *(np.ascontiguousarray(part[times]) for part in self._sun)
-        )
+    def ceiling(self, places: xr.DataArray) -> np.ndarray:
+        """The extraterrestrial irradiance in W/m2 by (place, time), which no result may exceed."""
+        lat, lon = cell_centres(places)
+        up = up_vector(lat.ravel(), lon.ravel()).astype(np.float32)
+        suns, normal = self._sun
+        return kernel.ceilings(up, np.ascontiguousarray(suns), normal)
 
     def members(
         self, pool_days: int, without_year: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each group's times, with those of ``pool_days`` on both sides of its month."""
+        """Each group's times, including those within ``pool_days`` of its month.
+
+        Returns ``times`` and ``edges``: group g has the indices ``times[edges[g]:edges[g + 1]]``.
+        """
         if not 0 <= pool_days <= 28:
             raise RadkitError(f"--pool-days {pool_days} must be from 0 to 28")
         times = np.flatnonzero(self.year != without_year)
         hour = self.group[times] % self.hours
-        shifts = {0, pool_days, -pool_days}
-        groups = [
-            ((self.local[times] + shift * DAY).month.to_numpy() - 1) * self.hours + hour
-            for shift in shifts
-        ]
-        group, times = np.divmod(
-            np.unique(
-                np.concatenate(groups).astype(np.int64) * len(self.time)
-                + np.tile(times, len(shifts))
-            ),
-            len(self.time),
-        )
+        pairs = []  # each a group and a time, coded as one number
+        for shift in {0, pool_days, -pool_days}:
+            month = (self.local[times] + shift * DAY).month.to_numpy(np.int64)
+            pairs.append(((month - 1) * self.hours + hour) * len(self.time) + times)
+        group, times = np.divmod(np.unique(np.concatenate(pairs)), len(self.time))
         return times, np.searchsorted(group, np.arange(12 * self.hours + 1))
 
 
@@ -123,9 +127,9 @@ def is_daily(data: xr.Dataset | xr.DataArray) -> bool:
     return data.attrs.get("radkit_step") == "day"
 
 
-def calendar_of(data: xr.DataArray, utc_offset: float | None = None) -> Calendar:
-    """Groups are by the hour, so one zone serves all places; it only moves a month's edge."""
-    return Calendar(
+def local_time_axis(data: xr.DataArray, utc_offset: float | None = None) -> LocalTimeAxis:
+    """The data's time axis, in one zone for all places. The zone only moves the months' edges."""
+    return LocalTimeAxis(
         data.indexes["time"], zone_of(data) if utc_offset is None else utc_offset, is_daily(data)
     )
 
@@ -137,8 +141,9 @@ def by_cell(data: xr.DataArray) -> np.ndarray:
     )
 
 
-def _up(data: xr.Dataset | xr.DataArray) -> np.ndarray:
-    return up_vector(*(axis.ravel() for axis in cell_centres(data)))
+def _span(data: xr.DataArray) -> str:
+    time = data.indexes["time"]
+    return f"{time[0]:%Y-%m-%d} to {time[-1]:%Y-%m-%d}"
 
 
 def shared_times(model: xr.DataArray, reference: xr.DataArray) -> pd.DatetimeIndex:
@@ -150,30 +155,28 @@ def shared_times(model: xr.DataArray, reference: xr.DataArray) -> pd.DatetimeInd
         )
     shared = model.indexes["time"].intersection(reference.indexes["time"])
     if shared.empty:
-        spans = (
-            f"{data.indexes['time'][0]:%Y-%m-%d} to {data.indexes['time'][-1]:%Y-%m-%d}"
-            for data in (model, reference)
+        raise RadkitError(
+            f"the model ({_span(model)}) and the reference ({_span(reference)}) share no time"
         )
-        raise RadkitError("the model ({}) and the reference ({}) share no time".format(*spans))
     return shared
 
 
 def as_state(
-    maps: Any, rules: Any, places: xr.Dataset | xr.DataArray, calendar: Calendar
+    maps: Any, rules: Any, places: xr.Dataset | xr.DataArray, axis: LocalTimeAxis
 ) -> xr.Dataset:
     """Maps and rules, shaped (places..., month, hour[, term]), as the Dataset that is stored."""
     dims = (*grid_dims(places), "month", "hour")
     coords = place_coords(places)
     numbers = {
         "month": np.arange(1, 13, dtype=np.int32),
-        "hour": np.arange(1, calendar.hours + 1, dtype=np.int32),
+        "hour": np.arange(1, axis.hours + 1, dtype=np.int32),
     }
     attributes = {
-        "utc_offset": calendar.utc_offset,
-        "radkit_step": "day" if calendar.daily else "hour",
+        "utc_offset": axis.utc_offset,
+        "radkit_step": "day" if axis.daily else "hour",
     }
     return xr.Dataset(
-        {"map": ((*dims, "term"), maps, MAP), "rule": (dims, rules, RULE)},
+        {"map": ((*dims, "term"), maps, _MAP_ATTRIBUTES), "rule": (dims, rules, _RULE_ATTRIBUTES)},
         {**coords, **numbers},
         attributes,
     )
@@ -187,28 +190,31 @@ def fit_kddm(
     without_year: int | None = None,
     utc_offset: float | None = None,
 ) -> xr.Dataset:
-    """The ``map`` of each place, local month and hour, and the ``rule`` that made it.
+    """Fit a distribution map for each place, local month and hour.
 
-    Both inputs are in W/m2 on the same places (see :func:`regrid`), and are loaded. Only the sunlit
-    times that both have are used. With 30 of them and some spread, a group is mapped; with 5, it is
-    scaled by the ratio of the means; with fewer, it stays unchanged. Daily values, marked by the
-    attribute ``radkit_step = "day"``, are grouped by month alone.
+    Only the sunlit times that both inputs have are used. A group with 30 of them and some spread is
+    mapped. With 5, it is scaled by the ratio of the means. With fewer, it stays unchanged. Daily
+    values, marked by the attribute ``radkit_step = "day"``, are grouped by month alone.
 
     Parameters
     ----------
+    model, reference
+        W/m2, on the same places (see :func:`regrid`). Both are loaded into memory.
     pool_days
-        Also train each month on so many days before and after it.
+        Also train each month on this many days before and after it, 0-28.
     without_year
-        Leave this year out.
+        A local year to leave out of the training.
+    utc_offset
+        Hours east of UTC for the local months and hours. By default the stations', or the grid's.
 
     Returns
     -------
     xarray.Dataset
-        ``map`` and ``rule``, for :func:`apply_kddm`.
+        Each group's ``map``, and the ``rule`` that made it, for :func:`apply_kddm`.
 
     References
     ----------
-    TCCIP (2023), after McGinnis, Nychka and Mearns (2015); :doc:`/correction`.
+    TCCIP (2023), after McGinnis, Nychka and Mearns (2015).
 
     Examples
     --------
@@ -220,26 +226,34 @@ def fit_kddm(
     1.0
     """
     shared = shared_times(model, reference)
-    model, reference = model.sel(time=shared), reference.sel(time=shared)
+    model = model.sel(time=shared)
+    reference = reference.sel(time=shared)
     if cell_centres(model)[0].shape != cell_centres(reference)[0].shape:
         raise RadkitError(
             "the model and the reference are on different places; regrid the model first"
         )
-    calendar = calendar_of(model, utc_offset)
+    axis = local_time_axis(model, utc_offset)
     maps, rules = kernel.fit_groups(
         by_cell(model),
         by_cell(reference),
-        calendar.ceiling(_up(model)),
-        *calendar.members(pool_days, without_year),
+        axis.ceiling(model),
+        *axis.members(pool_days, without_year),
     )
-    shape = (*cell_centres(model)[0].shape, 12, calendar.hours)
-    return as_state(maps.reshape(*shape, TERMS), rules.reshape(shape), model, calendar)
+    shape = (*cell_centres(model)[0].shape, 12, axis.hours)
+    return as_state(maps.reshape(*shape, TERMS), rules.reshape(shape), model, axis)
 
 
 def apply_kddm(state: xr.Dataset, model: xr.DataArray) -> xr.DataArray:
-    """The model through the maps: 0 at night, and at most what arrives above the atmosphere.
+    """Correct a model with fitted maps. The result lies from 0 to the extraterrestrial irradiance.
 
-    Beyond the training range a map goes on straight, with its end slope. Missing stays missing.
+    Beyond the training range, a map continues linearly with its end slope. NaN stays NaN.
+
+    Parameters
+    ----------
+    state
+        From :func:`fit_kddm`, for the same places and time step.
+    model
+        W/m2, at any times.
 
     Returns
     -------
@@ -248,20 +262,17 @@ def apply_kddm(state: xr.Dataset, model: xr.DataArray) -> xr.DataArray:
 
     References
     ----------
-    TCCIP (2023); :doc:`/correction`.
+    TCCIP (2023).
     """
     places = cell_centres(model)[0].shape
     if places != cell_centres(state)[0].shape or is_daily(state) != is_daily(model):
         raise RadkitError(
             "the fit was made for other places, or for another time step, than this model's"
         )
-    calendar, dims = calendar_of(model, state.attrs["utc_offset"]), (*grid_dims(model), "time")
-    maps = np.ascontiguousarray(
-        state["map"].values.reshape(np.prod(places), 12 * calendar.hours, -1)
-    )
-    corrected = kernel.apply_groups(
-        maps, by_cell(model), calendar.ceiling(_up(model)), calendar.group
-    )
+    axis = local_time_axis(model, state.attrs["utc_offset"])
+    dims = (*grid_dims(model), "time")
+    maps = np.ascontiguousarray(state["map"].values.reshape(np.prod(places), 12 * axis.hours, -1))
+    corrected = kernel.apply_groups(maps, by_cell(model), axis.ceiling(model), axis.group)
     result = model.transpose(*dims).copy(data=corrected.reshape(*places, -1)).transpose(*model.dims)
     return result.assign_attrs(ATTRIBUTES["ghi"])
 
@@ -273,27 +284,31 @@ def cross_validate_kddm(
     pool_days: int = 0,
     utc_offset: float | None = None,
 ) -> xr.DataArray:
-    """The model's times that the reference has too, each year corrected by the other years' maps.
+    """Correct each year that the two inputs share with maps fitted to the other years.
+
+    Parameters
+    ----------
+    model, reference
+        W/m2, on the same places. They must share two years or more.
+    pool_days
+        Also train each month on this many days before and after it, 0-28.
+    utc_offset
+        Hours east of UTC for the local months and hours. By default the stations', or the grid's.
 
     Returns
     -------
     xarray.DataArray
-        W/m2, on those times. The arguments are those of :func:`fit_kddm`.
+        W/m2, at the shared times.
     """
     model = model.sel(time=shared_times(model, reference))
-    year = calendar_of(model, utc_offset).year
-    fits = (
-        (
-            one,
-            fit_kddm(
-                model, reference, pool_days=pool_days, without_year=one, utc_offset=utc_offset
-            ),
+    years = local_time_axis(model, utc_offset).year
+    corrected = []
+    for year in training_years(years):
+        state = fit_kddm(
+            model, reference, pool_days=pool_days, without_year=year, utc_offset=utc_offset
         )
-        for one in training_years(year)
-    )
-    return xr.concat(
-        [apply_kddm(state, model.isel(time=year == one)) for one, state in fits], "time"
-    )
+        corrected.append(apply_kddm(state, model.isel(time=years == year)))
+    return xr.concat(corrected, "time")
 
 
 def training_years(year: np.ndarray) -> list[int]:
@@ -310,3 +325,6 @@ def as_daily(hourly: xr.DataArray, utc_offset: float | None = None) -> xr.DataAr
     """24-hour means in W/m2 by local date, as a daily model has them."""
     means = daily_totals(hourly, utc_offset) * np.float32(1e6 / 86400)
     return means.rename(day="time").drop_attrs().assign_attrs(hourly.attrs, radkit_step="day")
+
+
+calendar_of = local_time_axis  # renamed

@@ -1,7 +1,7 @@
 """The compiled parts of kernel density distribution mapping (McGinnis, Nychka and Mearns 2015).
 
-A map is kept as its values at evenly spaced inputs, so that applying it needs no search. Loops
-stand where array expressions would do, since those take seconds to compile.
+A map is kept as its values at evenly spaced inputs, so that applying it needs no search. Loops are
+used in place of array expressions, which take seconds to compile.
 """
 
 import numba
@@ -15,12 +15,13 @@ UNCHANGED, SCALED, MAPPED = range(3)
 _POINTS = 401  # at which each density is estimated, as in the reference method
 _OVERSMOOTHED = 1.1439  # Terrell's (1990) largest sensible bandwidth, for a Gaussian kernel
 _REACH = 4  # bandwidths, beyond which the kernel counts as 0
-_TOGETHER = 4  # offsets of the kernel in one pass, which saves three stores in four
+_OFFSETS_PER_PASS = 4  # offsets of the kernel in one pass, which saves three stores in four
 _TAIL = 0.0005  # of probability, beyond which a map goes on as a straight line
 _SLOPE_STEP = 0.001  # of probability: one step of the reference method's 1000 quantiles
-_FEWEST_TO_MAP, _FEWEST_TO_SCALE = 30, 5
-_LEAST_SPREAD = 0.5  # W/m2
-_MOST_SCALING = 3.0
+_MIN_TO_MAP = 30
+_MIN_TO_SCALE = 5
+_MIN_SPREAD = 0.5  # W/m2
+_MAX_SCALING = 3.0
 _compiled = numba.njit(
     cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"}
 )
@@ -31,24 +32,25 @@ _inlined = numba.njit(error_model="numpy", inline="always")
 def _spread(sample: np.ndarray) -> float:
     """The standard deviation, or 0 of fewer than two values."""
     total = squares = 0.0
-    for at in range(len(sample)):
-        total += sample[at] - sample[0]
-        squares += (sample[at] - sample[0]) ** 2
+    for index in range(len(sample)):
+        total += sample[index] - sample[0]
+        squares += (sample[index] - sample[0]) ** 2
     count = len(sample)
     return np.sqrt(max(squares - total**2 / count, 0) / (count - 1)) if count > 1 else 0.0
 
 
 @_compiled
 def _distribution(sample: np.ndarray, spread: float, cdf: np.ndarray) -> tuple[float, float]:
-    """Fill in the distribution function, and return its first input and their spacing."""
+    """Fill ``cdf`` with the kernel estimate of the distribution. Return its first input and step."""
     width = _OVERSMOOTHED * spread * len(sample) ** -0.2
-    least = most = sample[0]
+    lowest = highest = sample[0]
     for value in sample:
-        least, most = min(least, value), max(most, value)
-    start = least - _REACH * width
-    step = (most + _REACH * width - start) / (_POINTS - 1)
+        lowest = min(lowest, value)
+        highest = max(highest, value)
+    start = lowest - _REACH * width
+    step = (highest + _REACH * width - start) / (_POINTS - 1)
     reach = int(_REACH * width / step)
-    margin = reach + _TOGETHER
+    margin = reach + _OFFSETS_PER_PASS
     binned = np.zeros(_POINTS + 2 * margin, np.float32)
     for value in sample:
         position = (value - start) / step
@@ -57,20 +59,27 @@ def _distribution(sample: np.ndarray, spread: float, cdf: np.ndarray) -> tuple[f
         binned[margin + below + 1] += position - below
     density = binned[margin : margin + _POINTS].copy()
     # Each of the Gaussian's weights follows from the last by two products, with no exponential.
-    weights, fall = np.zeros(reach + _TOGETHER + 1, np.float32), np.exp(-0.5 * (step / width) ** 2)
-    weight, faster = 1.0, fall * fall
+    weights = np.zeros(reach + _OFFSETS_PER_PASS + 1, np.float32)
+    decay = np.exp(-0.5 * (step / width) ** 2)
+    weight = 1.0
+    decay_step = decay * decay
     for offset in range(1, reach + 1):
-        weight, fall = weight * fall, fall * faster
+        weight = weight * decay
+        decay = decay * decay_step
         weights[offset] = weight
-    for offset in range(1, reach + 1, _TOGETHER):
-        left, right = binned[margin - offset - 3 :], binned[margin + offset :]
-        a, b, c, d = weights[offset], weights[offset + 1], weights[offset + 2], weights[offset + 3]
-        for at in range(_POINTS):
-            density[at] += (
-                a * (left[at + 3] + right[at])
-                + b * (left[at + 2] + right[at + 1])
-                + c * (left[at + 1] + right[at + 2])
-                + d * (left[at] + right[at + 3])
+    for offset in range(1, reach + 1, _OFFSETS_PER_PASS):
+        left = binned[margin - offset - 3 :]
+        right = binned[margin + offset :]
+        a = weights[offset]
+        b = weights[offset + 1]
+        c = weights[offset + 2]
+        d = weights[offset + 3]
+        for point in range(_POINTS):
+            density[point] += (
+                a * (left[point + 3] + right[point])
+                + b * (left[point + 2] + right[point + 1])
+                + c * (left[point + 1] + right[point + 2])
+                + d * (left[point] + right[point + 3])
             )
     total = cdf[0] = 0.0
     for point in range(1, _POINTS):
@@ -83,36 +92,43 @@ def _distribution(sample: np.ndarray, spread: float, cdf: np.ndarray) -> tuple[f
 
 @_inlined
 def _crossing(cdf: np.ndarray, above: int, probability: float) -> float:
-    """Where, in points, the distribution reaches the probability on its way to the point ``above``."""
+    """The fractional index, just below ``above``, at which ``cdf`` reaches the probability."""
     return above - (cdf[above] - probability) / max(cdf[above] - cdf[above - 1], 1e-300)
 
 
 @_compiled
 def _quantile(cdf: np.ndarray, start: float, step: float, probability: float) -> float:
-    below, above = 0, _POINTS - 1
+    below = 0
+    above = _POINTS - 1
     while above - below > 1:
         middle = (below + above) // 2
-        below, above = (middle, above) if cdf[middle] < probability else (below, middle)
+        if cdf[middle] < probability:
+            below = middle
+        else:
+            above = middle
     return start + step * _crossing(cdf, above, probability)
 
 
 @_compiled
 def fit_map(model: np.ndarray, reference: np.ndarray, fitted: np.ndarray) -> int:
     """Fill in the map between two finite samples, and return the rule that made it."""
-    knots, count = len(fitted) - HEADER, min(len(model), len(reference))
+    knots = len(fitted) - HEADER
+    count = min(len(model), len(reference))
     spreads = (_spread(model), _spread(reference))
-    if count < _FEWEST_TO_MAP or min(spreads) < _LEAST_SPREAD:
-        scaled = count >= _FEWEST_TO_SCALE and model.mean() > _LEAST_SPREAD
-        factor = (
-            min(max(reference.mean() / model.mean(), 1 / _MOST_SCALING), _MOST_SCALING)
-            if scaled
-            else 1.0
-        )
-        fitted[LOW], fitted[HIGH], fitted[LOW_SLOPE], fitted[HIGH_SLOPE] = 0, 1, factor, factor
+    if count < _MIN_TO_MAP or min(spreads) < _MIN_SPREAD:
+        scaled = count >= _MIN_TO_SCALE and model.mean() > _MIN_SPREAD
+        factor = 1.0
+        if scaled:
+            factor = min(max(reference.mean() / model.mean(), 1 / _MAX_SCALING), _MAX_SCALING)
+        fitted[LOW] = 0
+        fitted[HIGH] = 1
+        fitted[LOW_SLOPE] = factor
+        fitted[HIGH_SLOPE] = factor
         for knot in range(knots):
             fitted[HEADER + knot] = factor * knot / (knots - 1)
         return SCALED if scaled else UNCHANGED
-    source, target = np.empty(_POINTS), np.empty(_POINTS)
+    source = np.empty(_POINTS)
+    target = np.empty(_POINTS)
     x0, dx = _distribution(model, spreads[0], source)
     y0, dy = _distribution(reference, spreads[1], target)
     for end, slope, outer, inner in (
@@ -122,10 +138,11 @@ def fit_map(model: np.ndarray, reference: np.ndarray, fitted: np.ndarray) -> int
         fitted[end] = _quantile(source, x0, dx, outer)
         rise = _quantile(target, y0, dy, outer) - _quantile(target, y0, dy, inner)
         fitted[slope] = rise / (fitted[end] - _quantile(source, x0, dx, inner))
-    first, apart = (fitted[LOW] - x0) / dx, (fitted[HIGH] - fitted[LOW]) / (knots - 1) / dx
+    first = (fitted[LOW] - x0) / dx
+    spacing = (fitted[HIGH] - fitted[LOW]) / (knots - 1) / dx
     above = 1
     for knot in range(knots):
-        position = first + knot * apart
+        position = first + knot * spacing
         below = min(int(position), _POINTS - 2)
         probability = source[below] + (position - below) * (source[below + 1] - source[below])
         while above < _POINTS - 1 and target[above] < probability:  # the knots only rise
@@ -144,15 +161,14 @@ def _knots_per_watt(maps: np.ndarray) -> np.ndarray:
 
 @_inlined
 def _mapped(maps: np.ndarray, scales: np.ndarray, group: int | np.uint32, value: float) -> float:
-    """A value by one of the (group, term) maps. NaN stays NaN."""
-    position, last = (value - maps[group, LOW]) * scales[group], maps.shape[1] - HEADER - 1
+    """A value through one of the (group, term) maps. NaN stays NaN."""
+    position = (value - maps[group, LOW]) * scales[group]
+    last = maps.shape[1] - HEADER - 1
     if 0 < position < np.float32(last):
         below = np.int32(position)
         # An unsigned index needs no test for a negative one.
-        left, right = (
-            maps[group, np.uint32(HEADER + below)],
-            maps[group, np.uint32(HEADER + 1 + below)],
-        )
+        left = maps[group, np.uint32(HEADER + below)]
+        right = maps[group, np.uint32(HEADER + 1 + below)]
         return left + (position - np.float32(below)) * (right - left)
     if position <= 0:
         return maps[group, HEADER] + maps[group, LOW_SLOPE] * (value - maps[group, LOW])
@@ -161,9 +177,9 @@ def _mapped(maps: np.ndarray, scales: np.ndarray, group: int | np.uint32, value:
 
 @_compiled
 def apply_map(fitted: np.ndarray, values: np.ndarray) -> np.ndarray:
-    alone = fitted[None, :]
-    scales = _knots_per_watt(alone)
-    return np.array([_mapped(alone, scales, 0, value) for value in values])
+    maps = fitted[None, :]
+    scales = _knots_per_watt(maps)
+    return np.array([_mapped(maps, scales, 0, value) for value in values])
 
 
 @_compiled
@@ -188,7 +204,8 @@ def fit_groups(
                 if ceiling[cell, time] > 0 and np.isfinite(
                     model[cell, time] + reference[cell, time]
                 ):
-                    samples[0, count], samples[1, count] = model[cell, time], reference[cell, time]
+                    samples[0, count] = model[cell, time]
+                    samples[1, count] = reference[cell, time]
                     count += 1
             rules[cell, group] = fit_map(samples[0, :count], samples[1, :count], maps[cell, group])
     return maps, rules
@@ -199,23 +216,28 @@ def apply_groups(
     maps: np.ndarray, model: np.ndarray, ceiling: np.ndarray, group: np.ndarray
 ) -> np.ndarray:
     """The (cell, time) values, each by the map of its time's ``group``, between 0 and the ceiling."""
-    corrected, dark = np.empty(model.shape, np.float32), np.float32(0)
+    corrected = np.empty(model.shape, np.float32)
+    zero = np.float32(0)
     for cell in range(len(model)):
-        own, values, ceilings, row = maps[cell], model[cell], ceiling[cell], corrected[cell]
-        scales = _knots_per_watt(own)
+        cell_maps = maps[cell]
+        values = model[cell]
+        ceilings = ceiling[cell]
+        row = corrected[cell]
+        scales = _knots_per_watt(cell_maps)
         for time in range(len(group)):
             if ceilings[time] > 0:
-                row[time] = _mapped(own, scales, np.uint32(group[time]), values[time])
-        for time in range(len(group)):  # apart, since this loop can be vectorised
-            value, most = row[time], ceilings[time]
-            value = dark if value < dark else most if value > most else value
-            row[time] = values[time] if np.isnan(values[time]) else value if most > 0 else dark
+                row[time] = _mapped(cell_maps, scales, np.uint32(group[time]), values[time])
+        for time in range(len(group)):  # a separate loop, so that it can be vectorised
+            value = row[time]
+            limit = ceilings[time]
+            value = zero if value < zero else limit if value > limit else value
+            row[time] = values[time] if np.isnan(values[time]) else value if limit > 0 else zero
     return corrected
 
 
 @_compiled
 def ceilings(up: np.ndarray, suns: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    """The (cell, time) mean irradiance above the atmosphere, from (time, instant, 3) sun vectors.
+    """The (cell, time) mean extraterrestrial irradiance, from (time, instant, 3) sun vectors.
 
     Between instants, the cosine of the zenith angle is taken as linear.
     """
@@ -223,14 +245,16 @@ def ceilings(up: np.ndarray, suns: np.ndarray, normal: np.ndarray) -> np.ndarray
     for cell in range(len(up)):
         x, y, z = up[cell]
         for time in range(len(suns)):
-            total, before = 0.0, x * suns[time, 0, 0] + y * suns[time, 0, 1] + z * suns[time, 0, 2]
+            total = 0.0
+            before = x * suns[time, 0, 0] + y * suns[time, 0, 1] + z * suns[time, 0, 2]
             for instant in range(1, suns.shape[1]):
                 after = (
                     x * suns[time, instant, 0]
                     + y * suns[time, instant, 1]
                     + z * suns[time, instant, 2]
                 )
-                high, low = max(before, after), min(before, after)
+                high = max(before, after)
+                low = min(before, after)
                 if high > 0:
                     total += high + low if low > 0 else high * high / (high - low)
                 before = after

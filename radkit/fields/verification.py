@@ -1,4 +1,7 @@
-"""Summaries of a corrected record, as in TCCIP's (2023) figures 2-5 and table 1. Inputs are loaded."""
+"""Verification of a bias correction: its skill, and the summaries of TCCIP (2023).
+
+The skill is computed from sums that can be added up over tiles. Other inputs are loaded into memory.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,25 +10,36 @@ import xarray as xr
 from radkit import compare
 from radkit.core.grids import grid_dims
 from radkit.core.selection import takes_selections
-from radkit.fields.kddm import by_cell, calendar_of, is_daily
+from radkit.fields.kddm import by_cell, is_daily, local_time_axis
 from radkit.mending.trends import linear_trend
 from radkit.solar.daily_sums import daily_means
 
 SCORED_ABOVE = 20.0  # W/m2 of the reference
 _NOTICEABLE = 0.05  # W/m2
-_BINS_PER_WATT, _BINS = 2, 3000
+_BINS_PER_WATT = 2
+_BINS = 3000
+_GROUPS = 12 * 24  # months times hours
 
 
 def with_local_time(data: xr.DataArray) -> xr.DataArray:
     """With the coordinates ``year``, ``month`` and ``hour`` (1-24, its end) along ``time``."""
-    local = calendar_of(data).local
+    local = local_time_axis(data).local
     return data.assign_coords(
         year=("time", local.year), month=("time", local.month), hour=("time", local.hour + 1)
     )
 
 
 def means_by(data: xr.DataArray, by: str, month: int | None = None) -> xr.DataArray:
-    """The mean of each "hour" or "month", over all times or those of one ``month``.
+    """The mean of each hour of the day, or of each month of the year.
+
+    Parameters
+    ----------
+    data
+        A field or point series.
+    by
+        "hour" or "month", in local time.
+    month
+        Use only this month, 1-12. By default, all.
 
     Returns
     -------
@@ -37,14 +51,24 @@ def means_by(data: xr.DataArray, by: str, month: int | None = None) -> xr.DataAr
     TCCIP (2023), figures 2-5.
     """
     data = with_local_time(data)
-    chosen = data if month is None else data.isel(time=(data["month"] == month).values)
-    return chosen.groupby(by).mean().assign_attrs(data.attrs)
+    if month is not None:
+        data = data.isel(time=(data["month"] == month).values)
+    return data.groupby(by).mean().assign_attrs(data.attrs)
 
 
 def rmse_by(
     estimate: xr.DataArray, reference: xr.DataArray, by: str, month: int | None = None
 ) -> xr.DataArray:
-    """Like :func:`means_by`, of the error. By month, only the hours labelled 06-19 count.
+    """The RMSE of each hour of the day, or of each month over the hours that end at 06-19.
+
+    Parameters
+    ----------
+    estimate, reference
+        W/m2, on the same places.
+    by
+        "hour" or "month", in local time.
+    month
+        Use only this month, 1-12. By default, all.
 
     Returns
     -------
@@ -63,7 +87,14 @@ def rmse_by(
 
 @takes_selections
 def station_rmse(flagged: xr.Dataset, **versions: xr.DataArray) -> pd.DataFrame:
-    """The error of each named field against each station's usable hours.
+    """The monthly RMSE of each named field against each station's usable hours.
+
+    Parameters
+    ----------
+    flagged
+        A quality-controlled network.
+    **versions
+        Fields in W/m2. Each keyword becomes a value of the column ``version``.
 
     Returns
     -------
@@ -74,23 +105,16 @@ def station_rmse(flagged: xr.Dataset, **versions: xr.DataArray) -> pd.DataFrame:
     ----------
     TCCIP (2023), table 1.
     """
-    tables = [
-        compare.scores(
-            compare.pair(flagged, field.to_dataset(name="ghi")),
-            ["station", "month"],
-            intervals=False,
-        ).assign(version=name)
-        for name, field in versions.items()
-    ]
+    tables = []
+    for name, field in versions.items():
+        pairs = compare.pair(flagged, field.to_dataset(name="ghi"))
+        scores = compare.scores(pairs, ["station", "month"], intervals=False)
+        tables.append(scores.assign(version=name))
     table = pd.concat(tables).pivot_table(
         "rmse", ["station", "version"], "month", sort=False, observed=True
     )
-    return (
-        table.sort_index(level="station", sort_remaining=False)
-        .rename(columns=str)
-        .rename_axis(columns=None)
-        .reset_index()
-    )
+    table = table.sort_index(level="station", sort_remaining=False)
+    return table.rename(columns=str).rename_axis(columns=None).reset_index()
 
 
 def area_days(data: xr.DataArray) -> pd.Series:
@@ -98,15 +122,20 @@ def area_days(data: xr.DataArray) -> pd.Series:
     mean = data.mean(grid_dims(data))
     if is_daily(data):
         return mean.to_series()
-    about = {name: ("station", [float(data[name].mean())]) for name in ("lat", "lon")}
+    position = {name: ("station", [float(data[name].mean())]) for name in ("lat", "lon")}
     centre = mean.expand_dims(station=["all"]).assign_coords(
-        about | {"utc_offset": ("station", [calendar_of(data).utc_offset])}
+        position | {"utc_offset": ("station", [local_time_axis(data).utc_offset])}
     )
     return daily_means(centre)["all"]
 
 
 def area_trends(**versions: xr.DataArray) -> pd.DataFrame:
     """The linear trend of each named field's mean over its places.
+
+    Parameters
+    ----------
+    **versions
+        Hourly or daily fields in W/m2. Each keyword becomes a value of the column ``version``.
 
     Returns
     -------
@@ -124,22 +153,30 @@ def area_trends(**versions: xr.DataArray) -> pd.DataFrame:
 
 
 def group_sample(data: xr.DataArray, month: int, hour: int) -> np.ndarray:
-    """One month's and hour's values at the middle place among those that have any.
+    """The values of one month and hour, at the middle place among those that have any.
+
+    Parameters
+    ----------
+    data
+        A field or point series in W/m2.
+    month
+        The local month, 1-12.
+    hour
+        The end of the local hour, 1-24. Daily data ignore it.
 
     Returns
     -------
     numpy.ndarray
-        W/m2 through time, for a local month (1-12) and hour (1-24).
+        W/m2, in order of time.
 
     References
     ----------
     TCCIP (2023), figure 6.
     """
     data = with_local_time(data)
-    chosen = data.isel(
-        time=((data["month"] == month) & ((data["hour"] == hour) | is_daily(data))).values
-    )
-    values = chosen.transpose(..., "time").values.reshape(-1, chosen.sizes["time"])
+    in_group = (data["month"] == month) & ((data["hour"] == hour) | is_daily(data))
+    group = data.isel(time=in_group.values)
+    values = group.transpose(..., "time").values.reshape(-1, group.sizes["time"])
     filled = values[np.isfinite(values).any(axis=1)]
     return filled[len(filled) // 2] if len(filled) else values[0]
 
@@ -150,70 +187,67 @@ def skill_sums(
     reference: xr.DataArray,
     utc_offset: float | None = None,
 ) -> dict[str, np.ndarray]:
-    """Counts, errors and histograms by month and by hour, over the times of ``after``."""
+    """Sums for :func:`skill_table`, over the times of ``after``. Those of several tiles can be added.
+
+    ``moments`` are the sums of the error and its square before, and then after. ``histograms`` are of
+    the reference, before and after. The second axis of both is the 12 months and then the 24 hours.
+    ``places`` counts those that got worse, and all that were scored.
+    """
     time = after.indexes["time"].intersection(reference.indexes["time"])
     layers = [by_cell(data.sel(time=time)) for data in (reference, before, after)]
     scored = (layers[0] > SCORED_ABOVE) & np.isfinite(layers[1] + layers[2])
-    calendar = calendar_of(after.sel(time=time), utc_offset)
-    cell, when = np.nonzero(scored)
-    values = [layer[scored] for layer in layers]
-    errors = [(estimate - values[0]).astype(float) for estimate in values[1:]]
-    # Sums by month and hour together, from which those by either follow.
-    group = (calendar.local.month.to_numpy() * 24 - 24 + calendar.local.hour.to_numpy())[when]
-    moments = np.array(
-        [np.bincount(group, error**power, 288) for error in errors for power in (1, 2)]
-    )
-    bins = (
-        group * _BINS + np.clip(layer * _BINS_PER_WATT, 0, _BINS - 1).astype(int)
-        for layer in values
-    )
-    histograms = np.array([np.bincount(numbers, minlength=288 * _BINS) for numbers in bins])
+    samples = [layer[scored] for layer in layers]
+    errors = [(estimate - samples[0]).astype(float) for estimate in samples[1:]]
+    axis = local_time_axis(after.sel(time=time), utc_offset)
+    cell, step = np.nonzero(scored)
+    group = ((axis.local.month.to_numpy() - 1) * 24 + axis.local.hour.to_numpy())[step]
+    moments = [np.bincount(group, error**power, _GROUPS) for error in errors for power in (1, 2)]
+    histograms = []
+    for sample in samples:
+        bins = np.clip(sample * _BINS_PER_WATT, 0, _BINS - 1).astype(int)
+        histograms.append(np.bincount(group * _BINS + bins, minlength=_GROUPS * _BINS))
 
-    def split(sums: np.ndarray) -> np.ndarray:
-        both = sums.reshape(len(sums), 12, 24, -1)
-        return np.concatenate([both.sum(axis=2), both.sum(axis=1) * (not calendar.daily)], axis=1)
+    def by_month_then_hour(sums: list[np.ndarray]) -> np.ndarray:
+        table = np.reshape(sums, (len(sums), 12, 24, -1))
+        by_hour = table.sum(axis=1)
+        if axis.daily:
+            by_hour[:] = 0
+        return np.concatenate([table.sum(axis=2), by_hour], axis=1)
 
-    by_place = [
-        np.sqrt(np.bincount(cell, error**2) / np.bincount(cell).clip(1)) for error in errors
-    ]
-    places = np.array([(by_place[1] > by_place[0] + _NOTICEABLE).sum(), scored.any(axis=1).sum()])
-    return {"moments": split(moments)[:, :, 0], "histograms": split(histograms), "places": places}
+    count = np.bincount(cell).clip(1)
+    rmse = [np.sqrt(np.bincount(cell, error**2) / count) for error in errors]
+    return {
+        "moments": by_month_then_hour(moments)[:, :, 0],
+        "histograms": by_month_then_hour(histograms),
+        "places": np.array([(rmse[1] > rmse[0] + _NOTICEABLE).sum(), scored.any(axis=1).sum()]),
+    }
 
 
 def skill_table(sums: dict[str, np.ndarray]) -> pd.DataFrame:
     """The table of :func:`correction_skill`, from :func:`skill_sums` or the sum of several."""
-    labels = (
-        [("all", "")]
-        + [("month", str(n)) for n in range(1, 13)]
-        + [("hour", str(n)) for n in range(1, 25)]
-    )
-    moments, histograms = (
-        np.concatenate([sums[k][:, :12].sum(axis=1, keepdims=True), sums[k]], axis=1)
-        for k in ("moments", "histograms")
-    )
+
+    def with_total_first(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values[:, :12].sum(axis=1, keepdims=True), values], axis=1)
+
+    moments = with_total_first(sums["moments"])
+    histograms = with_total_first(sums["histograms"])
+    labels = [("all", "")]
+    labels += [("month", str(month)) for month in range(1, 13)]
+    labels += [("hour", str(hour)) for hour in range(1, 25)]
     table = pd.DataFrame(labels, columns=["by", "group"]).assign(n=histograms[0].sum(axis=1))
-    count, below = np.maximum(table["n"], 1), np.cumsum(histograms, axis=2)
-    for at, when in enumerate(("before", "after")):
-        table[f"mbe_{when}"] = moments[2 * at] / count
-        table[f"rmse_{when}"] = np.sqrt(moments[2 * at + 1] / count)
-        table[f"w1_{when}"] = np.abs(below[at + 1] - below[0]).sum(axis=1) / _BINS_PER_WATT / count
-    names = ("mbe", "rmse", "w1")
-    worse = pd.DataFrame(
-        {
-            name: table[f"{name}_after"].abs() > table[f"{name}_before"].abs() + _NOTICEABLE
-            for name in names
-        }
-    )
+    count = np.maximum(table["n"].to_numpy(), 1)
+    cumulative = np.cumsum(histograms, axis=2)
+    scores = {  # each by (before or after, group)
+        "mbe": moments[0::2] / count,
+        "rmse": np.sqrt(moments[1::2] / count),
+        "w1": np.abs(cumulative[1:] - cumulative[0]).sum(axis=2) / _BINS_PER_WATT / count,
+    }
+    worse = pd.DataFrame()
+    for name, (before, after) in scores.items():
+        table[f"{name}_before"] = before
+        table[f"{name}_after"] = after
+        worse[name] = np.abs(after) > np.abs(before) + _NOTICEABLE
     table["worse"] = [" ".join(worse.columns[row]) for row in worse.to_numpy()]
-    table = table[
-        [
-            "by",
-            "group",
-            "n",
-            *(f"{name}_{when}" for name in names for when in ("before", "after")),
-            "worse",
-        ]
-    ]
     table = table[table["n"] > 0].reset_index(drop=True)
     table.attrs["places_worse"], table.attrs["places"] = sums["places"].tolist()
     return table
@@ -226,6 +260,13 @@ def correction_skill(
 
     Only times at which the reference is above 20 W/m2 count. W1 is the mean distance between the
     sorted samples. ``worse`` names what the correction has made worse.
+
+    Parameters
+    ----------
+    before, after
+        The model in W/m2, before and after its correction.
+    reference
+        W/m2, on the same places.
 
     Returns
     -------

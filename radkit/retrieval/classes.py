@@ -1,7 +1,3 @@
 """Moved."""
 
-from radkit.retrieval.validation import (
-    CLOUD_CLASSES,  # noqa: F401
-    clear_days,  # noqa: F401
-    cloud_classes,  # noqa: F401
-)
+from radkit.retrieval.validation import CLOUD_CLASSES, clear_days, cloud_classes  # noqa: F401

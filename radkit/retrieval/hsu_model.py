@@ -1,4 +1,4 @@
-"""The model of Hsu (2015), with its misprints mended (see docs/departures.md)."""
+"""The irradiance model of Hsu (2015), with its misprints corrected (see docs/departures.md)."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +10,7 @@ from radkit.solar.simple import air_mass, normal_irradiance, risen_sun
 
 _ANGSTROM_EXPONENT = 1.3
 _SCATTERING_ALBEDO = 0.92
-_STRIP = 40_000
+_STRIP = 40_000  # pixels computed at once
 _CLOUDY_WATER = 3.0  # cm
 _UNKNOWN_TOP = 270.0  # K; the middle of the table, for a scene without its 11 micron channel
 # The paper's table 1. Rows: 11 micron temperature, 200-300 K. Columns: albedo, 0.1-0.8.
@@ -26,7 +26,9 @@ _CLOUD_TABLE = np.array(
     ],
     np.float32,
 )
-_CLEAR_ALBEDO, _CLEAR_ZENITH = 0.15, 50  # the paper's branch for equation 18
+# Below both limits, the paper takes a pixel as clear (equation 18).
+_CLEAR_ALBEDO = 0.15
+_CLEAR_ZENITH = 50  # degrees
 
 
 def seasonal_turbidity(month: Any) -> Any:
@@ -35,7 +37,14 @@ def seasonal_turbidity(month: Any) -> Any:
 
 
 def climatological_ozone(day: Any, lat: Any, lon: Any) -> Any:
-    """The northern hemisphere's usual ozone, on a ``day`` of the year at a position in degrees.
+    """Climatological total ozone of the northern hemisphere.
+
+    Parameters
+    ----------
+    day
+        Day of the year, 1-366.
+    lat, lon
+        Degrees north and east.
 
     Returns
     -------
@@ -44,9 +53,10 @@ def climatological_ozone(day: Any, lat: Any, lon: Any) -> Any:
 
     References
     ----------
-    Hsu (2015), equation 11, whose last factor is a square.
+    Hsu (2015), equation 11, with the last factor squared.
     """
-    season, ripple = np.sin(2 * np.pi * (day - 30) / 365.25), np.sin(np.radians(3 * (lon + 20)))
+    season = np.sin(2 * np.pi * (day - 30) / 365.25)
+    ripple = np.sin(np.radians(3 * (lon + 20)))
     return 0.235 + (0.150 + 0.040 * season + 0.020 * ripple) * np.sin(np.radians(1.28 * lat)) ** 2
 
 
@@ -60,16 +70,21 @@ def split_window_water(t11: Any, t12: Any, satellite_zenith: Any) -> Any:
 
 
 def cloud_coefficient(t11: Any, albedo: Any) -> Any:
-    """The paper's table 1, interpolated bilinearly and held at its edges."""
+    """The paper's table 1, interpolated bilinearly. Inputs beyond it take the edge value."""
     row = np.clip((np.where(np.isnan(t11), _UNKNOWN_TOP, t11) - 200) / 10, 0, 9.99999)
     column = np.fmin(np.fmax(10 * albedo - 1, 0), 6.99999)
-    down, across = row - np.floor(row), column - np.floor(column)
+    down = row - np.floor(row)
+    across = column - np.floor(column)
     corner = (row.astype(np.int32) * 8 + column.astype(np.int32)).astype(np.intp)
-    a, b, c, d = (
-        _CLOUD_TABLE.ravel()[offset:].take(corner, mode="clip") for offset in (0, 1, 8, 9)
-    )
-    upper = a + across * (b - a)
-    return upper + down * (c + across * (d - c) - upper)
+    table = _CLOUD_TABLE.ravel()
+
+    def along_row(offset: int) -> Any:
+        left = table[offset:].take(corner, mode="clip")
+        right = table[offset + 1 :].take(corner, mode="clip")
+        return left + across * (right - left)
+
+    upper = along_row(0)
+    return upper + down * (along_row(8) - upper)
 
 
 def hsu(
@@ -84,7 +99,7 @@ def hsu(
     beta: Any,
     ozone: Any,
 ) -> dict[str, np.ndarray]:
-    """Surface irradiance at an instant, with every intermediate. The arguments broadcast.
+    """Surface irradiance at an instant, with the intermediate results. The arguments broadcast.
 
     Parameters
     ----------
@@ -96,19 +111,23 @@ def hsu(
         Visible, 0-1, not divided by the cosine of the solar zenith angle.
     t11, t12
         Brightness temperatures at 11 and 12 microns in K; NaN if missing.
-    elevation, beta, ozone
-        Metres; Angstrom's turbidity, below 0.5; and the column in cm (Dobson units / 1000).
+    elevation
+        Height of the ground in metres.
+    beta
+        Angstrom's turbidity coefficient, from 0 to 0.5.
+    ozone
+        Total column in cm (Dobson units / 1000).
 
     Returns
     -------
     dict
         ``ghi`` and its clear-sky parts ``direct``, ``rayleigh_diffuse`` and ``aerosol_diffuse``
-        in W/m2 on a level surface, the transmittances ``t_*``, and more. ``clear`` is the paper's
-        branch, which no low sun takes, and is no cloud mask.
+        in W/m2 on a level surface, the transmittances ``t_*``, and more. ``clear`` marks where
+        the paper's clear-sky equation applies. It is false under a low sun, so it is not a cloud mask.
 
     References
     ----------
-    Hsu (2015), equations 1-19, with the misprints in :doc:`/departures` mended.
+    Hsu (2015), equations 1-19.
 
     Examples
     --------
@@ -119,10 +138,11 @@ def hsu(
     """
     given = (solar_zenith, reflectance, t11, t12, satellite_zenith, elevation, beta, ozone)
     inputs = np.broadcast_arrays(*given, normal_irradiance(day))
-    shape, flat = inputs[0].shape, [values.reshape(-1) for values in inputs]
-    kinds = _pixels(*(values[:1].astype(np.float32) for values in flat))
-    # One block, as the system maps it far faster than many small ones.
-    results = dict(zip(kinds, np.empty((len(kinds), flat[0].size), np.float32), strict=True))
+    shape = inputs[0].shape
+    flat = [values.reshape(-1) for values in inputs]
+    names = _pixels(*(values[:1].astype(np.float32) for values in flat))
+    # One large allocation is far faster than many small ones.
+    results = dict(zip(names, np.empty((len(names), flat[0].size), np.float32), strict=True))
     results["clear"] = np.empty(flat[0].size, bool)
 
     def fill(first: int) -> None:
@@ -137,7 +157,7 @@ def hsu(
 
 
 def _pixels(*inputs: np.ndarray) -> dict[str, np.ndarray]:
-    """The numbers are the paper's; docs/equations.md says which equation gives each result."""
+    """The model on flat arrays. docs/equations.md lists the paper's equation for each result."""
     zenith, reflectance, t11, t12, satellite_zenith, elevation, beta, ozone, normal = inputs
     zenith, mu, up = risen_sun(zenith)
     albedo = np.clip(reflectance / mu, 0, 1)
@@ -199,7 +219,7 @@ def _pixels(*inputs: np.ndarray) -> dict[str, np.ndarray]:
 def beam_under_cloud(result: dict[str, np.ndarray]) -> np.ndarray:
     """The direct part of :func:`hsu`'s ``ghi``, in W/m2.
 
-    The paper does not split the light under cloud, and the terrain step needs that. Here the beam
-    is dimmed by the square of the cloud factor, and the rest is diffuse.
+    The terrain step needs the direct and diffuse parts under cloud, which the paper does not give.
+    Here the beam is multiplied by the square of the cloud factor, and the rest is diffuse.
     """
     return np.where(result["ghi"] == 0, 0, result["direct"] * result["cloud_factor"] ** 2)

@@ -1,4 +1,4 @@
-"""From scenes to instants of surface irradiance, and on to hours."""
+"""Retrieval of instantaneous surface irradiance from scenes, and its hourly means."""
 
 import enum
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from radkit.core.hourly import Shares, hour_ends, scene_shares
 from radkit.core.model import ATTRIBUTES, EARTH_RADIUS_KM
 from radkit.retrieval.cloud_index import (
     CLOUDY_FROM,
-    FEWEST,
+    MIN_SAMPLES,
     THICK_CLOUD,
+    albedo_sample,
     by_cloud_index,
     cloud_index,
     ground_reference,
-    sample_of,
 )
 from radkit.retrieval.ground import Ground, moved, register
 from radkit.retrieval.hsu_model import (
@@ -32,11 +32,11 @@ from radkit.solar.position import sun_angles, up_vector
 
 MODELS = ("hsu", "sdem", "index")
 _DARK_GROUND = 0.10  # the albedo that both published models take for clear
-TOO_SHORT = (
-    f"the record is too short for a ground reference, which needs {FEWEST} days with a scene at the same "
+SHORT_RECORD_WARNING = (
+    f"the record is too short for a ground reference, which needs {MIN_SAMPLES} days with a scene at the same "
     "hour; where it lacks one the ground is taken as 0.15, or --albedo, and 'quality' says so"
 )
-_LOW_SUN = 80.0
+_LOW_SUN = 80.0  # degrees from the zenith
 _ORBIT_KM = 42164.0
 _LIMB = 85  # degrees from the zenith, beyond which a satellite sees no ground
 
@@ -80,6 +80,12 @@ class Settings:
 
     Attributes
     ----------
+    model
+        "hsu", "sdem", or "index" for the cloud index.
+    cloud_factor
+        "physical" or "published", for "sdem"; see :func:`sdem`.
+    ground_albedo
+        From 0 to 1. None, or NaN at a place, takes 0.15.
     aerosol
         Angstrom's beta for "hsu", the optical depth at 500 nm for "sdem". None, or NaN at a place,
         takes the paper's value for Taiwan. For "index" it is the Linke turbidity, by default pvlib's.
@@ -87,10 +93,12 @@ class Settings:
         Dobson units, for "hsu". None or NaN takes the paper's climatology.
     satellite_lon
         Degrees east, for scenes without ``satellite_zenith``. The default is Himawari's.
+    register
+        Whether to align each scene with the coastline first; see :func:`register`.
     reference
-        True to judge cloud against the clear ground as these scenes show it, for each place and time of
-        day; or that albedo by (scene, place). "index" always does, and where the scenes are too few,
-        takes ``ground_albedo``.
+        True to measure cloud against the albedo of the cloud-free ground, estimated from the scenes for
+        each place and time of day; or that albedo by (scene, place). "index" always uses it, and takes
+        ``ground_albedo`` where the scenes are too few.
     """
 
     model: str = "hsu"
@@ -114,13 +122,15 @@ def satellite_zenith(lat: np.ndarray, lon: np.ndarray, satellite_lon: float) -> 
     return np.degrees(np.arccos((up * towards).sum(axis=-1) / np.linalg.norm(towards, axis=-1)))
 
 
-def _or(given: Any, default: Any) -> Any:
+def _filled(given: Any, default: Any) -> Any:
+    """``given``, with ``default`` where it is NaN or if it is None."""
     return default if given is None else np.where(np.isnan(given), default, given)
 
 
 def _by_hsu(
     channels: dict[str, np.ndarray], time: Any, ground: Ground, settings: Settings
 ) -> dict[str, np.ndarray]:
+    """The Hsu model with its default inputs, split into ``direct`` and ``diffuse``."""
     view = channels.get("satellite_zenith")
     if view is None:
         view = satellite_zenith(ground.lat, ground.lon, settings.satellite_lon)
@@ -128,7 +138,8 @@ def _by_hsu(
             raise RadkitError(
                 f"a satellite at {settings.satellite_lon:g} E cannot see this place; give --satellite-lon"
             )
-    day, month = time.day_of_year.to_numpy()[:, None], time.month.to_numpy()[:, None]
+    day = time.day_of_year.to_numpy()[:, None]
+    month = time.month.to_numpy()[:, None]
     result = hsu(
         day,
         channels["solar_zenith"],
@@ -137,51 +148,47 @@ def _by_hsu(
         channels.get("t12", np.nan),
         view,
         elevation=ground.elevation,
-        beta=_or(settings.aerosol, seasonal_turbidity(month)),
-        ozone=_or(settings.ozone, 1000 * climatological_ozone(day, ground.lat, ground.lon)) / 1000,
+        beta=_filled(settings.aerosol, seasonal_turbidity(month)),
+        ozone=_filled(settings.ozone, 1000 * climatological_ozone(day, ground.lat, ground.lon))
+        / 1000,
     )
     direct = beam_under_cloud(result)
     return result | {"direct": direct, "diffuse": result["ghi"] - direct}
 
 
-def _registered(
+def _register_in_place(
     channels: dict[str, np.ndarray], mu: np.ndarray, ground: Ground, shape: tuple[int, ...]
 ) -> np.ndarray:
-    """Move each scene's channels in place, and return for each whether that was declined."""
+    """Align each scene's channels with the coastline. Return, by scene, whether that was declined."""
     if len(shape) != 2 or np.isnan(ground.land).all():
         raise RadkitError("--register needs gridded imagery and --terrain, for its coastline")
     declined = np.zeros((len(mu), 1), bool)
-    for at in range(len(mu)):
-        albedo = np.where(
-            mu[at] > np.cos(np.radians(_LOW_SUN)), channels["reflectance"][at] / mu[at], np.nan
-        )
-        found = register(albedo.reshape(shape), ground.land.reshape(shape))
-        declined[at] = bool(found.declined)
+    for scene in range(len(mu)):
+        high_sun = mu[scene] > np.cos(np.radians(_LOW_SUN))
+        albedo = np.where(high_sun, channels["reflectance"][scene] / mu[scene], np.nan)
+        shift = register(albedo.reshape(shape), ground.land.reshape(shape))
+        declined[scene] = bool(shift.declined)
         for name in channels.keys() & {"reflectance", "t11", "t12"}:
-            channels[name][at] = moved(
-                channels[name][at].reshape(shape), found.rows, found.columns
-            ).ravel()
+            image = channels[name][scene].reshape(shape)
+            channels[name][scene] = moved(image, shift.rows, shift.columns).ravel()
     return declined
 
 
 def _channels(scenes: xr.Dataset, ground: Ground) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Each by (time, place), with the reflectance not divided by the sun's cosine; and the sun's azimuth."""
+    """The channels and the solar azimuth by (time, place). Reflectance is not divided by ``mu``."""
     if "sun_corrected" not in scenes.attrs:
         raise RadkitError(
             "say whether the reflectance is divided by cos(zenith), with the attribute sun_corrected"
         )
-    like, time = scenes["reflectance"].transpose("time", *grid_dims(scenes)), scenes.indexes["time"]
+    like = scenes["reflectance"].transpose("time", *grid_dims(scenes))
+    time = scenes.indexes["time"]
     names = scenes.keys() & {"reflectance", "t11", "t12", "solar_zenith", "satellite_zenith"}
-    channels = {
-        str(n): scenes[n]
-        .broadcast_like(like)
-        .transpose(*like.dims)
-        .values.reshape(len(time), -1)
-        .astype(np.float32)
-        for n in names
-    }
+    channels = {}
+    for name in names:
+        values = scenes[name].broadcast_like(like).transpose(*like.dims).values
+        channels[str(name)] = values.reshape(len(time), -1).astype(np.float32)
     zenith, azimuth = sun_angles(time.values, ground.lat, ground.lon)
-    channels["solar_zenith"] = _or(channels.get("solar_zenith"), zenith)
+    channels["solar_zenith"] = _filled(channels.get("solar_zenith"), zenith)
     channels["mu"] = np.cos(np.radians(channels["solar_zenith"]))
     if scenes.attrs["sun_corrected"]:
         channels["reflectance"] *= np.maximum(channels["mu"], 0)
@@ -189,49 +196,52 @@ def _channels(scenes: xr.Dataset, ground: Ground) -> tuple[dict[str, np.ndarray]
 
 
 def albedo_samples(scenes: xr.Dataset, ground: Ground) -> np.ndarray:
-    """What the scenes give to a ground reference, by (time, place)."""
+    """The scenes' albedos for a ground reference, by (time, place)."""
     channels = _channels(scenes, ground)[0]
-    return sample_of(channels["reflectance"], channels["mu"])
+    return albedo_sample(channels["reflectance"], channels["mu"])
 
 
 def _on_level_ground(
     channels: dict[str, np.ndarray], time: Any, ground: Ground, settings: Settings, reference: Any
 ) -> dict[str, np.ndarray]:
-    day, zenith, mu = time.day_of_year.to_numpy()[:, None], channels["solar_zenith"], channels["mu"]
-    albedo = _or(settings.ground_albedo, TOWN_ALBEDO)
+    """The chosen model's results without terrain, by (time, place)."""
+    day = time.day_of_year.to_numpy()[:, None]
+    zenith = channels["solar_zenith"]
+    mu = channels["mu"]
+    reflectance = channels["reflectance"]
+    ground_albedo = _filled(settings.ground_albedo, TOWN_ALBEDO)
     if settings.model == "index":
-        turbidity = _or(settings.aerosol, ground.turbidity(day[:, 0]))
-        place = {
-            "ground": _or(reference, albedo),
-            "turbidity": turbidity,
-            "elevation": ground.elevation,
-        }
-        flat = by_cloud_index(day, zenith, channels["reflectance"], **place)
+        flat = by_cloud_index(
+            day,
+            zenith,
+            reflectance,
+            ground=_filled(reference, ground_albedo),
+            turbidity=_filled(settings.aerosol, ground.turbidity(day[:, 0])),
+            elevation=ground.elevation,
+        )
         return flat | {"cloudy": flat["index"] > CLOUDY_FROM}
     if reference is not None:
-        # The published model sees the same cloud over the dark ground that it was made for.
-        seen = channels["reflectance"] / np.maximum(mu, 1e-6)
-        darkened = _DARK_GROUND + np.maximum(cloud_index(seen, reference), 0) * (
-            THICK_CLOUD - _DARK_GROUND
-        )
-        channels = channels | {
-            "reflectance": _or(darkened * np.maximum(mu, 0), channels["reflectance"])
-        }
+        # The published models assume dark ground, so give them the same cloud over dark ground.
+        observed_albedo = reflectance / np.maximum(mu, 1e-6)
+        index = np.maximum(cloud_index(observed_albedo, reference), 0)
+        darkened = _DARK_GROUND + index * (THICK_CLOUD - _DARK_GROUND)
+        reflectance = _filled(darkened * np.maximum(mu, 0), reflectance)
     if settings.model == "hsu":
-        flat = _by_hsu(channels, time, ground, settings)
+        flat = _by_hsu(channels | {"reflectance": reflectance}, time, ground, settings)
     else:
-        depth = _or(settings.aerosol, aerosol_zones(ground.lat, ground.lon, ground.elevation))
-        air = {
-            "optical_depth": depth,
-            "ground_albedo": albedo,
-            "cloud_factor": settings.cloud_factor,
-        }
-        flat = sdem(day, zenith, channels["reflectance"], **air)
-    return (
-        flat
-        | {"cloudy": flat["albedo"] > albedo}
-        | ({} if reference is None else {"albedo": np.clip(seen, 0, 1)})
-    )
+        zones = aerosol_zones(ground.lat, ground.lon, ground.elevation)
+        flat = sdem(
+            day,
+            zenith,
+            reflectance,
+            optical_depth=_filled(settings.aerosol, zones),
+            ground_albedo=ground_albedo,
+            cloud_factor=settings.cloud_factor,
+        )
+    flat["cloudy"] = flat["albedo"] > ground_albedo
+    if reference is not None:
+        flat["albedo"] = np.clip(observed_albedo, 0, 1)
+    return flat
 
 
 def retrieve(
@@ -245,6 +255,8 @@ def retrieve(
         On ``time`` (UTC) and a grid or ``station``: ``reflectance`` (0-1), for "hsu" ``t11`` and
         ``t12`` (K), and if known ``solar_zenith`` and ``satellite_zenith`` (degrees). The attribute
         ``sun_corrected`` must say whether the reflectance is divided by the cosine of the former.
+    settings
+        The model and its inputs. The default is the Hsu model with the paper's values for Taiwan.
     ground
         The terrain under these places, which adds shadow, sky view and reflection.
 
@@ -256,7 +268,7 @@ def retrieve(
 
     References
     ----------
-    Hsu (2015); Hsiao et al. (2011); :doc:`/retrieval`.
+    Hsu (2015); Hsiao et al. (2011).
 
     Examples
     --------
@@ -266,19 +278,28 @@ def retrieve(
     >>> radkit.retrieval.to_hours(instants)["ghi"].dims
     ('time', 'lat', 'lon')
     """
-    settings, ground = settings or Settings(), ground or Ground(scenes)
-    dims, time = ("time", *grid_dims(scenes)), scenes.indexes["time"]
-    like, (channels, azimuth) = scenes["reflectance"].transpose(*dims), _channels(scenes, ground)
-    zenith, mu = channels["solar_zenith"], channels["mu"]
-    declined = _registered(channels, mu, ground, like.shape[1:]) if settings.register else False
-    up, reference = zenith < 90, None
+    settings = settings or Settings()
+    ground = ground or Ground(scenes)
+    dims = ("time", *grid_dims(scenes))
+    time = scenes.indexes["time"]
+    like = scenes["reflectance"].transpose(*dims)
+    channels, azimuth = _channels(scenes, ground)
+    zenith = channels["solar_zenith"]
+    mu = channels["mu"]
+    declined = (
+        _register_in_place(channels, mu, ground, like.shape[1:]) if settings.register else False
+    )
+    up = zenith < 90
+    reference = None
     if isinstance(settings.reference, np.ndarray):
         reference = settings.reference
     elif settings.reference or settings.model == "index":
-        reference = ground_reference(sample_of(channels["reflectance"], mu), time, zone_of(scenes))
+        reference = ground_reference(
+            albedo_sample(channels["reflectance"], mu), time, zone_of(scenes)
+        )
         if np.isnan(reference).all(axis=0).any():
-            warn(TOO_SHORT)
-    albedo = _or(settings.ground_albedo, TOWN_ALBEDO)
+            warn(SHORT_RECORD_WARNING)
+    albedo = _filled(settings.ground_albedo, TOWN_ALBEDO)
     flat = _on_level_ground(channels, time, ground, settings, reference)
     lit = np.array([ground.lit(*angles) for angles in zip(zenith, azimuth, strict=True)])
     result = with_terrain(
@@ -290,13 +311,13 @@ def retrieve(
         ground_albedo=albedo,
     )
     result["albedo"] = np.where(up, flat["albedo"], np.nan)
-    result["cloudy"] = flat["cloudy"] + 0 * result["albedo"]
-    hidden = np.divide(
+    result["cloudy"] = flat["cloudy"] + 0 * result["albedo"]  # NaN where the albedo is
+    terrain_factor = np.divide(
         result["ghi"], flat["ghi"], np.ones_like(result["ghi"]), where=flat["ghi"] > 0
     )
-    result["clear_sky"] = np.where(up, flat["clear_sky"] * hidden, 0) + 0 * result["ghi"]
+    result["clear_sky"] = np.where(up, flat["clear_sky"] * terrain_factor, 0) + 0 * result["ghi"]
     needed = ("reflectance", "t11", "t12") if settings.model == "hsu" else ("reflectance",)
-    doubts = {
+    conditions = {
         Quality.LOW_SUN: zenith > _LOW_SUN,
         Quality.SATURATED_CLOUD: flat["cloud_factor"] == 0,
         Quality.MISSING_CHANNEL: np.isnan(sum(channels.get(name, np.nan) for name in needed)),
@@ -304,9 +325,8 @@ def retrieve(
         Quality.NO_REFERENCE: reference is not None and np.isnan(reference),
     }
     variables = {name: values.astype(np.float32) for name, values in result.items()}
-    variables["quality"] = np.sum(
-        [(up & where) * int(bit) for bit, where in doubts.items()], axis=0
-    ).astype(np.int8)
+    bits = [(up & condition) * int(bit) for bit, condition in conditions.items()]
+    variables["quality"] = np.sum(bits, axis=0).astype(np.int8)
     described = {
         name: (dims, values.reshape(like.shape), OUTPUTS[name])
         for name, values in variables.items()
@@ -317,16 +337,22 @@ def retrieve(
     return instants
 
 
-def high_sun_albedo(instants: xr.Dataset) -> xr.DataArray:
-    """The ``albedo`` of :func:`retrieve`, NaN under a low sun."""
+def high_sun_albedo(scenes: xr.Dataset) -> xr.DataArray:
+    """The scenes' albedo as :func:`retrieve` gives it, and NaN under a low sun."""
+    instants = retrieve(scenes, Settings("sdem"))
     return instants["albedo"].where(instants["quality"] & int(Quality.LOW_SUN) == 0)
 
 
 def to_hours(instants: xr.Dataset) -> xr.Dataset:
-    """Hourly means, stamped by their end. Hours without a scene are absent.
+    """Average retrieved instants to hours, labelled by their end. Hours without a scene are absent.
 
-    Each scene counts for the time that is nearer to it than to another, so one on the hour counts
-    for both of its hours. A lone scene stands for the hour that it opens.
+    Each scene is weighted by the time that is nearer to it than to any other scene, so a scene on the
+    hour counts for both hours. A single scene stands for the hour that it starts.
+
+    Parameters
+    ----------
+    instants
+        The result of :func:`retrieve`.
 
     Returns
     -------
@@ -335,7 +361,7 @@ def to_hours(instants: xr.Dataset) -> xr.Dataset:
 
     References
     ----------
-    Hsiao et al. (2011); :doc:`/retrieval`.
+    Hsiao et al. (2011).
     """
     instants = instants.sortby("time")
     return hours_from(instants, scene_shares(instants.indexes["time"]))
@@ -343,23 +369,18 @@ def to_hours(instants: xr.Dataset) -> xr.Dataset:
 
 def hours_from(instants: xr.Dataset, shares: Shares) -> xr.Dataset:
     """:func:`to_hours`, for the hours of ``shares`` alone."""
-    hours = shares.means(instants.drop_vars("quality"))
-    dims, axis = instants["quality"].dims, instants["quality"].get_axis_num("time")
-    hours = hours.transpose(*dims)
-    own = (
-        hour_ends(instants.indexes["time"]).values[shares.layers] == shares.hours.values[:, None]
-    ) & (shares.seconds > 0)
-    own = np.expand_dims(own, [n if n < axis else n + 1 for n in range(len(dims)) if n != axis])
-    # Scenes are counted, and their quality told, in the hour in which they were taken.
-    quality, seen = (
-        one.values.take(shares.layers, axis) * own
-        for one in (instants["quality"], instants["ghi"].notnull())
-    )
+    dims = instants["quality"].dims
+    axis = instants["quality"].get_axis_num("time")
+    hours = shares.means(instants.drop_vars("quality")).transpose(*dims)
+    # A scene adds to the count and the quality bits only of the hour in which it was taken.
+    hour_taken = hour_ends(instants.indexes["time"]).values[shares.layers]
+    in_hour = (hour_taken == shares.hours.values[:, None]) & (shares.seconds > 0)
+    place_axes = [n if n < axis else n + 1 for n in range(len(dims)) if n != axis]
+    in_hour = np.expand_dims(in_hour, place_axes)
+    quality = instants["quality"].values.take(shares.layers, axis) * in_hour
+    has_value = instants["ghi"].notnull().values.take(shares.layers, axis) * in_hour
     hours["quality"] = (dims, np.bitwise_or.reduce(quality, axis + 1))
-    hours["scenes"] = (dims, seen.sum(axis + 1, dtype=np.int16))
-    return hours.assign(
-        {
-            name: hours[name].drop_attrs(deep=False).assign_attrs(about)
-            for name, about in OUTPUTS.items()
-        }
-    ).assign_attrs(instants.attrs)
+    hours["scenes"] = (dims, has_value.sum(axis + 1, dtype=np.int16))
+    for name, attributes in OUTPUTS.items():
+        hours[name].attrs = attributes
+    return hours.assign_attrs(instants.attrs)

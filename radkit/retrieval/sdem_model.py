@@ -21,9 +21,16 @@ _DIFFUSE = np.array(
 
 
 def aerosol_zones(lat: Any, lon: Any, elevation: Any) -> np.ndarray:
-    """The paper's optical depth at 500 nm over Taiwan.
+    """Aerosol optical depth at 500 nm in the paper's zones of Taiwan.
 
-    Elsewhere it is 0.30, or 0.10 above 1000 m. Positions are in degrees, and ``elevation`` in m.
+    Outside the zones it is 0.30. Above 1000 m it is 0.10 everywhere.
+
+    Parameters
+    ----------
+    lat, lon
+        Degrees north and east.
+    elevation
+        Metres.
 
     Returns
     -------
@@ -50,12 +57,20 @@ def sdem(
     ground_albedo: Any = TOWN_ALBEDO,
     cloud_factor: str = "physical",
 ) -> dict[str, np.ndarray]:
-    """Irradiance on open, level ground at an instant, with every intermediate.
-
-    The arguments are as for :func:`hsu`, with the aerosol's ``optical_depth`` at 500 nm.
+    """Irradiance on open, level ground at an instant, with the intermediate results.
 
     Parameters
     ----------
+    day
+        Day of the year, 1-366.
+    solar_zenith
+        Degrees.
+    reflectance
+        Visible, 0-1, not divided by the cosine of the solar zenith angle (mu).
+    optical_depth
+        Of the aerosol at 500 nm, 0 or more.
+    ground_albedo
+        From 0 to 1. A brighter pixel is taken as cloudy.
     cloud_factor
         "physical" is 1 - reflectance / mu, a modification. "published" is the paper's
         1 - reflectance x mu, under which a thick cloud turns transparent as the sun sinks.
@@ -67,7 +82,7 @@ def sdem(
 
     References
     ----------
-    Hsiao et al. (2011); :doc:`/departures`.
+    Hsiao et al. (2011).
 
     Examples
     --------
@@ -86,15 +101,14 @@ def sdem(
     transmittance = np.maximum(alpha + gamma * optical_depth / mu, 0)
     albedo = reflectance / mu
     cloudy = albedo > ground_albedo
-    factor = np.maximum(
-        1 - cloudy * (albedo if cloud_factor == "physical" else reflectance * mu), 0
-    )
-    normal, clearness = normal_irradiance(day), transmittance * factor
+    blocked = albedo if cloud_factor == "physical" else reflectance * mu
+    factor = np.maximum(1 - cloudy * blocked, 0)
+    normal = normal_irradiance(day)
+    clearness = transmittance * factor
     ghi = np.where(up, normal * mu * clearness, 0)
     # The margin keeps a reflectance of 0.1 in its class when it was stored in single precision.
-    c, k, n = np.moveaxis(
-        _DIFFUSE[(reflectance > 0.100001).astype(int) + (reflectance > 0.200001)], -1, 0
-    )
+    reflectance_class = (reflectance > 0.100001).astype(int) + (reflectance > 0.200001)
+    c, k, n = np.moveaxis(_DIFFUSE[reflectance_class], -1, 0)
     diffuse_fraction = np.where(up, c / (1 + (clearness / k) ** n), 1)
     return {
         "ghi": ghi,
@@ -114,7 +128,14 @@ def sdem(
 
 
 def terrain_view(slope: Any, sky_view: Any) -> Any:
-    """The share of a slope's view that is other ground, for a ``slope`` in degrees.
+    """The terrain configuration factor: the share of a slope's view that is other ground.
+
+    Parameters
+    ----------
+    slope
+        Degrees, 0-90.
+    sky_view
+        The sky view factor, 0-1.
 
     Returns
     -------
@@ -131,10 +152,20 @@ def terrain_view(slope: Any, sky_view: Any) -> Any:
 def with_terrain(
     direct: Any, diffuse: Any, *, lit: Any, sky_view: Any, ground_view: Any, ground_albedo: Any
 ) -> dict[str, np.ndarray]:
-    """The light on a level surface among terrain, from ``direct`` and ``diffuse`` in the open.
+    """Irradiance on a level surface, with the terrain's shadow, obstruction and reflection.
 
-    ``lit`` is the share of the place that is out of shadow, and ``ground_view`` is
-    :func:`terrain_view`.
+    Parameters
+    ----------
+    direct, diffuse
+        W/m2 on open, level ground.
+    lit
+        The share of the place that is not in shadow, 0-1.
+    sky_view
+        The sky view factor, 0-1.
+    ground_view
+        The result of :func:`terrain_view`, 0-1.
+    ground_albedo
+        Of the surrounding ground, 0-1.
 
     Returns
     -------
@@ -143,9 +174,10 @@ def with_terrain(
 
     References
     ----------
-    Hsiao et al. (2011); :doc:`/departures`.
+    Hsiao et al. (2011).
     """
-    direct, diffuse = direct * lit, diffuse * sky_view
+    direct = direct * lit
+    diffuse = diffuse * sky_view
     reflected = ground_view * ground_albedo * (direct + diffuse)
     return {
         "ghi": direct + diffuse + reflected,

@@ -1,4 +1,7 @@
-"""Retrievals against stations, as Hsiao et al. (2011) score them."""
+"""Validation of retrievals against stations, by sky condition, as in the two papers.
+
+The papers classify clouds and select clear days without giving rules, so the rules here are radkit's.
+"""
 
 import numpy as np
 import pandas as pd
@@ -13,18 +16,31 @@ from radkit.retrieval.relief import CellMeans
 from radkit.solar import clear_sky
 
 CLOUD_CLASSES = ("No cloud seen", "Low cloud", "Middle cloud", "Thin high cloud", "Deep cloud")
-_TOPS = (285.0, 270.0, 245.0)  # K at 11 microns, below which a top is low, middle and high
-_THIN = 2.5  # K; ice that is not opaque passes more at 11 microns than at 12
-_CLOUD_ALBEDO = 0.25  # warm cloud shows in the visible alone
-_HIGH_SUN, _FEWEST_HOURS = 200.0, 5  # W/m2 of clear sky
-_DIMMEST, _ROUGHEST = 0.75, 0.05  # of the clear sky
+# Brightness temperatures at 11 microns in K, below which a cloud top is low, middle and high.
+_LOW_TOP = 285.0
+_MIDDLE_TOP = 270.0
+_HIGH_TOP = 245.0
+_THIN_ICE = 2.5  # K; ice that is not opaque passes more at 11 microns than at 12
+_CLOUD_ALBEDO = 0.25  # warm cloud shows only in the visible
+_HIGH_SUN = 200.0  # W/m2 of clear sky
+_MIN_HIGH_SUN_HOURS = 5
+_MIN_INDEX = 0.75  # clear-sky index
+_MAX_ROUGHNESS = 0.05  # clear-sky index
 
 
 @takes_selections
 def sky_pairs(flagged: xr.Dataset, retrieved: xr.Dataset) -> pd.DataFrame:
-    """:func:`radkit.compare.pair` for the dry, sunlit hours. ``sky`` is the imagery's own verdict.
+    """Pair retrieved and measured hours that are dry and sunlit, and label their sky.
 
-    An hour is "clear" if none of its scenes was brighter than the ground, and else "cloudy".
+    ``sky`` is "clear" if none of the hour's scenes was brighter than the ground, and else "cloudy".
+    The other columns are those of :func:`radkit.compare.pair`.
+
+    Parameters
+    ----------
+    flagged
+        A quality-controlled network. If it has ``rain``, hours with rain are left out.
+    retrieved
+        Hours from :func:`to_hours`, as a field or at stations.
 
     Returns
     -------
@@ -35,19 +51,15 @@ def sky_pairs(flagged: xr.Dataset, retrieved: xr.Dataset) -> pd.DataFrame:
     ----------
     Hsiao et al. (2011), figures 4 and 5.
     """
-    dry = (
-        flagged.assign(ghi=flagged["ghi"].where(~(flagged["rain"] > 0)))
-        if "rain" in flagged
-        else flagged
-    )
+    dry = flagged
+    if "rain" in flagged:
+        dry = flagged.assign(ghi=flagged["ghi"].where(~(flagged["rain"] > 0)))
     pairs = compare.pair(dry, retrieved)
     cloudy = by_day(at_stations(retrieved[["cloudy"]].rename(cloudy="ghi"), flagged)["ghi"])
-    share = cloudy.sel(
-        {name: xr.DataArray(np.asarray(pairs[name])) for name in ("station", "day", "hour")}
-    ).values
-    return pairs.assign(sky=np.where(share > 0, "cloudy", "clear"), cloud_share=share)[
-        np.isfinite(share)
-    ]
+    keys = {name: xr.DataArray(np.asarray(pairs[name])) for name in ("station", "day", "hour")}
+    share = cloudy.sel(keys).values
+    pairs = pairs.assign(sky=np.where(share > 0, "cloudy", "clear"), cloud_share=share)
+    return pairs[np.isfinite(share)]
 
 
 @takes_selections
@@ -55,6 +67,15 @@ def regression_table(
     pairs: pd.DataFrame, network: xr.Dataset, terrain: xr.Dataset | None = None
 ) -> pd.DataFrame:
     """Fit satellite = b x ground at each station.
+
+    Parameters
+    ----------
+    pairs
+        From :func:`sky_pairs` or :func:`radkit.compare.pair`, in W/m2.
+    network
+        Gives the stations' names and elevations.
+    terrain
+        From :func:`terrain`, for the slope at each station. Without it, the slope is NaN.
 
     Returns
     -------
@@ -79,29 +100,28 @@ def regression_table(
 
 
 def cloud_classes(t11: xr.DataArray, t12: xr.DataArray, albedo: xr.DataArray) -> xr.DataArray:
-    """Places in CLOUD_CLASSES, for a warm, low land: cold ground would pass for cloud."""
-    rules = [
-        (t11 - t12 >= _THIN) & (t11 < _TOPS[0]),
-        t11 < _TOPS[2],
-        t11 < _TOPS[1],
-        (t11 < _TOPS[0]) | (albedo > _CLOUD_ALBEDO),
-    ]
-    return t11.copy(
-        data=np.select([rule.transpose(*t11.dims) for rule in rules], [3.0, 4, 2, 1], 0)
-    ).where((t11 + t12).notnull())
+    """Each pixel's index in CLOUD_CLASSES. For warm lowland only: cold ground is taken as cloud."""
+    rules = {
+        "Thin high cloud": (t11 - t12 >= _THIN_ICE) & (t11 < _LOW_TOP),
+        "Deep cloud": t11 < _HIGH_TOP,
+        "Middle cloud": t11 < _MIDDLE_TOP,
+        "Low cloud": (t11 < _LOW_TOP) | (albedo > _CLOUD_ALBEDO),
+    }
+    conditions = [rule.transpose(*t11.dims) for rule in rules.values()]
+    numbers = [float(CLOUD_CLASSES.index(name)) for name in rules]
+    return t11.copy(data=np.select(conditions, numbers, 0)).where((t11 + t12).notnull())
 
 
 def clear_days(network: xr.Dataset) -> pd.DataFrame:
-    """By day and station, whether the measured curve is bright and smooth, which is Hsiao's test by eye.
+    """By day and station, whether the measured curve is high and smooth. Hsiao et al. judged by eye.
 
-    Every hour with a high sun has a value, of at least 0.75 of the clear sky, and none stands more than
-    0.05 of it off the mean of the hours on its two sides.
+    Every hour with a high sun must have a clear-sky index of at least 0.75, and within 0.05 of the
+    mean of the hours before and after it.
     """
     clear = by_day(clear_sky(network))
-    high, index = clear > _HIGH_SUN, by_day(usable(network, 2)) / clear.where(clear > _HIGH_SUN)
-    rough = abs(index - (index.shift(hour=1) + index.shift(hour=-1)) / 2) > _ROUGHEST
-    return day_table(
-        ((index >= _DIMMEST) | ~high).all("hour")
-        & ~rough.any("hour")
-        & (high.sum("hour") >= _FEWEST_HOURS)
-    )
+    high_sun = clear > _HIGH_SUN
+    index = by_day(usable(network, 2)) / clear.where(high_sun)
+    roughness = abs(index - (index.shift(hour=1) + index.shift(hour=-1)) / 2)
+    bright = ((index >= _MIN_INDEX) | ~high_sun).all("hour")
+    smooth = ~(roughness > _MAX_ROUGHNESS).any("hour")
+    return day_table(bright & smooth & (high_sun.sum("hour") >= _MIN_HIGH_SUN_HOURS))

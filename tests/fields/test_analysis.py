@@ -126,9 +126,9 @@ def test_nothing_of_a_station_reaches_its_own_validation(demo):
     for factor in (1, 0.5):
         observed = network["ghi"].where(network["station"] != first, factor * network["ghi"])
         tables.append(fields.Analysis(observed, network.drop_dims("time")).cross_validation())
-    own = tables[0]["station"] == first
-    np.testing.assert_array_equal(tables[0]["analysis"][own], tables[1]["analysis"][own])
-    assert (tables[0]["analysis"][~own] != tables[1]["analysis"][~own]).any()
+    held_out = tables[0]["station"] == first
+    np.testing.assert_array_equal(tables[0]["analysis"][held_out], tables[1]["analysis"][held_out])
+    assert (tables[0]["analysis"][~held_out] != tables[1]["analysis"][~held_out]).any()
 
 
 def test_the_default_grid(network):

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 
 import radkit
 from radkit import RadkitError, RadkitWarning, fields, io
-from radkit.commands import correct_grid
+from radkit.commands.correct import _TileCorrector
 from radkit.core.grids import regular_grid
 from tests.builders import clear_network, plain_csv, write
 from tests.io.test_storing import assert_cf
@@ -81,7 +81,7 @@ def test_a_stored_fit_gives_the_same(whole, files, command, tmp_path):
 
 
 def test_an_interrupted_run_does_only_what_is_left(whole, files, tmp_path, monkeypatch):
-    job, calls = correct_grid._Job.__call__, []
+    job, calls = _TileCorrector.__call__, []
 
     def failing(self, work, key):
         calls.append(key)
@@ -89,7 +89,7 @@ def test_an_interrupted_run_does_only_what_is_left(whole, files, tmp_path, monke
             raise KeyboardInterrupt
         job(self, work, key)
 
-    monkeypatch.setattr(correct_grid._Job, "__call__", failing)
+    monkeypatch.setattr(_TileCorrector, "__call__", failing)
     with pytest.raises(KeyboardInterrupt):
         correct(files, tmp_path / "a.zarr")
     assert not (tmp_path / "a.zarr").exists()
@@ -161,9 +161,9 @@ def test_points_with_a_stored_fit(series, tmp_path):
         save_fit=tmp_path / "fit.nc",
     )
     radkit.run_correct(model, tmp_path / "b.nc", fit=tmp_path / "fit.nc")
-    one, two = (io.open_network(tmp_path / name)["ghi"] for name in ("a.nc", "b.nc"))
-    xr.testing.assert_equal(one, two)
-    assert np.abs(one - truth["ghi"]).where(one > 100).max() < 0.5
+    fitted, applied = (io.open_network(tmp_path / name)["ghi"] for name in ("a.nc", "b.nc"))
+    xr.testing.assert_equal(fitted, applied)
+    assert np.abs(fitted - truth["ghi"]).where(fitted > 100).max() < 0.5
     assert radkit.open_series(model, stations="").sizes["time"] == 1096 * 24  # as notebooks call it
     for name in ("a.nc", "fit.nc"):
         assert_cf(tmp_path / name)

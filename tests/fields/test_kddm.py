@@ -85,9 +85,11 @@ def test_a_year_left_out_does_not_shape_its_own_correction(truth):
     first_year = hours("2018-01-01 01:00", "2019-01-01 00:00")
     other = truth.copy()
     other.loc[:, first_year] *= 0.5
-    one, two = (fields.cross_validate_kddm(1.2 * truth, reference) for reference in (truth, other))
-    xr.testing.assert_equal(one.loc[:, first_year], two.loc[:, first_year])
-    assert two.sel(time="2019").mean() < 0.9 * one.sel(time="2019").mean()
+    plain, altered = (
+        fields.cross_validate_kddm(1.2 * truth, reference) for reference in (truth, other)
+    )
+    xr.testing.assert_equal(plain.loc[:, first_year], altered.loc[:, first_year])
+    assert altered.sel(time="2019").mean() < 0.9 * plain.sel(time="2019").mean()
     with pytest.raises(RadkitError, match="two years or more"):
         fields.cross_validate_kddm(truth, truth.loc[:, first_year])
 

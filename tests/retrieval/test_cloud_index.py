@@ -10,7 +10,7 @@ import xarray as xr
 
 import radkit
 from radkit import io, qc, retrieval
-from radkit.commands.retrieving import grid
+from radkit.commands.retrieve import _GridWriter
 from radkit.retrieval.validation import clear_days, cloud_classes
 from radkit.solar import clear_sky
 from radkit.solar.clearsky import ineichen_parts, linke_turbidity
@@ -71,14 +71,14 @@ def test_bright_ground_is_clear_and_cloud_is_cloud_on_any_ground():
 def test_a_grid_on_disk_equals_one_in_memory_and_resumes(tmp_path, monkeypatch, command):
     scenes = scenes_of(9, cloudy=(2,), hours=(2, 3, 4))
     scenes.to_netcdf(tmp_path / "s.nc")
-    refer, sample = grid._Days.refer, grid._Days.sample
-    monkeypatch.setattr(grid._Days, "refer", lambda *_: 1 / 0)
+    refer, sample = _GridWriter.store_reference, _GridWriter.store_samples
+    monkeypatch.setattr(_GridWriter, "store_reference", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         radkit.run_retrieve(tmp_path / "s.nc", tmp_path / "r.nc", model="index")
-    monkeypatch.setattr(grid._Days, "refer", refer)
-    monkeypatch.setattr(grid._Days, "sample", lambda *_: 1 / 0)
+    monkeypatch.setattr(_GridWriter, "store_reference", refer)
+    monkeypatch.setattr(_GridWriter, "store_samples", lambda *_: 1 / 0)
     radkit.run_retrieve(tmp_path / "s.nc", tmp_path / "r.nc", model="index")
-    monkeypatch.setattr(grid._Days, "sample", sample)
+    monkeypatch.setattr(_GridWriter, "store_samples", sample)
     expected = retrieval.to_hours(retrieval.retrieve(scenes, retrieval.Settings("index")))["ghi"]
     np.testing.assert_allclose(
         io.open_field(tmp_path / "r.nc")["ghi"].sel(time=expected["time"]), expected, 1e-5
@@ -111,12 +111,12 @@ def test_terrain_shades_the_cloud_index():
             "horizon": (flat + 80).expand_dims(azimuth=[0, 180]),
         }
     )
-    open_, hidden = (
-        retrieval.retrieve(scenes, retrieval.Settings("index"), retrieval.Ground(scenes, one))
-        for one in (None, wall)
+    open_, shaded = (
+        retrieval.retrieve(scenes, retrieval.Settings("index"), retrieval.Ground(scenes, terrain))
+        for terrain in (None, wall)
     )
-    assert (hidden["direct"] == 0).all()
-    np.testing.assert_allclose(hidden["diffuse"], open_["diffuse"] / 2, 1e-5)
+    assert (shaded["direct"] == 0).all()
+    np.testing.assert_allclose(shaded["diffuse"], open_["diffuse"] / 2, 1e-5)
 
 
 @pytest.fixture(scope="module")
@@ -181,8 +181,8 @@ def test_tuning_is_not_applied_where_it_does_not_help_nor_made_from_too_little(t
 
 def test_the_rules_for_cloud_classes_and_clear_days():
     t11, split, albedo = (
-        xr.DataArray(one)
-        for one in (
+        xr.DataArray(values)
+        for values in (
             [295, 290, 280, 260, 265, 220, np.nan],
             [1, 1, 1, 1, 4, 0, 1],
             [0.1, 0.5, 0.2, 0.5, 0.2, 0.8, 0.1],
@@ -200,7 +200,7 @@ def test_the_rules_for_cloud_classes_and_clear_days():
 
 def test_desert_rock(shared, tmp_path):
     table = imagery.desert_rock(shared, tmp_path, model="index")
-    clear, cloudy = (table[table["day_class"] == one] for one in (2, 0))
+    clear, cloudy = (table[table["day_class"] == code] for code in (2, 0))
     assert clear["ghi"].sum() / clear["clear"].sum() == pytest.approx(1, abs=0.03)
     assert (clear["ghi"] - clear["clear"]).pow(2).mean() < 30**2
     assert cloudy["ghi"].sum() / cloudy["clear"].sum() < 0.75

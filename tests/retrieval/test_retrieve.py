@@ -9,7 +9,7 @@ import xarray as xr
 
 import radkit
 from radkit import RadkitError, RadkitWarning, io, retrieval
-from radkit.commands.retrieving import grid as workflow
+from radkit.commands.retrieve import _GridWriter
 from radkit.core.grids import regular_grid
 from radkit.demo import make_dem, make_demo, make_imagery
 from radkit.retrieval import Quality
@@ -346,7 +346,7 @@ def test_the_recent_minimum_tells_bright_ground_from_cloud(tmp_path):
 
 def test_an_interrupted_run_takes_up_its_finished_days(tmp_path, monkeypatch):
     scenes(pd.date_range("2020-06-01 04:00", periods=40)).to_netcdf(tmp_path / "in.nc")
-    done, original = [], workflow._Days.__call__
+    done, original = [], _GridWriter.write_day
 
     def counting(job, work, key, stop_at="2020-07-05"):
         if key == stop_at:
@@ -355,7 +355,7 @@ def test_an_interrupted_run_takes_up_its_finished_days(tmp_path, monkeypatch):
         done.append(key)
         return remarks
 
-    monkeypatch.setattr(workflow._Days, "__call__", counting)
+    monkeypatch.setattr(_GridWriter, "write_day", counting)
     with pytest.raises(KeyboardInterrupt):
         radkit.run_retrieve(tmp_path / "in.nc", tmp_path / "r.nc", model="sdem")
     assert not (tmp_path / "r.nc").exists()

@@ -98,29 +98,29 @@ def test_against_brute_force_on_the_real_dem(shared):
 
 
 @pytest.mark.parametrize(
-    "form", ["projected.tif", "geographic.tif", "projected.nc", "geographic.nc"]
+    "name", ["projected.tif", "geographic.tif", "projected.nc", "geographic.nc"]
 )
-def test_the_command_reads_every_form_with_its_gaps(tmp_path, command, form):
-    dem = shaped(lambda x, y: TAN30 * y, "degrees" if "geo" in form else (30, 30), 41)
+def test_the_command_reads_every_format_with_its_gaps(tmp_path, command, name):
+    dem = shaped(lambda x, y: TAN30 * y, "degrees" if "geo" in name else (30, 30), 41)
     dem[:3] = -9999
-    if form != "geographic.nc":
+    if name != "geographic.nc":
         dem = (
             dem.rename(lat="y", lon="x")
-            if "geo" in form
+            if "geo" in name
             else dem.assign_coords(x=dem["x"] + 250_000, y=dem["y"] + 2_650_000)
         )
-        dem = dem[::-1].rio.write_crs(4326 if "geo" in form else 3826)
-    dem.rio.to_raster(tmp_path / form) if "tif" in form else dem.to_dataset(name="z").to_netcdf(
-        tmp_path / form
+        dem = dem[::-1].rio.write_crs(4326 if "geo" in name else 3826)
+    dem.rio.to_raster(tmp_path / name) if "tif" in name else dem.to_dataset(name="z").to_netcdf(
+        tmp_path / name
     )
-    command("terrain", tmp_path / form, "--azimuths", 36, "-o", tmp_path / "t.nc")
+    command("terrain", tmp_path / name, "--azimuths", 36, "-o", tmp_path / "t.nc")
     with io.open_terrain(tmp_path / "t.nc") as terrain:
         assert terrain["horizon"][:, :3].isnull().all()
         np.testing.assert_allclose(terrain["slope"][3:], 30, atol=0.05)
         np.testing.assert_allclose(
             [terrain["aspect"][20, 20], terrain["horizon"][0, 20, 20]], [180, 30], atol=0.1
         )
-    if form == "geographic.tif":
+    if name == "geographic.tif":
         assert_cf(tmp_path / "t.nc")
 
 
@@ -130,7 +130,7 @@ def test_averaging_first_flattens_what_averaging_afterwards_keeps():
     coarse = retrieval.averaged(dem, grid)
     np.testing.assert_allclose(coarse, grid["mean"])
     first, after = (
-        retrieval.Ground(grid, retrieval.terrain(one, 8).compute()) for one in (coarse, dem)
+        retrieval.Ground(grid, retrieval.terrain(height, 8).compute()) for height in (coarse, dem)
     )
     sun = (np.full(25, 75.0), np.full(25, 90.0))
     assert first.lit(*sun).min() == 1
