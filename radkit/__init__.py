@@ -38,7 +38,7 @@ _HOMES = {
     "open_product": "commands.analyse",
     "run_correct": "commands.correct",
     "open_series": "commands.correct",
-    "on_same_places": "commands.correct",
+    "on_same_places": "fields.bias_correction",
     "run_qc": "commands.station_commands",
     "run_report": "commands.report",
     "summary": "diagnosis.overview",

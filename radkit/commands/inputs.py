@@ -32,6 +32,16 @@ def given(options: Mapping[str, Any]) -> Any:
     return {name: value for name, value in options.items() if is_set(value)}
 
 
+def call_options(arguments: Mapping[str, Any], *leave_out: str) -> dict[str, Any]:
+    """The options among ``arguments``, which are ``locals()`` on the first line of a command.
+
+    Those in ``**options`` are included. ``paths``, ``output`` and ``leave_out`` are not.
+    """
+    merged = {**arguments.get("options", {}), **arguments}
+    unwanted = {"options", "paths", "output", *leave_out}
+    return {name: value for name, value in merged.items() if name not in unwanted}
+
+
 def split_period(options: Mapping[str, Any]) -> tuple[Period, Any]:
     """The period, and the other options that are set."""
     rest = given(options)

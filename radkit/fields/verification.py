@@ -12,6 +12,7 @@ from radkit.core.grids import grid_dims
 from radkit.core.selection import takes_selections
 from radkit.fields.kddm import by_cell, is_daily, local_time_axis
 from radkit.mending.trends import linear_trend
+from radkit.qc.flags import usable
 from radkit.solar.daily_sums import daily_means
 
 SCORED_ABOVE = 20.0  # W/m2 of the reference
@@ -105,9 +106,10 @@ def station_rmse(flagged: xr.Dataset, **versions: xr.DataArray) -> pd.DataFrame:
     ----------
     TCCIP (2023), table 1.
     """
+    ground = flagged.assign(ghi=usable(flagged))  # a wrong gain would be blamed on the model
     tables = []
     for name, field in versions.items():
-        pairs = compare.pair(flagged, field.to_dataset(name="ghi"))
+        pairs = compare.pair(ground, field.to_dataset(name="ghi"))
         scores = compare.scores(pairs, ["station", "month"], intervals=False)
         tables.append(scores.assign(version=name))
     table = pd.concat(tables).pivot_table(

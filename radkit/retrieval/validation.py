@@ -51,10 +51,10 @@ def sky_pairs(flagged: xr.Dataset, retrieved: xr.Dataset) -> pd.DataFrame:
     ----------
     Hsiao et al. (2011), figures 4 and 5.
     """
-    dry = flagged
+    ground = usable(flagged)  # a wrong gain would be blamed on the retrieval
     if "rain" in flagged:
-        dry = flagged.assign(ghi=flagged["ghi"].where(~(flagged["rain"] > 0)))
-    pairs = compare.pair(dry, retrieved)
+        ground = ground.where(~(flagged["rain"] > 0))
+    pairs = compare.pair(flagged.assign(ghi=ground), retrieved)
     cloudy = by_day(at_stations(retrieved[["cloudy"]].rename(cloudy="ghi"), flagged)["ghi"])
     keys = {name: xr.DataArray(np.asarray(pairs[name])) for name in ("station", "day", "hour")}
     share = cloudy.sel(keys).values
