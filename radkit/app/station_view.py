@@ -61,7 +61,7 @@ class StationView(View):
         self.panels = choice({tr(name): name for name in PANELS}, several=True, value=defaults)
         self.ratio = choice({tr("Days in W/m²"): False, tr("Clear-sky index"): True})
         self.overlays = pn.widgets.MultiChoice(
-            placeholder=tr("Overlay a neighbour, the satellite or the mended series"),
+            placeholder=tr("Overlay another series"),
             option_limit=400, min_width=320, margin=(2, 8), styles={"flex": "1 1 320px"},
             css_classes=["overlays"], sizing_mode="stretch_width",
             stylesheets=["input.choices__input { min-width: 16em !important }"],  # Chinese is wider

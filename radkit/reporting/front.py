@@ -233,17 +233,19 @@ def _work_summary(
     def names(rows: pd.DataFrame) -> str:
         return some([labels[station] for station in rows["station"].unique()], 6)
 
+    count = verdict.needs_work(instruments).sum()
     sentences = [
-        tr(
-            "Work is needed at {open} of {all} stations. Of the others, {ended} had faults that "
-            "have ended, {valid} had no fault, and {unknown} could not be judged.",
-            open=verdict.needs_work(instruments).sum(),
-            all=len(instruments),
+        tr("Work is needed at {open} of {all} stations.", open=count, all=len(instruments))
+    ]
+    if count < len(instruments):
+        others = tr(
+            "Of the others, {ended} had faults that have ended, {valid} had no fault, "
+            "and {unknown} could not be judged.",
             ended=(instruments["verdict"] == SOUND_AGAIN).sum(),
             valid=(instruments["verdict"] == SOUND).sum(),
             unknown=(instruments["advice"] == NOT_JUDGED).sum(),
         )
-    ]
+        sentences.append(others)
     due = verdicts[(verdicts["advice"] == fault.RECALIBRATE) & ~verdicts["later"]]
     if len(due):
         sentences.append(tr("To be recalibrated: {names}.", names=names(due)))
