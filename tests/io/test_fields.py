@@ -1,4 +1,4 @@
-"""Gridded irradiance in its many forms."""
+"""Gridded irradiance in its many formats."""
 
 import numpy as np
 import pandas as pd
@@ -65,7 +65,7 @@ def curvilinear(data):
     )
 
 
-FORMS = {
+FORMATS = {
     "plain": lambda data: data,
     "north first": lambda data: data.isel(lat=slice(None, None, -1)),
     "0-360": lambda data: data.assign_coords(lon=data["lon"] + 360),
@@ -93,9 +93,9 @@ def assert_read_right(path, **options):
         np.testing.assert_allclose(series["ghi"], EXPECTED, atol=0.01)
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_forms(tmp_path, form):
-    FORMS[form](field()).to_netcdf(tmp_path / "a.nc")
+@pytest.mark.parametrize("format_name", FORMATS)
+def test_formats(tmp_path, format_name):
+    FORMATS[format_name](field()).to_netcdf(tmp_path / "a.nc")
     assert_read_right(tmp_path / "a.nc")
 
 

@@ -1,4 +1,4 @@
-"""Each named form, written from its description with one synthetic day, must give that day."""
+"""Each named format, written from its description with one synthetic day, must give that day."""
 
 import io as text_io
 import json
@@ -67,7 +67,7 @@ NSRDB = (
     "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone,GHI Units\n"
     "NSRDB,77,45.0,0.0,-7,50,-7,w/m2\nYear,Month,Day,Hour,Minute,Clearsky GHI,GHI,Temperature\n"
 ) + lines("{t:%Y,%m,%d,%H,%M},900,{w},20", zone=-7, before=30)
-FORMS = {
+FORMATS = {
     "KNMI": "# SOURCE: (KNMI)\n# STN  LON(east)  LAT(north)  ALT(m)  NAME\n# 260   0.000   45.000   1.90  De Bilt\n"
     "# STN,YYYYMMDD,   HH,    T,   TD,   SQ,    Q,   DR,   RH,    U\n\n"
     + lines("  260,{s:%Y%m%d},{h:5},  200,   90,    0,{jcm:5.0f},    0,   -1,   60"),
@@ -139,9 +139,9 @@ DELIMITED = [
 ]
 
 
-def read(tmp_path, form, text=None, encoding="utf-8", **options):
-    path = write(tmp_path, "download.txt", FORMS[form] if text is None else text, encoding)
-    return read_network(path, **{"stations": TABLE} | NEEDS.get(form, {}) | options)
+def read(tmp_path, format_name, text=None, encoding="utf-8", **options):
+    path = write(tmp_path, "download.txt", FORMATS[format_name] if text is None else text, encoding)
+    return read_network(path, **{"stations": TABLE} | NEEDS.get(format_name, {}) | options)
 
 
 def assert_that_day(network):
@@ -153,19 +153,19 @@ def assert_that_day(network):
         assert network["temp_air"].mean() == pytest.approx(20)
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_each_form(tmp_path, form):
-    assert_that_day(read(tmp_path, form))
+@pytest.mark.parametrize("format_name", FORMATS)
+def test_each_format(tmp_path, format_name):
+    assert_that_day(read(tmp_path, format_name))
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_options_do_not_overrule_a_form(tmp_path, form):
-    wrong = {"utc_offset": 3} if form not in ("TOA5", "AmeriFlux") else {}
+@pytest.mark.parametrize("format_name", FORMATS)
+def test_options_do_not_overrule_a_format(tmp_path, format_name):
+    wrong = {"utc_offset": 3} if format_name not in ("TOA5", "AmeriFlux") else {}
     assert_that_day(
         read(
             tmp_path,
-            form,
-            FORMS[form].replace("\n", "\r\n"),
+            format_name,
+            FORMATS[format_name].replace("\n", "\r\n"),
             "utf-16",
             units="kWh/m2",
             label="middle",
@@ -174,21 +174,21 @@ def test_options_do_not_overrule_a_form(tmp_path, form):
     )
 
 
-@pytest.mark.parametrize("form", DELIMITED)
-def test_saved_again_by_a_european_spreadsheet(tmp_path, form):
-    rows = [line.replace('"', "").split(",") for line in FORMS[form].splitlines()]
+@pytest.mark.parametrize("format_name", DELIMITED)
+def test_saved_again_by_a_european_spreadsheet(tmp_path, format_name):
+    rows = [line.replace('"', "").split(",") for line in FORMATS[format_name].splitlines()]
     width = max(map(len, rows))
     cells = [
         [c.replace(".", ",") if c.strip("-0123456789") == "." else c for c in row] for row in rows
     ]
     text = "\n".join(";".join(row + [""] * (width - len(row))) for row in cells) + "\n"
-    assert_that_day(read(tmp_path, form, text))
+    assert_that_day(read(tmp_path, format_name, text))
     pd.DataFrame(rows).to_excel(tmp_path / "a.xlsx", header=False, index=False)
-    assert_that_day(read_network(tmp_path / "a.xlsx", stations=TABLE, **NEEDS.get(form, {})))
+    assert_that_day(read_network(tmp_path / "a.xlsx", stations=TABLE, **NEEDS.get(format_name, {})))
 
 
 @pytest.mark.parametrize(
-    "form",
+    "format_name",
     [
         "KNMI",
         "INMET",
@@ -203,8 +203,8 @@ def test_saved_again_by_a_european_spreadsheet(tmp_path, form):
         "Open-Meteo",
     ],
 )
-def test_a_file_with_a_position_needs_no_table(tmp_path, form):
-    network = read(tmp_path, form, stations=None)
+def test_a_file_with_a_position_needs_no_table(tmp_path, format_name):
+    network = read(tmp_path, format_name, stations=None)
     assert (network["lat"].item(), network["lon"].item()) == pytest.approx((45, 0), abs=0.06)
     assert network["utc_offset"].item() == {
         "KNMI": 1,
@@ -212,27 +212,27 @@ def test_a_file_with_a_position_needs_no_table(tmp_path, form):
         "EPW": 1,
         "NSRDB": -7,
         "Open-Meteo": 1,
-    }.get(form, 0)
+    }.get(format_name, 0)
 
 
 @pytest.mark.parametrize(
-    ("form", "right", "slip"),
+    ("format_name", "right", "typo"),
     [("KNMI", "    Q,", "    QQ,"), ("KNMI", "YYYYMMDD", "YYYMMDD"), ("INMET", "RADIACAO", "RADICAO"), ("DWD", "GS_10", "GS_1O"),
      ("DWD", "MESS_DATUM", "MES_DATUM"), ("KMA", "일사", "일샤"), ("NASA POWER", "HR,ALLSKY", "HR,ALSKY")],
 )  # fmt: skip
-def test_one_mistyped_heading(tmp_path, form, right, slip):
+def test_one_mistyped_heading(tmp_path, format_name, right, typo):
     with pytest.warns(RadkitWarning, match="was taken as"):
-        assert_that_day(read(tmp_path, form, FORMS[form].replace(right, slip)))
+        assert_that_day(read(tmp_path, format_name, FORMATS[format_name].replace(right, typo)))
 
 
-@pytest.mark.parametrize("slip", ["全天空日射亮", "全天空日設量", "全天日射量"])
-def test_one_mistyped_heading_of_cwas(tmp_path, slip):
-    text = day_table(f"觀測時間(hour),測站氣壓(hPa),氣溫(℃),{slip}(MJ/㎡)", "{h:02},1000,20,{v}")
+@pytest.mark.parametrize("typo", ["全天空日射亮", "全天空日設量", "全天日射量"])
+def test_one_mistyped_heading_of_cwas(tmp_path, typo):
+    text = day_table(f"觀測時間(hour),測站氣壓(hPa),氣溫(℃),{typo}(MJ/㎡)", "{h:02},1000,20,{v}")
     assert_the_day(read_network(write(tmp_path, "466920-2020-02-29.csv", text)))
 
 
 @pytest.mark.parametrize(
-    ("form", "old", "new", "why"),
+    ("format_name", "old", "new", "why"),
     [
         ("KNMI", "   SQ,    Q,", "   SQ,    P,", "no column Q"),
         ("KNMI", "   HH,    T,", "   FG,   TG,", "daily"),
@@ -247,10 +247,10 @@ def test_one_mistyped_heading_of_cwas(tmp_path, slip):
         ("TOA5", "SlrW_Max", "SlrW_2_Avg", "--column"),
     ],
 )
-def test_what_is_not_hourly_ghi_is_refused(tmp_path, form, old, new, why):
-    assert old in FORMS[form]
+def test_what_is_not_hourly_ghi_is_refused(tmp_path, format_name, old, new, why):
+    assert old in FORMATS[format_name]
     with pytest.raises(RadkitError, match=why):
-        read(tmp_path, form, FORMS[form].replace(old, new))
+        read(tmp_path, format_name, FORMATS[format_name].replace(old, new))
 
 
 def test_a_zone_that_no_file_states_is_asked_for(tmp_path):
@@ -263,7 +263,7 @@ def test_a_zone_that_no_file_states_is_asked_for(tmp_path):
 
 
 def test_dwds_clock_before_2000_and_powers_local_time(tmp_path):
-    old = read(tmp_path, "DWD", FORMS["DWD"].replace(";2020", ";1999"))
+    old = read(tmp_path, "DWD", FORMATS["DWD"].replace(";2020", ";1999"))
     assert old["time"][0] == pd.Timestamp("1999-06-21 00:00")
     west = read(
         tmp_path,
@@ -284,7 +284,7 @@ def test_the_column_option_takes_any_heading(tmp_path, heading):
         read(tmp_path, "KNMI", text.replace("Когда", "time"), column="absent", **options)
 
 
-def test_the_column_option_in_a_named_form(tmp_path):
+def test_the_column_option_in_a_named_format(tmp_path):
     assert read(tmp_path, "NSRDB", column="clearsky ghi")["ghi"].min() == 900
     assert read(tmp_path, "MIDC", column="Global 40-South PSP")["ghi"].max() == 7
 
@@ -324,8 +324,8 @@ def test_units_that_a_table_states(tmp_path):
     text = "time (UTC),radiation (Langleys),temp (°F),rain (in),sunshine (min)\n" + lines(
         "{t},{jcm},68,0.1,30"
     )
-    own = read(tmp_path, "KNMI", text).isel(station=0, time=12)
-    assert [own[name].item() for name in ("ghi", "temp_air", "rain", "sunshine")] == pytest.approx(
+    hour = read(tmp_path, "KNMI", text).isel(station=0, time=12)
+    assert [hour[name].item() for name in ("ghi", "temp_air", "rain", "sunshine")] == pytest.approx(
         [750 * 4.184, 20, 2.54, 0.5]
     )
 

@@ -61,9 +61,9 @@ def at_the_station(path, lon=10.0, **options):
     return eager.dropna()
 
 
-def assert_right(found, lon=10.0, within=0.1, least=DAYS * 24 - 1):
-    assert len(found) >= least
-    np.testing.assert_allclose(found, means(60, lon).reindex(found.index), atol=within)
+def assert_right(result, lon=10.0, within=0.1, least=DAYS * 24 - 1):
+    assert len(result) >= least
+    np.testing.assert_allclose(result, means(60, lon).reindex(result.index), atol=within)
 
 
 def saved(tmp_path, dataset, name="a.nc"):
@@ -102,7 +102,7 @@ def test_it_comes_back_right_or_is_refused_with_the_cause(
         warnings.simplefilter("always")
         try:
             if gridded:
-                found = at_the_station(
+                result = at_the_station(
                     saved(Path(folder), grid(series, "rsds", lon, units=unit)), lon, **options
                 )
             else:
@@ -110,7 +110,7 @@ def test_it_comes_back_right_or_is_refused_with_the_cause(
                     path := Path(folder, "a.csv")
                 )
                 network = read_network(path, stations=place(lon, zone), **options)
-                found = (
+                result = (
                     compare.at_stations(network, make_network(place(lon), HOURS))["ghi"][0]
                     .to_series()
                     .dropna()
@@ -124,8 +124,8 @@ def test_it_comes_back_right_or_is_refused_with_the_cause(
         return
     assert not any("night" in str(one.message) or "peak" in str(one.message) for one in said)
     exact = label != "instant" and (gridded or not zone % 1)
-    assert_right(found[1:-1], lon, 0.1 if exact else 25, DAYS * 24 - 6)
-    assert found.sum() == pytest.approx(means(60, lon).reindex(found.index).sum(), rel=0.005)
+    assert_right(result[1:-1], lon, 0.1 if exact else 25, DAYS * 24 - 6)
+    assert result.sum() == pytest.approx(means(60, lon).reindex(result.index).sum(), rel=0.005)
 
 
 def since_midnight(minutes=60, lon=10.0):
@@ -175,9 +175,9 @@ def test_days_and_months(tmp_path):
         expver="0001"
     )
     for dataset in (grid(days * 86400), grid(days * 3600), land):
-        found = io.open_field(saved(tmp_path, dataset), daily=True)["ghi"][:, 0, 0]
-        np.testing.assert_array_equal(found["time"], days.index)
-        np.testing.assert_allclose(found, days, rtol=1e-5)
+        result = io.open_field(saved(tmp_path, dataset), daily=True)["ghi"][:, 0, 0]
+        np.testing.assert_array_equal(result["time"], days.index)
+        np.testing.assert_allclose(result, days, rtol=1e-5)
     with pytest.raises(RadkitError, match="monthly"):
         io.open_field(
             saved(
@@ -226,9 +226,11 @@ def test_a_models_calendar(tmp_path, calendar):
         "bounds": "edges",
     }
     dataset["edges"] = (("time", "two"), dataset["time"].values[:, None] + [-0.5, 0.5])
-    found = io.open_field(saved(tmp_path, dataset))["ghi"][:, 0, 0]
-    np.testing.assert_allclose(found, means(), rtol=1e-6)
-    assert abs(found.indexes["time"][0] - HOURS[0]) == pd.Timedelta(days=int(calendar == "360_day"))
+    result = io.open_field(saved(tmp_path, dataset))["ghi"][:, 0, 0]
+    np.testing.assert_allclose(result, means(), rtol=1e-6)
+    assert abs(result.indexes["time"][0] - HOURS[0]) == pd.Timedelta(
+        days=int(calendar == "360_day")
+    )
 
 
 def test_only_what_is_named_as_ghi_is_taken_for_it(tmp_path):
@@ -250,7 +252,7 @@ def test_only_what_is_named_as_ghi_is_taken_for_it(tmp_path):
         io.open_field(tmp_path / "a.nc", column="SIS")
 
 
-def test_grids_pass_the_gate_too(tmp_path):
+def test_grids_are_checked_for_plausibility_too(tmp_path):
     for series, why in (
         (means() * 3600, "implausible peak"),
         (means().shift(6, "h"), "light at night"),

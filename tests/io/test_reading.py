@@ -1,4 +1,4 @@
-"""Every form, and every way of saving it, must give the same leap day at Taipei."""
+"""Every format, and every way of saving it, must give the same leap day at Taipei."""
 
 import gzip
 import json
@@ -41,7 +41,7 @@ JSON = json.dumps(
     }
 )
 LOCAL = {"utc_offset": 8}
-FORMS = {
+FORMATS = {
     "plain": ("a.csv", PLAIN, {}),
     "yearly": ("466920台北(2020).csv", day_table(",RH,GloblRad", "2020-02-29-{h:02},80,{v}"), {}),
     "date and hour": (
@@ -140,9 +140,9 @@ def assert_the_day(network):
     np.testing.assert_allclose(ghi, DAY_WATTS, atol=1e-3)
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_forms(tmp_path, form):
-    name, text, options = FORMS[form]
+@pytest.mark.parametrize("format_name", FORMATS)
+def test_formats(tmp_path, format_name):
+    name, text, options = FORMATS[format_name]
     assert_the_day(read_network(write(tmp_path, name, text), **options))
 
 
@@ -177,7 +177,7 @@ def test_archives_and_workbooks(tmp_path):
     (tmp_path / "a.gz").write_bytes(gzip.compress(PLAIN.encode()))
     with zipfile.ZipFile(tmp_path / "b.zip", "w") as archive:
         archive.writestr("notes.txt", "hello")
-        archive.writestr("in/466920-2020-02-29.csv", FORMS["day report"][1])
+        archive.writestr("in/466920-2020-02-29.csv", FORMATS["day report"][1])
     time = pd.date_range("2020-02-29 01:00", periods=24, freq="h")
     pd.DataFrame({"時間": time, "GloblRad": DAY_MJ}).to_excel(
         tmp_path / "c.xlsx", sheet_name="臺北", startrow=2
@@ -236,8 +236,8 @@ def test_options_settle_it(tmp_path):
 
 
 def test_options_do_not_overrule_a_file(tmp_path):
-    for form, label in (("plain", None), ("yearly", "start")):
-        path = write(tmp_path, *FORMS[form][:2])
+    for format_name, label in (("plain", None), ("yearly", "start")):
+        path = write(tmp_path, *FORMATS[format_name][:2])
         assert_the_day(read_network(path, station=TAINAN, units="MJ/m2", utc_offset=0, label=label))
 
 

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 
 from radkit import RadkitError, io, read_network
 from tests.builders import TAIPEI
-from tests.io.test_reading import FORMS
+from tests.io.test_reading import FORMATS
 
 HOURS = st.datetimes(dt.datetime(1950, 1, 1), dt.datetime(2049, 1, 1)).map(
     lambda t: t.replace(minute=0, second=0, microsecond=0)
 )
-SAMPLES = [(name, text.encode(), options) for name, text, options in FORMS.values()]
+SAMPLES = [(name, text.encode(), options) for name, text, options in FORMATS.values()]
 SAMPLES.append(("a.gz", gzip.compress(SAMPLES[0][1], mtime=0), {}))
 
 
@@ -31,8 +31,8 @@ def read_bytes(data, name="a.csv", **options):
     HOURS, st.sampled_from([-11, -3, 0, 5.5, 8, 14]), st.sampled_from(["end", "middle", "start"])
 )
 def test_every_label_names_the_same_hour(end, offset, label):
-    stamp = end - dt.timedelta(minutes={"end": 0, "middle": 30, "start": 60}[label])
-    text = f"station,time,radiation (W/m2)\n{TAIPEI},{stamp:%Y/%m/%d %H:%M},5\n"
+    timestamp = end - dt.timedelta(minutes={"end": 0, "middle": 30, "start": 60}[label])
+    text = f"station,time,radiation (W/m2)\n{TAIPEI},{timestamp:%Y/%m/%d %H:%M},5\n"
     network = read_bytes(text.encode(), utc_offset=offset, label=label)
     assert network["time"].values[0] == pd.Timestamp(end - dt.timedelta(hours=offset))
 

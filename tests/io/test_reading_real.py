@@ -27,10 +27,11 @@ def test_cwas_own_station_list(shared):
     assert io.read_stations(shared / "cwa/station_list.csv").loc["466920", "region"] == "North"
 
 
-def test_hualiens_three_forms_agree(shared):
-    forms = ("codis-day", "codis-bulk", "archive/466990_2024.csv")
+def test_hualiens_three_formats_agree(shared):
+    formats = ("codis-day", "codis-bulk", "archive/466990_2024.csv")
     series = [
-        read_network(shared / "formats" / form)["ghi"][0].to_series().dropna() for form in forms
+        read_network(shared / "formats" / format_name)["ghi"][0].to_series().dropna()
+        for format_name in formats
     ]
     for one, other in itertools.combinations(series, 2):
         both = one.index.intersection(other.index)

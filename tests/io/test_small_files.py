@@ -34,7 +34,7 @@ def test_a_station_table_is_read_as_it_says(tmp_path):
         (io.read_maintenance, "station,date\na,13/01/2020\nb,01/14/2020\n", "line 3.*month first"),
     ],
 )
-def test_slips_are_errors(tmp_path, read, text, why):
+def test_typos_are_errors(tmp_path, read, text, why):
     with pytest.raises(RadkitError, match=why):
         read(write(tmp_path, "a.csv", text))
 
