@@ -6,7 +6,7 @@ import pandas as pd
 from radkit.core.errors import RadkitError, naming
 from radkit.core.localtime import DAY
 from radkit.core.notebook import located
-from radkit.io.options import PathLike
+from radkit.core.options import PathLike
 from radkit.io.text.dates import order_of, parse_timestamps
 from radkit.io.text.delimited import WORKBOOK_MARKS, TextColumn
 from radkit.io.text.handwritten import numbers, read_sheet, texts

@@ -12,10 +12,11 @@ import xarray as xr
 
 from radkit.core.errors import RadkitError, warn
 from radkit.core.model import COMPONENTS, make_network, some, station_table
+from radkit.core.options import Paths, ReadOptions
 from radkit.core.progress import track
 from radkit.io.formats.frames import frame_samples, label_of, place_of
 from radkit.io.formats.records import Records, hourly_records
-from radkit.io.options import Paths, ReadOptions, as_paths, checked, paths_among
+from radkit.io.reader_arguments import as_paths, checked, paths_among
 from radkit.io.reading import NetworkReader, not_in_table
 from radkit.io.sources import list_files, list_station_files, open_file
 from radkit.io.stations import StationDirectory, read_stations

@@ -25,12 +25,12 @@ from radkit.core.model import (
     some,
     station_table,
 )
+from radkit.core.options import ReadOptions
 from radkit.io.formats.file import StationFile
 from radkit.io.formats.frames import frame_samples
 from radkit.io.formats.records import Records, hourly_records
 from radkit.io.known import THREAD_SAFE, FormatReader, read_with, reader_for
 from radkit.io.merge import inherit, merge, without_strays
-from radkit.io.options import ReadOptions
 from radkit.io.plausibility import implausible
 from radkit.io.sources import NETCDF_MARKS, InputFile
 from radkit.io.stations import StationDirectory

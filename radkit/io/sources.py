@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from radkit.core.errors import RadkitError, naming
-from radkit.io.options import Paths, as_paths
+from radkit.core.options import Paths
+from radkit.io.reader_arguments import as_paths
 from radkit.io.store.header import is_zarr, read_header
 from radkit.io.store.manifest import listed_outputs
 from radkit.io.text.delimited import WORKBOOK_MARKS

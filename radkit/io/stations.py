@@ -10,8 +10,8 @@ import pandas as pd
 
 from radkit.core.errors import RadkitError, naming
 from radkit.core.model import STATION_COLUMNS, distance_km, index_names, name_key, plain_id
+from radkit.core.options import PathLike
 from radkit.io.bundled import bundled
-from radkit.io.options import PathLike
 from radkit.io.text.delimited import TextColumn, tidy
 from radkit.io.text.handwritten import numbers, read_sheet, texts
 from radkit.io.text.headings import zone_in

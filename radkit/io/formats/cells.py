@@ -19,7 +19,7 @@ from radkit.core.errors import RadkitError
 from radkit.core.model import COMPONENTS, Missing
 from radkit.io.formats.file import DamagedFormat, StationFile
 from radkit.io.formats.records import DAILY_TOTALS, Records, Samples, hourly_records
-from radkit.io.options import DECIMAL_MARKS
+from radkit.io.reader_arguments import DECIMAL_MARKS
 from radkit.io.stations import Place
 from radkit.io.text.dates import Timestamps, looks_like_date, parse_clock, parse_timestamps
 from radkit.io.text.delimited import Row, TextColumn, TextTable, find_tables, tidy

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from radkit.core.errors import RadkitError
-from radkit.io.options import ReadOptions
+from radkit.core.options import ReadOptions
 from radkit.io.sources import PARQUET_MARK
 from radkit.io.stations import Place, StationDirectory
 from radkit.io.text.delimited import WORKBOOK_MARKS, decoded, worksheets

@@ -8,7 +8,7 @@ import numpy as np
 from radkit.core.errors import RadkitError
 from radkit.core.hourly import MIN_COVERAGE, overlaps
 from radkit.core.model import COMPONENTS, Missing
-from radkit.io.options import LABELS
+from radkit.io.reader_arguments import LABELS
 from radkit.io.text.headings import IRRADIANCE, to_watts
 
 DAILY_TOTALS = "it holds daily or monthly totals, and radkit needs hourly or finer values"

@@ -10,7 +10,7 @@ import xarray as xr
 
 from radkit.core.errors import RadkitError, naming
 from radkit.core.model import Missing
-from radkit.io.options import ProductOptions
+from radkit.core.options import ProductOptions
 from radkit.io.products.axes import layers, timestamps_of, with_plain_axes
 from radkit.io.text.delimited import Row, decoded, find_tables
 from radkit.io.text.encoding import NotData, is_text, to_utf8

@@ -11,10 +11,10 @@ from radkit.compare.matching import as_point_series, at_stations
 from radkit.core.errors import RadkitError, naming, warn
 from radkit.core.grids import OUTSIDE, cell_centres, cell_values, nearest_cells
 from radkit.core.model import station_table, with_attributes
+from radkit.core.options import Paths, ProductOptions
 from radkit.core.progress import track
 from radkit.io.formats.records import DAILY_TOTALS
 from radkit.io.network import read_network
-from radkit.io.options import Paths, ProductOptions, as_paths, checked
 from radkit.io.products.axes import same_grid, tidy_axes
 from radkit.io.products.grid_products import (
     NoRadiation,
@@ -24,6 +24,7 @@ from radkit.io.products.grid_products import (
     read_tccip,
 )
 from radkit.io.products.steps import CellSample, as_hours, joined
+from radkit.io.reader_arguments import as_paths, checked
 from radkit.io.sources import files_under, grids_in, is_netcdf_or_zarr
 from radkit.io.store.netcdf import is_network, open_dataset, open_network
 from radkit.io.store.output import provenance

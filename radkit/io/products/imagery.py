@@ -16,8 +16,8 @@ from scipy.constants import zero_Celsius
 from radkit.core.errors import RadkitError, naming, warn
 from radkit.core.grids import Area, bare_grid, regular_grid
 from radkit.core.model import make_network
+from radkit.core.options import PathLike, Paths
 from radkit.core.progress import track
-from radkit.io.options import PathLike, Paths, as_paths
 from radkit.io.products import satpy_scenes
 from radkit.io.products.axes import (
     NoTime,
@@ -28,6 +28,7 @@ from radkit.io.products.axes import (
     timestamps_of,
 )
 from radkit.io.products.grid_products import is_jaxa, with_jaxa_time
+from radkit.io.reader_arguments import as_paths
 from radkit.io.sources import files_under, is_netcdf_or_zarr
 from radkit.io.stations import StationDirectory, read_stations
 from radkit.io.store.netcdf import open_dataset

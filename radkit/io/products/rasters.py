@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from radkit.core.errors import RadkitError, naming
 from radkit.core.notebook import located
-from radkit.io.options import PathLike
+from radkit.core.options import PathLike
 from radkit.io.products.axes import find_variable, positions
 from radkit.io.sources import is_netcdf_or_zarr
 from radkit.io.store.netcdf import open_dataset, write_netcdf

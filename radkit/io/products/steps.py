@@ -10,9 +10,9 @@ from radkit.core.errors import RadkitError, warn
 from radkit.core.hourly import Shares, around, seconds_of
 from radkit.core.model import make_network
 from radkit.io.formats.records import POSSIBLE, too_coarse
-from radkit.io.options import LABELS
 from radkit.io.plausibility import implausible
 from radkit.io.products.grid_products import ProductLayers
+from radkit.io.reader_arguments import LABELS
 from radkit.io.text.headings import IRRADIANCE, to_watts
 from radkit.solar.resampling import mean_top
 

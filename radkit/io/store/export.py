@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from radkit.core.errors import RadkitError
-from radkit.io.options import PathLike
+from radkit.core.options import PathLike
 
 FORMULA = r"\s*[=+@-]|[\t\r]"
 

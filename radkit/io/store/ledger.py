@@ -18,13 +18,13 @@ import pandas as pd
 from filelock import FileLock
 
 from radkit.core.errors import RadkitError, naming
+from radkit.core.options import PathLike
 from radkit.io.logs import (
     OVERRIDE_SPELLINGS,
     read_numbered_overrides,
     read_overrides,
     with_written_times,
 )
-from radkit.io.options import PathLike
 from radkit.io.store.export import csv_text, guarded
 from radkit.io.store.output import explaining, new_file
 from radkit.io.text.delimited import WORKBOOK_MARKS, find_tables

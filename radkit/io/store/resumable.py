@@ -18,8 +18,8 @@ from filelock import FileLock, Timeout
 
 from radkit.core.errors import RadkitError
 from radkit.core.notebook import located
+from radkit.core.options import PathLike
 from radkit.core.progress import log
-from radkit.io.options import PathLike
 from radkit.io.sources import list_files
 from radkit.io.store.netcdf import open_dataset, with_cf_metadata, write_netcdf
 from radkit.io.store.output import explaining, new_file

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from radkit.core.errors import RadkitError, naming
-from radkit.io.options import Paths, as_paths
+from radkit.core.options import Paths
+from radkit.io.reader_arguments import as_paths
 from radkit.io.store.output import FORMAT_VERSION, new_output
 
 _KIND = "radkit tuning"

@@ -11,7 +11,7 @@ import numpy as np
 from radkit.core.errors import RadkitError, naming, warn
 from radkit.core.model import Missing
 from radkit.core.notebook import located
-from radkit.io.options import PathLike
+from radkit.core.options import PathLike
 from radkit.io.store.export import FORMULA
 from radkit.io.text.delimited import WORKBOOK_MARKS, Row, TextColumn, decoded, find_tables, tidy
 from radkit.io.text.encoding import code_page, is_unicode, to_utf8
