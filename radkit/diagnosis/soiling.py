@@ -14,7 +14,7 @@ from radkit.diagnosis.fault import (
     Kind,
     confidence,
 )
-from radkit.diagnosis.gain.hearing import Hearing
+from radkit.diagnosis.gain.gain_evidence import Hearing
 from radkit.diagnosis.gain.history import Dip
 from radkit.diagnosis.haze import may_be_haze
 from radkit.diagnosis.station import Station

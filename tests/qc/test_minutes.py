@@ -10,8 +10,8 @@ from pvlib import iotools
 import radkit
 from radkit import diagnosis, io, qc
 from radkit.demo import make_minutes
-from radkit.qc.minutes import checks
-from radkit.qc.minutes.station_minutes import Rows
+from radkit.qc import minute_checks as checks
+from radkit.qc.minute_checks import Rows
 from tests.builders import TAINAN, write
 
 PLACE = {"latitude": 22.993, "longitude": 120.205, "utc_offset": 8}

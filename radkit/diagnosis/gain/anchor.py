@@ -6,7 +6,7 @@ import numpy as np
 
 from radkit.diagnosis.daily_statistics import spread
 from radkit.diagnosis.gain.history import History
-from radkit.diagnosis.gain.witnesses import ANCHOR_HEIGHT, ANCHOR_HOURS, Witnesses
+from radkit.diagnosis.gain.references import ANCHOR_HEIGHT, ANCHOR_HOURS, Witnesses
 from radkit.diagnosis.station import Station
 
 # All are log ratios.

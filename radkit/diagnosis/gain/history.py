@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from radkit.diagnosis.gain.change_points import Search
-from radkit.diagnosis.gain.hearing import Hearing
+from radkit.diagnosis.gain.gain_evidence import Hearing
 from radkit.diagnosis.gain.weekly import Weekly
 
 _DATING_REACH = 90  # days

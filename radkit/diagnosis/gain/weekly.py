@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import linalg, ndimage
 
-from radkit.diagnosis.gain.hearing import Hearing
-from radkit.diagnosis.gain.noise import Testimony
+from radkit.diagnosis.gain.gain_evidence import Hearing, Testimony
 
 _WEEK, _MOST_BINS = 7, 420  # a longer record has longer bins
 # Each witness's persistent noise, as a multiple of its daily scatter, until the record shows better.

@@ -12,11 +12,16 @@ from radkit.core.errors import RadkitError
 from radkit.core.model import COMPONENTS
 from radkit.diagnosis.gain.closure import UNKNOWN, Ratios, Step, daily_ratios, find_steps
 from radkit.diagnosis.gain.gain_tables import Z95
-from radkit.diagnosis.minutes.dark import find_clock, find_offsets, night_offsets
-from radkit.diagnosis.minutes.disagreement import find_disagreements
-from radkit.diagnosis.minutes.minute_shade import find_shade
-from radkit.diagnosis.minutes.spells import Found, rows_of_days
-from radkit.qc.minutes.station_minutes import Rows
+from radkit.diagnosis.minutes.minute_detectors import (
+    Found,
+    find_clock,
+    find_disagreements,
+    find_offsets,
+    find_shade,
+    night_offsets,
+    rows_of_days,
+)
+from radkit.qc.minute_checks import Rows
 
 _FAULTS = ["station", "start", "end", "kind", "size", "confidence", "evidence", "component"]
 _CHANGES = "station date ratio ratio_low ratio_high instrument instrument_ratio"
