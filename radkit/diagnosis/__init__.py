@@ -1,6 +1,9 @@
 """What is wrong with a station, since when, what to do about it, and its mended record.
 
 :func:`radkit.qc.audit` makes the diagnosis, and :func:`verdicts` says what to do.
+
+In the code, start at ``diagnose`` in ``search.py``. ``kinds.py`` lists the kinds of fault and says
+how to add one. ``gain/__init__.py`` explains how a change of gain is found.
 """
 
 from radkit.core.exports import lazy_names

@@ -1,4 +1,4 @@
-"""A clock that is off, by any amount. Dawn and dusk tell the time under any sky."""
+"""A clock that is off, by any amount. Dawn and dusk show the time under any sky."""
 
 from collections.abc import Iterator
 
@@ -6,216 +6,238 @@ import numpy as np
 
 from radkit.core.language import phrase, tr
 from radkit.core.threads import side_by_side
-from radkit.diagnosis.daily_statistics import running, stretches
-from radkit.diagnosis.fault import (
-    SET_THE_CLOCK,
-    Evidence,
-    Fault,
-    Kind,
-    confidence,
-)
+from radkit.diagnosis.daily_statistics import running, step_strengths, stretches
+from radkit.diagnosis.fault import SET_THE_CLOCK, Evidence, Fault, Kind, confidence
 from radkit.diagnosis.station import Station
 from radkit.solar.position import sun_vector
 
-SMALLEST_ERROR = 20 / 60  # hours; morning fog and a tilted sensor mimic less
-LEAST_EVIDENCE = 5.0  # about as many days that are plainly off
-_PER_HOUR = 8  # steps of the sun's course
-_TRIED = np.arange(-14, 15, 2)  # shifts in such steps, on top of the whole hours
+SMALLEST_ERROR = 20 / 60  # hours; morning fog and a tilted sensor can mimic less
+MIN_EVIDENCE = 5.0  # about as many days that are plainly off
+
+# The model of a day's light.
+_STEPS_AN_HOUR = 8
 _AIR_EXPONENT = 1.15  # GHI goes as the cosine of the zenith angle to this power
 _TWILIGHT = 0.01  # added to that cosine, for the light of a sun at the horizon
-_EDGE_HOURS = (-2.5, 2.2)  # the hours that are fitted, from sunrise inward
-_DAYLIGHT_SHARE = 0.12  # of the day's peak: where the outline of the day is cut
-_FIRST_LIGHT_HOURS = 1.5
-_SHORTEST_DAY, _LONGEST_DAY = 4.0, 22.0  # hours
-_TWILIGHT_HOURS = 3
-_NOISE, _BRIGHTEST_NIGHT = 1.5, 10.0  # W/m2
-_LOW_SUN, _SURPLUS = 8.0, 1.25  # degrees; the light below them, over what the day's index gives
-_AGREEING_SHARE = 0.7
-_DIMMEST_PEAK = 30.0  # W/m2
-_NEW_SETTING = 0.5  # hours of difference that part one spell from the next
-_SMOOTHING_DAYS = 31
 _TO_NOON = np.timedelta64(690, "m")  # from the middle of a day's first hour
-_LIT_SHARE = 0.6  # of a day's hours of sun must have light, or its edges are a gap's
-_CUT_SMOOTHING, _CUT_SIDE = 5, 15  # days: to find where an error changed, and to size that
-_NIGHT_SHARE = 0.05  # of the light in the dark, which no sky explains
-_DULLEST_INDEX = 0.6  # a dull spell may still have bright edges
-_TOLD_IN_HOURS = 1.45  # less is told in minutes, to the nearest five
-# A day speaks for an error from a little under the smallest, and no single day can decide.
-_NEUTRAL, _HOURS_A_POINT, _DAY_SCORES = 0.8, 0.4, (-1, 1.25)
+
+# Timing each dawn and dusk.
+_TRIED_SHIFTS = np.arange(-14, 15, 2)  # in the model's steps, on top of the whole hours
+_EDGE_HOURS = (-2.5, 2.2)  # the hours that are fitted, from sunrise or sunset towards noon
+_FIRST_LIGHT_HOURS = 1.5
+_OUTLINE_SHARE = 0.12  # of the day's peak; the light is capped there, so that clouds do not count
+_DAY_LENGTHS = (4.0, 22.0)  # hours, between which a day can be timed
+_TWILIGHT_HOURS = 3
+_NOISE = 1.5  # W/m2
+_BRIGHTEST_NIGHT = 10.0  # W/m2
+_DIMMEST_PEAK = 30.0  # W/m2
+_LIT_SHARE = 0.6  # of a day's hours of sun must have light, or its edges are those of a gap
+
+# From days to episodes. A day scores above 0 from a little under the smallest error.
+_NEUTRAL_SHARE = 0.8  # of the smallest error
+_HOURS_A_POINT = 0.4
+_SCORE_BOUNDS = (-1, 1.25)  # so that no single day decides
+_AGREEING_SHARE = 0.7  # of an episode's days
+_NEW_SETTING = 0.5  # hours of difference that separate two episodes
+_CUT_SMOOTHING_DAYS = 5  # to find where the error changed
+_CUT_SIDE_DAYS = 15  # to measure that change
+_SMOOTHING_DAYS = 31
+
+# Light where there should be none.
+_LOW_SUN = 8.0  # degrees
+_SURPLUS = 1.25  # the light under a low sun, over what the day's clear-sky index gives
+_DULLEST_INDEX = 0.6  # dull days may still have bright edges
+_NIGHT_SHARE = 0.05  # of all the light; no weather puts so much in the night
+
+_SHOWN_IN_HOURS = 1.45  # a smaller error is shown in minutes, to the nearest five
 
 
-class _Course:
-    """The sun's course through each day, from which an hour's light follows for any clock."""
+class _DaylightModel:
+    """The shape of each day's clear-sky light, for a clock with any error.
 
-    def __init__(self, own: Station):
-        noon = own.first_middle + _TO_NOON + np.arange(len(own.days)) * np.timedelta64(1, "D")
-        x, y, z = sun_vector(noon)[0].astype(np.float32)
-        lat = np.float32(np.radians(own.lat))
-        angle = (np.float32(np.radians(own.lon)) - np.arctan2(y, x) + np.pi) % (2 * np.pi) - np.pi
-        self.noon = (12 - angle * 12 / np.pi)[:, None]
-        level, swing = (z * np.sin(lat))[:, None], (np.hypot(x, y) * np.cos(lat))[:, None]
-        self.half_day = np.arccos(np.clip(-level / swing, -1, 1)) * 12 / np.pi
-        times = ((np.arange(24 * _PER_HOUR) + 0.5) / _PER_HOUR).astype(np.float32)
-        mu = level + swing * np.cos((times - self.noon) * np.float32(np.pi / 12))
-        light = np.maximum(mu + _TWILIGHT, 0).astype(np.float32) ** np.float32(_AIR_EXPONENT)
-        self.total = np.cumsum(
-            np.pad(light, ((0, 0), (2 * _PER_HOUR + 1, 2 * _PER_HOUR)), "wrap"), axis=1
+    ``noon`` is the hour of solar noon and ``half_day`` the hours from it to sunset, both (day, 1).
+    """
+
+    def __init__(self, station: Station):
+        noon = (
+            station.first_middle + _TO_NOON + np.arange(len(station.days)) * np.timedelta64(1, "D")
         )
+        x, y, z = sun_vector(noon)[0].astype(np.float32)
+        lat = np.float32(np.radians(station.lat))
+        lon = np.float32(np.radians(station.lon))
+        hour_angle = (lon - np.arctan2(y, x) + np.pi) % (2 * np.pi) - np.pi
+        self.noon = (12 - hour_angle * 12 / np.pi)[:, None]
+        mean = (z * np.sin(lat))[:, None]
+        amplitude = (np.hypot(x, y) * np.cos(lat))[:, None]
+        self.half_day = np.arccos(np.clip(-mean / amplitude, -1, 1)) * 12 / np.pi
+        times = ((np.arange(24 * _STEPS_AN_HOUR) + 0.5) / _STEPS_AN_HOUR).astype(np.float32)
+        mu = mean + amplitude * np.cos((times - self.noon) * np.float32(np.pi / 12))
+        light = np.maximum(mu + _TWILIGHT, 0).astype(np.float32) ** np.float32(_AIR_EXPONENT)
+        margin = 2 * _STEPS_AN_HOUR
+        self._cumulative = np.cumsum(np.pad(light, ((0, 0), (margin + 1, margin)), "wrap"), axis=1)
 
     def hours(self, late: int | np.ndarray) -> np.ndarray:
-        """The light in each hour of a clock that is ``late`` by so many steps, on all days or each."""
-        ends = _PER_HOUR * np.arange(2, 27) - np.reshape(late, (-1, 1))
-        total = (
-            self.total[:, ends[0, 0] : ends[0, -1] + 1 : _PER_HOUR]
-            if np.ndim(late) == 0
-            else np.take_along_axis(self.total, ends, 1)
-        )
-        return np.maximum(np.diff(total, axis=1), 0)
+        """The light in each hour, for a clock that is ``late`` by so many steps, on all days or each."""
+        ends = _STEPS_AN_HOUR * np.arange(2, 27) - np.reshape(late, (-1, 1))
+        if np.ndim(late) == 0:
+            cumulative = self._cumulative[:, ends[0, 0] : ends[0, -1] + 1 : _STEPS_AN_HOUR]
+        else:
+            cumulative = np.take_along_axis(self._cumulative, ends, 1)
+        return np.maximum(np.diff(cumulative, axis=1), 0)
 
 
-def _centre(values: np.ndarray) -> np.ndarray:
-    """The direction of each day's light on the 24-hour dial."""
-    return np.nan_to_num(values) @ np.exp(2j * np.pi * np.arange(24) / 24)
+def _outline_phase(light: np.ndarray) -> np.ndarray:
+    """The first harmonic of each day's capped light, as a complex number."""
+    outline = np.minimum(light / np.nanmax(light, axis=1, keepdims=True), _OUTLINE_SHARE)
+    return np.nan_to_num(outline) @ np.exp(2j * np.pi * np.arange(24) / 24)
 
 
-def _moved_back(values: np.ndarray, hours: np.ndarray) -> np.ndarray:
-    """Each day's values from so many whole hours later in the record."""
-    source = np.arange(values.size).reshape(values.shape) + hours[:, None].astype(int)
-    inside = (source >= 0) & (source < values.size)
-    return np.where(inside, values.ravel()[np.where(inside, source, 0)], np.nan)
+def _best_shifts(roots: np.ndarray, edges: np.ndarray, model: _DaylightModel) -> np.ndarray:
+    """The shift in hours at which the model best fits each of the ``edges`` (side, day, hour).
+
+    The fit is the cosine between the cube ``roots`` of the readings and those of the model. It does
+    not depend on the gain, and the dim hours count most.
+    """
+    measured = np.where(edges, roots, 0)
+    weights = edges.astype(np.float32)
+    fits = np.empty((len(_TRIED_SHIFTS), *edges.shape[:2]), np.float32)
+    for at, shift in enumerate(_TRIED_SHIFTS.tolist()):
+        expected = np.cbrt(model.hours(shift))
+        squared_norm = np.einsum("sdh,dh->sd", weights, expected**2) + 1e-6
+        fits[at] = np.einsum("sdh,dh->sd", measured, expected) ** 2 / squared_norm
+    # A parabola through the best fit and its two neighbours gives the fraction of a step.
+    best = np.clip(fits.argmax(axis=0), 1, len(_TRIED_SHIFTS) - 2)
+    before, top, after = np.take_along_axis(fits, np.array([best - 1, best, best + 1]), 0)
+    fraction = np.clip((before - after) / np.minimum(before - 2 * top + after, -1e-9) / 2, -1, 1)
+    return (_TRIED_SHIFTS[best] + fraction * (_TRIED_SHIFTS[1] - _TRIED_SHIFTS[0])) / _STEPS_AN_HOUR
 
 
-def dawn_and_dusk(own: Station, course: _Course) -> np.ndarray:
+def _dawn_and_dusk(station: Station, model: _DaylightModel) -> np.ndarray:
     """Hours by which each day's dawn (first row) and dusk come later than the sun's."""
     # The brightest of as many dark hours as the night has: the logger's zero, or a street lamp.
-    dark_hours = np.maximum(24 - 2 * course.half_day - _TWILIGHT_HOURS, 0).astype(int)
-    night = np.take_along_axis(np.sort(own.ghi, axis=1), dark_hours, 1)
+    dark_hours = np.maximum(24 - 2 * model.half_day - _TWILIGHT_HOURS, 0).astype(int)
+    night = np.take_along_axis(np.sort(station.ghi, axis=1), dark_hours, 1)
     zero = np.where(night < _BRIGHTEST_NIGHT, np.maximum(night, 0), 0) + _NOISE
-    ghi, true = np.maximum(own.ghi - zero, 0), course.hours(0)
-    peak = np.nanmax(ghi, axis=1, keepdims=True)
-    outline, expected = (
-        np.minimum(ghi / peak, _DAYLIGHT_SHARE),
-        np.minimum(true / true.max(axis=1, keepdims=True), _DAYLIGHT_SHARE),
+    ghi = np.maximum(station.ghi - zero, 0)
+
+    # The whole hours come from the day's outline, and the rest from each of its two edges.
+    rough = np.nan_to_num(
+        np.angle(_outline_phase(ghi) / _outline_phase(model.hours(0))) * 12 / np.pi
     )
-    rough = np.angle(_centre(outline) / _centre(expected)) * 12 / np.pi
-    whole = np.trunc(np.nan_to_num(rough) + np.sign(np.nan_to_num(rough)) / 4)
+    whole = np.trunc(rough + np.sign(rough) / 4)
     roots = np.cbrt(np.take_along_axis(ghi, (np.arange(24) + whole[:, None].astype(int)) % 24, 1))
-    from_noon = (np.arange(24) + 0.5 - course.noon + 12) % 24 - 12
-    inward = course.half_day - np.abs(from_noon)
-    edge = (inward > _EDGE_HOURS[0]) & (inward < _EDGE_HOURS[1]) & np.isfinite(roots)
-    sides = np.array([edge & (from_noon < 0), edge & (from_noon >= 0)])
-    seen, weights = np.where(sides, roots, 0), sides.astype(np.float32)
-    likeness = np.empty((len(_TRIED), *sides.shape[:2]), np.float32)
-    for at, shift in enumerate(_TRIED.tolist()):
-        model = np.cbrt(course.hours(shift))
-        # The cosine between the cube roots: free of the gain, and led by the dim hours.
-        likeness[at] = np.einsum("sdh,dh->sd", seen, model) ** 2 / (
-            np.einsum("sdh,dh->sd", weights, model**2) + 1e-6
-        )
-    best = np.clip(likeness.argmax(axis=0), 1, len(_TRIED) - 2)
-    before, top, after = (np.take_along_axis(likeness, best[None] + n, 0)[0] for n in (-1, 0, 1))
-    between = np.clip((before - after) / np.minimum(before - 2 * top + after, -1e-9) / 2, -1, 1)
-    late = whole + (_TRIED[best] + between * (_TRIED[1] - _TRIED[0])) / _PER_HOUR
-    # An edge needs its first lit hours unbroken, and the day most of its hours and a night.
-    first_light = (sides & (inward < _FIRST_LIGHT_HOURS)).any(axis=2) & (
-        (seen > 0).sum(axis=2) >= 1
-    )
-    outermost = np.where(sides, inward, np.inf).min(axis=2, keepdims=True)
-    holes = np.isnan(roots) & (inward > outermost) & (inward < _EDGE_HOURS[1])
-    first_light &= ~(holes & np.array([from_noon < 0, from_noon >= 0])).any(axis=2)
-    hours_of_sun = 2 * course.half_day[:, 0]
-    full = (np.count_nonzero(ghi > 0, axis=1) >= _LIT_SHARE * hours_of_sun) & (
-        peak[:, 0] > _DIMMEST_PEAK
-    )
-    full &= (hours_of_sun > _SHORTEST_DAY) & (hours_of_sun < _LONGEST_DAY)
-    late = np.where(first_light & (sides.sum(axis=2) >= 2) & full, late, np.nan)
+    from_noon = (np.arange(24) + 0.5 - model.noon + 12) % 24 - 12
+    halves = np.array([from_noon < 0, from_noon >= 0])
+    inward = model.half_day - np.abs(from_noon)
+    edges = halves & (inward > _EDGE_HOURS[0]) & (inward < _EDGE_HOURS[1]) & np.isfinite(roots)
+    late = whole + _best_shifts(roots, edges, model)
+
+    # An edge needs its first lit hours, without a gap.
+    outermost = np.where(edges, inward, np.inf).min(axis=2, keepdims=True)
+    gaps = halves & np.isnan(roots) & (inward > outermost) & (inward < _EDGE_HOURS[1])
+    usable = (edges & (inward < _FIRST_LIGHT_HOURS)).any(axis=2) & (edges & (roots > 0)).any(axis=2)
+    usable &= ~gaps.any(axis=2) & (edges.sum(axis=2) >= 2)
+    # A day needs most of its hours, and a night.
+    day_length = 2 * model.half_day[:, 0]
+    usable &= np.count_nonzero(ghi > 0, axis=1) >= _LIT_SHARE * day_length
+    usable &= np.nanmax(ghi, axis=1) > _DIMMEST_PEAK
+    usable &= (day_length > _DAY_LENGTHS[0]) & (day_length < _DAY_LENGTHS[1])
+    late = np.where(usable, late, np.nan)
     return np.where(whole <= -12, late + 24, late)  # half a day early is half a day late
 
 
-def _agreed(edges: np.ndarray) -> np.ndarray:
-    """What dawn and dusk agree on. Cloud or a mountain can shorten the day, but not move it.
+def _agreed_shift(dawn: np.ndarray, dusk: np.ndarray) -> np.ndarray:
+    """The shift that dawn and dusk both show. Cloud or a mountain can shorten a day, but not move it.
 
-    For the same reason an edge without its partner counts only if it lies in the night.
+    For the same reason, a dawn without a dusk counts only if it is early, and a lone dusk if late.
     """
-    dawn, dusk = edges
-    early, late = np.minimum(np.fmax(dawn, dusk), 0), np.maximum(np.fmin(dawn, dusk), 0)
-    return np.where(np.isnan(dawn), late, np.where(np.isnan(dusk), early, early + late))
+    early = np.minimum(np.fmax(dawn, dusk), 0)
+    late = np.maximum(np.fmin(dawn, dusk), 0)
+    return np.select([np.isnan(dawn), np.isnan(dusk)], [late, early], early + late)
 
 
-def _settings(late: np.ndarray, start: int, stop: int) -> Iterator[slice]:
-    """A spell, cut wherever the clock was set to another wrong time."""
+def _split_at_resets(late: np.ndarray, start: int, stop: int) -> Iterator[slice]:
+    """Cut an episode wherever the clock was set to another wrong time."""
     days = start + np.flatnonzero(np.isfinite(late[start:stop]))
-    values, counts = late[days], np.arange(1, len(days))
-    if len(days) >= 2 * LEAST_EVIDENCE:
-        smooth = running(values, _CUT_SMOOTHING)
-        sums = np.cumsum(smooth - smooth.mean())[:-1]
-        cut = int(np.argmax(sums**2 / (counts * counts[::-1]))) + 1
-        jump = abs(
-            np.median(values[max(cut - _CUT_SIDE, 0) : cut])
-            - np.median(values[cut : cut + _CUT_SIDE])
-        )
-        if jump > _NEW_SETTING and min(cut, len(days) - cut) >= LEAST_EVIDENCE:
-            yield from _settings(late, start, days[cut])
-            yield from _settings(late, days[cut], stop)
+    values = late[days]
+    if len(days) >= 2 * MIN_EVIDENCE:
+        cut = int(step_strengths(running(values, _CUT_SMOOTHING_DAYS)).argmax()) + 1
+        before = np.median(values[max(cut - _CUT_SIDE_DAYS, 0) : cut])
+        after = np.median(values[cut : cut + _CUT_SIDE_DAYS])
+        if abs(before - after) > _NEW_SETTING and min(cut, len(days) - cut) >= MIN_EVIDENCE:
+            yield from _split_at_resets(late, start, days[cut])
+            yield from _split_at_resets(late, days[cut], stop)
             return
     yield slice(start, stop)
 
 
-def _lights_the_dark(own: Station, days: slice, sign: int) -> bool:
-    """Whether the day reaches beyond the sun's on that side. Shade can bend an edge, but adds no light."""
-    ghi, clean = np.maximum(own.ghi[days], 0), own.clean[days]
-    beyond = (
-        (own.height[days] < _LOW_SUN) & ((own.azimuth[days] > 180) == (sign > 0)) & np.isfinite(ghi)
-    )
-    night = own.height[days] < -_LOW_SUN
-    index = np.nansum(ghi) / clean[np.isfinite(ghi)].sum()
-    if np.nansum(ghi[night]) > _NIGHT_SHARE * np.nansum(ghi) or not beyond.any():
+def _has_surplus_light(station: Station, days: slice, sign: int) -> bool:
+    """Whether there is too much light at dusk (``sign`` 1) or dawn (-1). Shade never adds light."""
+    ghi = np.maximum(station.ghi[days], 0)
+    clear_sky = station.clear_sky[days]
+    on_that_side = (station.azimuth[days] > 180) == (sign > 0)
+    low = (station.sun_height[days] < _LOW_SUN) & on_that_side & np.isfinite(ghi)
+    night = station.sun_height[days] < -_LOW_SUN
+    if np.nansum(ghi[night]) > _NIGHT_SHARE * np.nansum(ghi) or not low.any():
         return True
-    return bool(ghi[beyond].sum() > _SURPLUS * max(index, _DULLEST_INDEX) * clean[beyond].sum())
+    index = np.nansum(ghi) / clear_sky[np.isfinite(ghi)].sum()
+    return bool(ghi[low].sum() > _SURPLUS * max(index, _DULLEST_INDEX) * clear_sky[low].sum())
 
 
-def _search(own: Station) -> None:
-    """Add the station's clock errors to its faults, and bring its hours and the sun's together.
+def _clock_faults(
+    station: Station, late: np.ndarray, agreed: np.ndarray, sign: int
+) -> Iterator[Fault]:
+    """The episodes in which the clock is late (``sign`` 1) or early (-1)."""
+    excess = sign * (late + agreed) / 2 - _NEUTRAL_SHARE * SMALLEST_ERROR
+    score = np.clip(excess / _HOURS_A_POINT, *_SCORE_BOUNDS)
+    for start, stop in stretches(score, MIN_EVIDENCE):
+        for episode in _split_at_resets(late, start, stop):
+            size = np.nanmedian(late[episode])
+            if sign * size < SMALLEST_ERROR:
+                continue
+            # Cut off the days at either end that a smaller, chance error has added.
+            core = stretches(np.sign(sign * late[episode] - min(abs(size) / 2, 1)) + 0.2, 1)
+            days = slice(episode.start + core[0][0], episode.start + core[-1][1])
+            agreeing = np.count_nonzero(sign * agreed[days] > 0)
+            timed = np.isfinite(late[days]).sum()
+            needed = max(_AGREEING_SHARE * timed, MIN_EVIDENCE - 1)
+            if agreeing >= needed and _has_surplus_light(station, days, sign):
+                certainty = confidence(np.nansum(score[days]), MIN_EVIDENCE)
+                evidence = {"late": size, "count": agreeing, "days": timed}
+                yield Fault.of_days(CLOCK, days, size, certainty, evidence)
 
-    Whole hours move the values. What is left, however small, moves the clean sky instead.
-    """
-    course = _Course(own)
-    edges = dawn_and_dusk(own, course)
-    late, agreed = edges.mean(axis=0), _agreed(edges)
-    late = np.where(np.isnan(late), agreed, late)
-    applied = np.nan_to_num(running(np.where(abs(agreed) < 1, agreed, np.nan), _SMOOTHING_DAYS, 10))
-    applied = np.clip(applied, -SMALLEST_ERROR, SMALLEST_ERROR)
-    for sign in (1, -1):
-        both = sign * (late + agreed) / 2
-        score = np.clip((both - _NEUTRAL * SMALLEST_ERROR) / _HOURS_A_POINT, *_DAY_SCORES)
-        for start, stop in stretches(score, LEAST_EVIDENCE):
-            for days in _settings(late, start, stop):
-                size = np.nanmedian(late[days])
-                if sign * size < SMALLEST_ERROR:
-                    continue
-                # Cut off the days at either end that a lesser, chance error has added.
-                nearer = np.sign(sign * late[days] - min(abs(size) / 2, 1)) + 0.2
-                inner = stretches(nearer, 1)
-                days = slice(days.start + inner[0][0], days.start + inner[-1][1])
-                count = np.count_nonzero(sign * agreed[days] > 0)
-                if count < max(_AGREEING_SHARE * np.isfinite(late[days]).sum(), LEAST_EVIDENCE - 1):
-                    continue
-                if not _lights_the_dark(own, days, sign):
-                    continue
-                evidence = {"late": size, "count": count, "days": np.isfinite(late[days]).sum()}
-                sure = confidence(np.nansum(score[days]), LEAST_EVIDENCE)
-                own.faults.append(Fault.of_days(CLOCK, days, size, sure, evidence))
-                drifting = running(late[days], _SMOOTHING_DAYS, 10)
-                own.late[days] = applied[days] = np.where(np.isnan(drifting), size, drifting)
-                own.spoilt[days][np.isfinite(own.ghi[days])] = CLOCK.code
-    whole = applied.round()
-    own.ghi = _moved_back(own.ghi, whole)
-    steps = ((applied - whole) * _PER_HOUR).round().astype(int)
+
+def _align_with_sun(station: Station, model: _DaylightModel, late: np.ndarray) -> None:
+    """Move the readings back by the whole hours of ``late``, and the clear sky by what is left."""
+    whole = late.round()
+    ghi = station.ghi
+    source = np.arange(ghi.size).reshape(ghi.shape) + whole[:, None].astype(int)
+    inside = (source >= 0) & (source < ghi.size)
+    station.ghi = np.where(inside, ghi.ravel()[np.where(inside, source, 0)], np.nan)
+    steps = ((late - whole) * _STEPS_AN_HOUR).round().astype(int)
     moved = steps != 0
-    true, shifted = course.hours(0)[moved], course.hours(steps)[moved]
-    own.clean[moved] *= np.clip((shifted + 1e-3) / (true + 1e-3), 0, 5)
-    # What a person has rejected is searched up to here, so that it keeps its kind.
-    own.ghi[own.rejected] = np.nan
+    factor = (model.hours(steps)[moved] + 1e-3) / (model.hours(0)[moved] + 1e-3)
+    station.clear_sky[moved] *= np.clip(factor, 0, 5)
+
+
+def _search(station: Station) -> None:
+    """Add the station's clock errors to its faults, and correct them, however small."""
+    model = _DaylightModel(station)
+    dawn, dusk = _dawn_and_dusk(station, model)
+    agreed = _agreed_shift(dawn, dusk)
+    late = np.where(np.isnan(dawn + dusk), agreed, (dawn + dusk) / 2)
+    small = running(np.where(abs(agreed) < 1, agreed, np.nan), _SMOOTHING_DAYS, 10)
+    correction = np.clip(np.nan_to_num(small), -SMALLEST_ERROR, SMALLEST_ERROR)
+    for sign in (1, -1):
+        for fault in _clock_faults(station, late, agreed, sign):
+            station.faults.append(fault)
+            days = fault.days
+            drifting = running(late[days], _SMOOTHING_DAYS, 10)
+            correction[days] = np.where(np.isnan(drifting), fault.size, drifting)
+            station.clock_error[days] = correction[days]
+            station.fault_code[days][np.isfinite(station.ghi[days])] = CLOCK.code
+    _align_with_sun(station, model, correction)
+    # Hours that a person has rejected are searched up to here, so that they keep their kind.
+    station.ghi[station.rejected] = np.nan
 
 
 def find_clock_errors(stations: list[Station]) -> None:
@@ -224,7 +246,7 @@ def find_clock_errors(stations: list[Station]) -> None:
 
 def _describe(evidence: Evidence) -> str:
     hours = abs(evidence["late"])
-    if hours >= _TOLD_IN_HOURS:
+    if hours >= _SHOWN_IN_HOURS:
         time = tr("{hours:.1f} hours", hours=hours)
     else:
         time = tr("{minutes} minutes", minutes=5 * round(12 * hours))

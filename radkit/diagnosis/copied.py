@@ -1,20 +1,26 @@
 """Days that repeat an earlier day of the station, or the same day of another, to the last digit."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from radkit.core.language import phrase, tr
+from radkit.diagnosis.daily_statistics import split_at_gaps
 from radkit.diagnosis.fault import INSPECT_THE_LOGGER, Evidence, Fault, Kind, confidence
 from radkit.diagnosis.station import Station
 
 LOWEST_VALUE = 20.0  # W/m2; twilight and offsets are left out of the comparison
-FEWEST_VALUES = 5  # distinct ones in a day
-# Two real days agree by chance if they are dull or cloudless, and the logger is coarse. So a
-# day must be too rich for that: the sum over its hours of ln(irregularity / resolution).
-LEAST_SURPRISE = 14.0
-_CLEAR_DAYS_DIFFER = 0.003  # of an hour's value, at the least
-_SAME_SPELL_DAYS = 7
-# By day: what it repeats, as ("day", date) or ("station", id), and its surprise.
-Copies = dict[int, tuple[tuple[str, str], float]]
+MIN_DISTINCT_VALUES = 5  # in a day
+# Two real days can agree by chance if they are dull or cloudless, and the logger is coarse. So a
+# day must hold enough information: the sum over its hours of ln(irregularity / resolution).
+MIN_INFORMATION = 14.0
+_MIN_IRREGULARITY = 0.003  # share of an hour's value, by which even clear days differ
+_SAME_EPISODE_DAYS = 7
+
+
+class _CopiedDay(NamedTuple):
+    source: tuple[str, str]  # what it repeats: ("day", date) or ("station", id)
+    information: float
 
 
 def _resolution(ghi: np.ndarray) -> float:
@@ -23,50 +29,50 @@ def _resolution(ghi: np.ndarray) -> float:
     return max(float(np.quantile(steps, 0.25)), 0.1) if len(steps) else np.inf
 
 
-def _telling_days(own: Station) -> dict[int, tuple[bytes, float]]:
-    """The values of each day that chance would not repeat, and its surprise."""
-    lit = np.where(own.ghi > LOWEST_VALUE, own.ghi, 0).round(2)
-    index = own.index()
-    wobble = np.abs(index[:, 1:-1] - (index[:, 2:] + index[:, :-2]) / 2) * own.clean[:, 1:-1]
-    scale = np.fmax(wobble, _CLEAR_DAYS_DIFFER * lit[:, 1:-1]) * (lit[:, 1:-1] > 0)
-    surprise = np.log(np.maximum(scale / _resolution(own.ghi), 1)).sum(axis=1)
+def _informative_days(station: Station) -> dict[int, tuple[bytes, float]]:
+    """The values and the information of each day that chance would not repeat."""
+    lit = np.where(station.ghi > LOWEST_VALUE, station.ghi, 0).round(2)
+    index = station.clear_sky_index()
+    curvature = np.abs(index[:, 1:-1] - (index[:, 2:] + index[:, :-2]) / 2)
+    irregularity = np.fmax(curvature * station.clear_sky[:, 1:-1], _MIN_IRREGULARITY * lit[:, 1:-1])
+    irregularity *= lit[:, 1:-1] > 0
+    information = np.log(np.maximum(irregularity / _resolution(station.ghi), 1)).sum(axis=1)
     distinct = np.count_nonzero(np.diff(np.sort(lit, axis=1), axis=1), axis=1)
-    telling = np.flatnonzero((surprise >= LEAST_SURPRISE) & (distinct >= FEWEST_VALUES))
-    return {int(day): (lit[day].tobytes(), surprise[day]) for day in telling}
+    days = np.flatnonzero((information >= MIN_INFORMATION) & (distinct >= MIN_DISTINCT_VALUES))
+    return {int(day): (lit[day].tobytes(), information[day]) for day in days}
 
 
-def _spells(own: Station, copies: Copies) -> list[Fault]:
-    days = np.array(sorted(copies))
-    found = []
-    for spell in np.split(days, np.flatnonzero(np.diff(days) > _SAME_SPELL_DAYS) + 1):
-        sources = {copies[day][0] for day in spell}
-        what, source = copies[spell[0]][0]
-        evidence = {what: source, "several": len(sources) > 1, "days": len(spell)}
-        sure = confidence(sum(copies[day][1] for day in spell), LEAST_SURPRISE)
-        span = slice(spell[0], spell[-1] + 1)
-        found.append(Fault.of_days(COPIED, span, len(spell), sure, evidence))
-    return found
+def _fault(days: np.ndarray, copies: dict[int, _CopiedDay]) -> Fault:
+    sources = {copies[day].source for day in days}
+    key, source = copies[days[0]].source
+    evidence = {key: source, "several": len(sources) > 1, "days": len(days)}
+    certainty = confidence(sum(copies[day].information for day in days), MIN_INFORMATION)
+    return Fault.of_days(COPIED, slice(days[0], days[-1] + 1), len(days), certainty, evidence)
 
 
 def find_copies(stations: list[Station]) -> None:
     """Add the copied days to each station's faults, and take them out.
 
-    Of two stations with the same day, the records cannot tell which measured it: both are named.
+    If two stations have the same day, it is unknown which measured it, so both get the fault.
     """
-    copies: dict[Station, Copies] = {own: {} for own in stations}
-    owners: dict[tuple[int, int], Station] = {}
-    for own in stations:
-        first_seen: dict[bytes, int] = {}
-        for day, (values, surprise) in _telling_days(own).items():
-            if (earlier := first_seen.setdefault(values, day)) != day:
-                copies[own][day] = ("day", f"{own.days[earlier]:%Y-%m-%d}"), surprise
-            elif (other := owners.setdefault((day, hash(values)), own)) is not own:
-                copies[own][day] = ("station", other.id), surprise
-                copies[other][day] = ("station", own.id), surprise
-    for own, found in copies.items():
-        if found:
-            own.faults += _spells(own, found)
-            own.take_out(COPIED, np.array(list(found)))
+    copies: dict[Station, dict[int, _CopiedDay]] = {station: {} for station in stations}
+    first_station: dict[tuple[int, int], Station] = {}
+    for station in stations:
+        first_day: dict[bytes, int] = {}
+        for day, (values, information) in _informative_days(station).items():
+            earlier = first_day.setdefault(values, day)
+            if earlier != day:
+                date = f"{station.days[earlier]:%Y-%m-%d}"
+                copies[station][day] = _CopiedDay(("day", date), information)
+                continue
+            other = first_station.setdefault((day, hash(values)), station)
+            if other is not station:
+                copies[station][day] = _CopiedDay(("station", other.id), information)
+                copies[other][day] = _CopiedDay(("station", station.id), information)
+    for station, copied in copies.items():
+        for days in split_at_gaps(np.array(sorted(copied)), _SAME_EPISODE_DAYS):
+            station.faults.append(_fault(days, copied))
+            station.take_out(COPIED, days)
 
 
 def _describe(evidence: Evidence) -> str:

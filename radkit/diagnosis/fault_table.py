@@ -1,4 +1,7 @@
-"""Every fault in one table: those that were searched for, the gain, and what the flags show."""
+"""Every fault in one table: those that were searched for, the gain, and runs of failed tests.
+
+A person's marks (overrides) refer to a fault by its ``kind`` and its dates, and set its status.
+"""
 
 import itertools
 import json
@@ -12,11 +15,12 @@ import xarray as xr
 from radkit.core.language import in_english, phrase
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of, local_time, runs
 from radkit.core.selection import table_by_station
+from radkit.diagnosis.audit_variables import fault_row
 from radkit.diagnosis.fault import MOST_CONFIDENCE, Fault
-from radkit.diagnosis.gain.gain_tables import Z95, daily, gain_doubt, stored_rows, witnesses
+from radkit.diagnosis.gain.gain_tables import Z95, daily, gain_doubt, references_used, stored_rows
 from radkit.diagnosis.gain.kind import GAIN
 from radkit.diagnosis.haze import HAZE
-from radkit.diagnosis.kinds import KINDS, evidence_text, stored_evidence
+from radkit.diagnosis.kinds import KINDS, evidence_text
 from radkit.diagnosis.search import current
 from radkit.diagnosis.symptoms import BARRIERS, LIMITS, LOW_NOONS, find_symptoms
 from radkit.qc.flag_tables import hours_present
@@ -30,7 +34,31 @@ from radkit.qc.overrides import (
 )
 from radkit.qc.profiles import Thresholds, thresholds_of
 
-CANDIDATE, ACCEPTED, DISMISSED = phrase("candidate"), phrase("accepted"), phrase("dismissed")
+# A fault's status. A candidate waits for a person's mark, which accepts or dismisses it.
+CANDIDATE = phrase("candidate")
+ACCEPTED = phrase("accepted")
+DISMISSED = phrase("dismissed")
+FLAGGED = phrase("flagged")
+LEFT_IN = phrase("left in")
+# Its state.
+OPEN = phrase("open")
+ENDED = phrase("ended")
+
+LISTED = 0.5  # the chance of being out of tolerance from which a gain is listed
+_OPEN_DAYS = 14  # a fault that lasts to within so many days of the last value has not ended
+_TYPES = {
+    "station": "str",
+    "start": "datetime64[ns]",
+    "end": "datetime64[ns]",
+    "kind": "str",
+    "size": "float",
+    "confidence": "float",
+    "status": "str",
+    "hours": "int",
+    "evidence_values": "str",
+    "standing": "datetime64[ns]",  # up to which it is taken to last
+}
+_SHOWN = "station start end kind size confidence evidence status advice state hours evidence_values"
 _MARKED_SHARE = 0.9  # of a fault's hours, for marks to settle it
 # Up to radkit 0.2, an accepted fault had no kind, but began its reason with one of these texts.
 _RELEASED_REASONS = {
@@ -61,18 +89,18 @@ def with_fault_references(overrides: pd.DataFrame | None) -> pd.DataFrame:
     return marks
 
 
-def affected_hours(station: xr.Dataset, fault: Any) -> np.ndarray:
-    """The positions in time of the values that a fault names, in a network of its station alone."""
+def _affected_hours(station: xr.Dataset, fault: Any) -> np.ndarray:
+    """The positions in time of the values that a fault affects, in a network of its station alone."""
     span = local_time(station).slice_indexer(fault.start, fault.end)
-    named = np.isfinite(station["ghi"].values[0, span])
+    affected = np.isfinite(station["ghi"].values[0, span])
     kind = KINDS[fault.kind]
     if not kind.every_hour:
-        named &= station["audit_spoilt"].values[0, span] == kind.code
-    return span.start + np.flatnonzero(named)
+        affected &= station["audit_spoilt"].values[0, span] == kind.code
+    return span.start + np.flatnonzero(affected)
 
 
-def status_of(station: xr.Dataset, marks: pd.DataFrame, fault: Any, hours: np.ndarray) -> str:
-    """What a station's ``marks`` make of a fault with those ``hours``. One on another kind says nothing."""
+def _status(station: xr.Dataset, marks: pd.DataFrame, fault: Any, hours: np.ndarray) -> str:
+    """A fault's status, from the station's ``marks`` on its ``hours``. Marks on other kinds do not count."""
     marks = marks[marks["kind"].isin(["", fault.kind])]
     if marks.empty:
         return CANDIDATE
@@ -81,26 +109,6 @@ def status_of(station: xr.Dataset, marks: pd.DataFrame, fault: Any, hours: np.nd
     if len(rows) <= _MARKED_SHARE * len(hours):
         return CANDIDATE
     return ACCEPTED if (marks["flag"].to_numpy()[rows] > 0).any() else DISMISSED
-
-
-LISTED = 0.5  # the chance of being out of tolerance from which a gain is listed
-FLAGGED, LEFT_IN = phrase("flagged"), phrase("left in")
-OPEN, ENDED = phrase("open"), phrase("ended")
-_STILL_DAYS = 14  # a fault that lasts to within so many days of the last value has not ended
-_ONE_HOUR = pd.Timedelta(hours=1)
-_TYPES = {
-    "station": "str",
-    "start": "datetime64[ns]",
-    "end": "datetime64[ns]",
-    "kind": "str",
-    "size": "float",
-    "confidence": "float",
-    "status": "str",
-    "hours": "int",
-    "evidence_values": "str",
-    "standing": "datetime64[ns]",  # up to which it is taken to last
-}
-_SHOWN = "station start end kind size confidence evidence status advice state hours evidence_values"
 
 
 def _gain_faults(
@@ -124,46 +132,37 @@ def _gain_faults(
                 evidence = {
                     "gain": gain,
                     "margin": Z95 * errors[station].iloc[days].median() * gain,
-                    "references": witnesses(audited, station),
+                    "references": references_used(audited, station),
                     "flagged": chance.iloc[days].max() >= thresholds.gain_confidence,
                 }
                 confidence = min(chance.iloc[days].median(), MOST_CONFIDENCE)
                 fault = Fault.of_days(
                     GAIN, slice(days[0], days[-1] + 1), gain, confidence, evidence
                 )
-                # It stands for as long as no later day is judged.
+                # It lasts until a later day is judged.
                 next_judged = judged[judged > piece[-1]][0]
-                yield station, fault._replace(standing=24 * next_judged)
+                yield station, fault._replace(lasts_until=24 * next_judged)
 
 
 def _automatic_faults(
     audited: xr.Dataset, thresholds: Thresholds, searched: pd.DataFrame, present: pd.DataFrame
 ) -> pd.DataFrame:
     """The faults that the flags deal with: the gain, and runs of failed tests."""
-    found = list(_gain_faults(audited, thresholds, present))
+    automatic = list(_gain_faults(audited, thresholds, present))
     if "tests_failed" in audited:
-        found += find_symptoms(audited, searched)
-    origin = present.index[0]
-    rows = [
-        {
-            "station": station,
-            "start": origin + (fault.first + 1) * _ONE_HOUR,
-            "end": origin + fault.stop * _ONE_HOUR,
-            "kind": fault.kind.name,
-            "size": fault.size,
-            "confidence": fault.confidence,
-            "status": FLAGGED if fault.evidence.get("flagged", True) else LEFT_IN,
-            "hours": fault.evidence.get("hours", present[station].iloc[fault.days].sum()),
-            "evidence_values": stored_evidence(fault.kind, fault.evidence),
-            "standing": origin + (fault.standing or fault.stop) * _ONE_HOUR,
-        }
-        for station, fault in found
-    ]
+        automatic += find_symptoms(audited, searched)
+    rows = []
+    for station, fault in automatic:
+        row = fault_row(station, present.index[0], fault)
+        row["evidence_values"] = row.pop("values")
+        row["status"] = FLAGGED if fault.evidence.get("flagged", True) else LEFT_IN
+        row["hours"] = fault.evidence.get("hours", present[station].iloc[fault.days].sum())
+        rows.append(row)
     return pd.DataFrame(rows, columns=list(_TYPES)).astype(_TYPES)
 
 
 def searched_faults(audited: xr.Dataset) -> pd.DataFrame:
-    """The faults that the diagnosis holds, with their ``hours`` and what a person made of them."""
+    """The faults that the diagnosis holds, with their ``hours`` and their ``status``."""
     table = stored_rows(audited, "audit_fault", "audit_fault_")
     table = WHOLE_RECORD.within(audited).overlapping(table)  # a selection may be shorter
     if "values" not in table:  # radkit 0.2 stored the English sentence alone
@@ -173,10 +172,10 @@ def searched_faults(audited: xr.Dataset) -> pd.DataFrame:
     for name, rows in table.groupby("station"):
         station = audited[["ghi", "audit_spoilt"]].sel(station=[name])
         for fault in rows.itertuples():
-            hours = affected_hours(station, fault)
+            hours = _affected_hours(station, fault)
             table.loc[fault.Index, "hours"] = len(hours)
             if fault.kind != HAZE.name:
-                status = status_of(station, marks[marks["station"] == name], fault, hours)
+                status = _status(station, marks[marks["station"] == name], fault, hours)
                 table.loc[fault.Index, "status"] = status
     return table[list(_TYPES)].astype(_TYPES)
 
@@ -205,7 +204,7 @@ def _with_states(table: pd.DataFrame, present: pd.DataFrame) -> pd.DataFrame:
                 for column in ("standing", "until"):
                     table.loc[earlier.Index, column] = table.loc[later.Index, column]
     last_days = (present > 0)[::-1].idxmax().reindex(table["station"]).to_numpy()
-    is_open = table["standing"] > last_days - np.where(is_gain, 0, _STILL_DAYS) * DAY
+    is_open = table["standing"] > last_days - np.where(is_gain, 0, _OPEN_DAYS) * DAY
     return table.assign(state=np.where(is_open, OPEN, ENDED), until=table["until"].mask(is_open))
 
 
@@ -216,7 +215,8 @@ def _with_english(table: pd.DataFrame) -> pd.DataFrame:
 
 def all_faults(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
     """:func:`faults` of the whole record, with ``standing`` and ``until``."""
-    searched, present = searched_faults(audited), hours_present(audited)
+    searched = searched_faults(audited)
+    present = hours_present(audited)
     automatic = _automatic_faults(audited, thresholds, searched, present)
     table = _without_explained_noons(pd.concat([searched, automatic], ignore_index=True))
     table = table.sort_values(["station", "start"], kind="stable", ignore_index=True)
@@ -241,6 +241,10 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     ----------
     audited
         From :func:`radkit.qc.audit` or :func:`radkit.load_flagged`.
+    period
+        A year, a month, a slice or a :class:`radkit.Period`. By default, the whole record.
+    station
+        The ids or names of the stations to keep, one or several. By default, all.
 
     Returns
     -------
@@ -250,8 +254,8 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     Examples
     --------
     >>> import radkit
-    >>> found = radkit.diagnosis.faults(radkit.load_flagged("qc.nc"))
-    >>> found.query("kind == 'shade'")[["status", "advice"]].iloc[0].tolist()
+    >>> table = radkit.diagnosis.faults(radkit.load_flagged("qc.nc"))
+    >>> table.query("kind == 'shade'")[["status", "advice"]].iloc[0].tolist()
     ['candidate', 'clear the horizon']
     """
     audited = current(audited)

@@ -1,11 +1,21 @@
-"""Every kind of fault, and the sentence for a stored one."""
+"""Every kind of fault in hourly records, and the sentence for a stored fault.
+
+To add a kind:
+
+1. Write a file in this folder that defines a ``Kind`` (see ``fault.py``) and its ``find`` function.
+   ``night.py`` is a short example, and ``station.py`` lists what the function can use.
+2. Add the file's name to ``_FILES`` below.
+3. Run ``make messages``, and translate the texts that you gave to ``phrase`` and ``tr``.
+
+Raise ``METHOD_VERSION`` in ``search.py`` too, if stored diagnoses should be made again.
+"""
 
 import json
 from importlib import import_module
 
 from radkit.diagnosis.fault import Evidence, Kind
 
-# The files that define a Kind, in the order of the search. Each sees what the earlier ones leave.
+# The files that define a Kind, in the order of the search. Each gets the hours that are left.
 _FILES = (
     "stuck",
     "copied",

@@ -4,45 +4,42 @@ import numpy as np
 
 from radkit.core.language import phrase, tr
 from radkit.diagnosis.daily_statistics import median_of_rows, stretches
-from radkit.diagnosis.fault import (
-    INSPECT_THE_LOGGER,
-    Fault,
-    Kind,
-    confidence,
-)
+from radkit.diagnosis.fault import INSPECT_THE_LOGGER, Fault, Kind, confidence
 from radkit.diagnosis.station import Station
 
-HIGHEST, LOWEST = 5.0, -10.0  # W/m2 that a night may read
-FEWEST_NIGHTS = 4
+HIGHEST = 5.0  # W/m2 that a valid night may read
+LOWEST = -10.0
+MIN_NIGHTS = 4
 _DARK_HEIGHT = -9.0  # degrees at mid-hour, so that the whole hour is past the twilight
-_FEWEST_HOURS = 3
-_DAYLIGHT_SHARE = 0.25  # of the day's peak; a night that reaches it holds the day, misplaced
-_UNSEEN_NIGHT = -0.05  # its score: an offset is bridged over a short gap
+_MIN_DARK_HOURS = 3
+_DAYLIGHT_SHARE = 0.25  # of the day's peak; so much light at night means a wrong clock
+_MISSING_SCORE = -0.05  # of a night without values, so that an offset bridges a short gap
 
 
-def _search(own: Station) -> None:
-    """Add the station's offsets to its faults, and subtract them from its days."""
-    dark = np.where(own.height < _DARK_HEIGHT, own.ghi, np.nan)
-    night = median_of_rows(dark.T)
-    floor, peak = np.nanmin(own.ghi, axis=1), np.nanmax(own.ghi, axis=1)
+def _night_levels(station: Station) -> np.ndarray:
+    """Each day's median reading in the dark, in W/m2."""
+    dark = np.where(station.sun_height < _DARK_HEIGHT, station.ghi, np.nan)
+    level = median_of_rows(dark.T)
     # A wrong clock also puts light in the night, but then other hours of the day are at zero.
-    misplaced = (
-        (night > HIGHEST) & (floor < night / 3) & (np.nanmax(dark, axis=1) > _DAYLIGHT_SHARE * peak)
-    )
-    night[misplaced | (np.isfinite(dark).sum(axis=1) < _FEWEST_HOURS)] = np.nan
-    for beyond in (night - HIGHEST, LOWEST - night):
-        score = np.sign(beyond) * np.clip(2 * np.abs(beyond) / HIGHEST, 0.5, 1)
-        for start, stop in stretches(score, FEWEST_NIGHTS, blank=_UNSEEN_NIGHT):
-            days, size = slice(start, stop), np.nanmedian(night[start:stop])
-            sure = confidence(np.nansum(score[days]), FEWEST_NIGHTS)
-            evidence = {"size": size, "nights": stop - start}
-            own.faults.append(Fault.of_days(NIGHT_OFFSET, days, size, sure, evidence))
-            own.ghi[days] -= np.where(np.isnan(night[days]), size, night[days])[:, None]
+    wrong_clock = (level > HIGHEST) & (np.nanmin(station.ghi, axis=1) < level / 3)
+    wrong_clock &= np.nanmax(dark, axis=1) > _DAYLIGHT_SHARE * np.nanmax(station.ghi, axis=1)
+    level[wrong_clock | (np.isfinite(dark).sum(axis=1) < _MIN_DARK_HOURS)] = np.nan
+    return level
 
 
 def find_night_offsets(stations: list[Station]) -> None:
+    """Add each station's offsets to its faults, and subtract them from its readings."""
     for station in stations:
-        _search(station)
+        level = _night_levels(station)
+        for excess in (level - HIGHEST, LOWEST - level):
+            score = np.sign(excess) * np.clip(2 * np.abs(excess) / HIGHEST, 0.5, 1)
+            for start, stop in stretches(score, MIN_NIGHTS, blank=_MISSING_SCORE):
+                days = slice(start, stop)
+                size = np.nanmedian(level[days])
+                certainty = confidence(np.nansum(score[days]), MIN_NIGHTS)
+                evidence = {"size": size, "nights": stop - start}
+                station.faults.append(Fault.of_days(NIGHT_OFFSET, days, size, certainty, evidence))
+                station.ghi[days] -= np.where(np.isnan(level[days]), size, level[days])[:, None]
 
 
 NIGHT_OFFSET = Kind(

@@ -1,6 +1,6 @@
 """Results that radkit 0.2 stored. It kept neither the satellite series nor the log that they used.
 
-A result that used neither is simply made again. One that did is kept for as long as it is true.
+A result that used neither is made again. One that used them is kept until its inputs change.
 """
 
 import hashlib
@@ -11,7 +11,8 @@ import xarray as xr
 from radkit.core.ancillary import LOG, SATELLITE
 from radkit.qc.overrides import known_rows, override_flags, stored_overrides
 
-_DIAGNOSIS_METHOD, _MENDING_METHOD = 2, 1
+_DIAGNOSIS_METHOD = 2
+_MENDING_METHOD = 1
 _HASHED = "ghi lat lon elevation utc_offset temp_air relative_humidity sunshine rain dni dhi"
 REFERENCES_LOST = (
     "radkit 0.2 did not store the satellite series or the log that it used; "
@@ -19,16 +20,14 @@ REFERENCES_LOST = (
 )
 
 
-def used_references(network: xr.Dataset) -> bool:
-    return "audit_gain" in network and bool(network["audit_gain"].attrs.get("other_witnesses"))
-
-
 def lacks_its_references(network: xr.Dataset) -> bool:
-    return used_references(network) and SATELLITE not in network and LOG not in network.attrs
+    """Whether its diagnosis used a satellite series or a log that the network does not hold."""
+    used = "audit_gain" in network and bool(network["audit_gain"].attrs.get("other_witnesses"))
+    return used and SATELLITE not in network and LOG not in network.attrs
 
 
 def is_irreplaceable(network: xr.Dataset) -> bool:
-    """Whether it holds a diagnosis that used those, and was made from these very hours and marks."""
+    """Whether it lacks those references, and its hours and marks are those that were diagnosed."""
     if not lacks_its_references(network):
         return False
     digest = hashlib.sha256(repr((_DIAGNOSIS_METHOD, list(network["station"].values))).encode())
@@ -43,6 +42,7 @@ def is_irreplaceable(network: xr.Dataset) -> bool:
 
 
 def holds_current_mending(network: xr.Dataset) -> bool:
+    """Whether its mending was made with its present diagnosis, thresholds and marks."""
     if "ghi_mended" not in network:
         return False
     facts = [network.attrs[name] for name in ("radkit_thresholds", "radkit_overrides")]

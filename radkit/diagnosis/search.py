@@ -20,7 +20,7 @@ METHOD_VERSION = 2  # raise it when results change, so that stored diagnoses are
 
 
 def rejected_hours(network: xr.Dataset) -> np.ndarray:
-    """The hours that a person flagged 3-7. Marks that follow a fault's hours come after the search."""
+    """The hours that a person flagged 3-7. Marks on a fault's own hours are applied later."""
     marks = known_rows(stored_overrides(network), network)
     return override_flags(network, marks[marks["fault_code"] == 0]) > 2
 
@@ -45,6 +45,7 @@ def _logged_days(station: Station, entries: pd.DataFrame) -> np.ndarray:
 
 
 def diagnosis_names(network: xr.Dataset) -> list[str]:
+    """The names of the variables that hold the diagnosis."""
     return [name for name in map(str, network.variables) if name.startswith("audit_")]
 
 
@@ -52,14 +53,15 @@ def diagnose(network: xr.Dataset) -> xr.Dataset:
     """The network with a new diagnosis, from its hours and its stored marks, log and satellite."""
     network = network.drop_vars(diagnosis_names(network))
     entries = logged_entries(network)
-    # Days without values are many; and on matrices this small, threads only wait for each other.
+    # Days without values would give many warnings. The matrices are too small to gain from threads.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning), threadpool_limits(1):
         barriers = check_barriers(network["ghi"])["failed"]
         stations = stations_of(network, satellite_hours(network), barriers, rejected_hours(network))
         for kind in KINDS.values():
             if kind.find:
                 kind.find(stations)
-        gains = find_gains(stations, {one: _logged_days(one, entries) for one in stations})
+        logged_days = {station: _logged_days(station, entries) for station in stations}
+        gains = find_gains(stations, logged_days)
         result = as_dataset(network, stations, gains)
     result["audit_gain"].attrs["method"] = METHOD_VERSION
     names = diagnosis_names(result)
@@ -73,7 +75,7 @@ def is_outdated(network: xr.Dataset) -> bool:
 
 
 def current(audited: xr.Dataset) -> xr.Dataset:
-    """The network, audited again if its audit is an earlier radkit's."""
+    """The network, diagnosed again if an earlier method made its diagnosis."""
     if "audit_gain" not in audited:
         raise RadkitError("the network has not been audited; call radkit.qc.audit first")
     return diagnose(audited) if is_outdated(audited) else audited

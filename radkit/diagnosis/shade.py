@@ -1,10 +1,10 @@
 """Shade: hours that stay dark, by much the same share, whenever the sun stands in one place.
 
-An hour of the day through some weeks is one patch of the sky, so each hour is followed through the
-year. Cloud that comes every afternoon is dark too, but by another share each day, and it breaks.
+For some weeks, an hour of the day has the sun in one patch of the sky. So each hour is followed
+through the year. Cloud that comes every afternoon is dark too, but by another share each day.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -15,43 +15,47 @@ from radkit.diagnosis.daily_statistics import (
     descending,
     envelope,
     median_of_rows,
+    overlapping_groups,
     spread,
     stretches,
 )
-from radkit.diagnosis.fault import (
-    CLEAR_THE_HORIZON,
-    Evidence,
-    Fault,
-    Kind,
-    confidence,
-)
+from radkit.diagnosis.fault import CLEAR_THE_HORIZON, Evidence, Fault, Kind, confidence
 from radkit.diagnosis.station import Station
 
-DARK, LIT = 0.75, 0.86  # an hour's share of what it would have had
+# A share is an hour's light over what it would have had without shade.
+DARK_SHARE = 0.75
+LIT_SHARE = 0.86
 LOWEST_SUN = 10.0  # degrees; every site has some horizon
-LEAST_EVIDENCE = 12.0  # log likelihood of shade over cloud, for one hour of the day
-FEWEST_DAYS = 12
+MIN_EVIDENCE = 12.0  # log likelihood of shade over cloud, for one hour of the day
+MIN_DAYS = 12
 SMALLEST_LOSS = 0.04  # of a sunny day's total, in the worst month
-_SUNNY_DAY = 0.85  # the day's best hours, over those of the best days around it
-_SUNNY_HOUR = 0.8  # next door
-_HIGH_SUN = 0.55  # of the day's highest clean sky
-_COARSE_BELOW = 300.0  # W/m2 of clean sky, where a logger with barriers rounds too much
+_MONTH_DAYS = 30
+_HIGH_SUN = 0.55  # of the day's highest clear-sky irradiance
+_COARSE_BELOW = 300.0  # W/m2 of clear sky, where a coarse logger rounds too much
 _ENVELOPE_DAYS = 45
-_LIT_IN_SHADE = 0.03  # chance, from gaps in the leaves and the edge of the shadow
-_REPEATS, _REPEAT_WIDTH = 0.75, 0.06  # how often and how closely shade repeats the last value
-_STEADY = 0.07  # the median change from one shaded day to the next
-_MOST_FROM_A_DAY = 2.5
-_CLOUD_CHANCES = (0.08, 0.6)  # bounds on the chance that a sunny day's hour is dark anyway
-_HAZE_PER_AIR_MASS = 0.05  # what a low sun is allowed to lose, where nothing else tells
+_MAX_NEIGHBOURS = 5
+_STEADY = 0.07  # the median change of the share from one shaded day to the next
+_MISSING_SCORE = -0.02  # of a day without a share, so that shade bridges weeks without sun
+_PATCH_DEGREES = 4.0
+
+# Sunny days.
+_SUNNY_DAY = 0.85  # the day's best hours, over those of the best days around it
+_SUNNY_HOUR = 0.8  # the same for an hour of the reference
+_HAZE_PER_AIR_MASS = 0.05  # what a low sun may lose, where there is no reference
 _FOG_HUMIDITY = 96.0  # percent
-_WITNESSES = 5
-_CLOSE_WITNESS = 0.2  # scatter of the log ratio, below which cloudy hours are evidence too
-_MONTH = 30
-_SAME_PATCH = 4.0  # degrees
-_DIMMEST_WITNESS = 0.1  # of the clear sky; a ratio to less is noise
-# Under cloud, an hour below this share of its witnesses speaks for shade, but only weakly.
-_CLOUDY_SHARE, _CLOUDY_WEIGHT, _CLOUDY_SCORES = 0.68, 5, (-1.2, 0.9)
-_UNSEEN_DAY = -0.02  # its score: shade is bridged over weeks without sun
+_LIT_IN_SHADE = 0.03  # chance, from gaps in the leaves and the edge of the shadow
+_REPEAT_CHANCE = 0.75  # that shade repeats its last share
+_REPEAT_WIDTH = 0.06  # how closely it does
+_CLOUD_CHANCES = (0.08, 0.6)  # bounds on the chance that a sunny day's hour is dark anyway
+_MAX_DAY_SCORE = 2.5
+
+# Days under any sky, which are weaker evidence.
+_MAX_SCATTER = 0.2  # of the log ratio to the reference, for cloudy hours to be used
+_DIMMEST_REFERENCE = 0.1  # a ratio to a lower index is noise
+_CLOUDY_SHARE = 0.68  # a lower share scores above 0
+_CLOUDY_WEIGHT = 5
+_CLOUDY_SCORE_BOUNDS = (-1.2, 0.9)
+
 _COMPASS = (
     phrase("north"),
     phrase("north-east"),
@@ -64,9 +68,8 @@ _COMPASS = (
 )
 
 
-@dataclass
-class _Spell:
-    """An hour of the day through some days."""
+class _ShadedHour(NamedTuple):
+    """An hour of the day that is shaded on some consecutive days."""
 
     hour: int
     days: slice
@@ -74,168 +77,182 @@ class _Spell:
     evidence: float
 
 
-def _best_hours(own: Station, index: np.ndarray) -> np.ndarray:
-    """Of the high sun only, as a slight tilt or clock error lifts the ratio under a low one."""
-    high = own.clean > _HIGH_SUN * own.clean.max(axis=1, keepdims=True)
+def _best_hours(station: Station, index: np.ndarray) -> np.ndarray:
+    """The mean of each day's two best high-sun hours. A tilt or clock error lifts the low ones."""
+    high = station.clear_sky > _HIGH_SUN * station.clear_sky.max(axis=1, keepdims=True)
     return descending(np.where(high, index, np.nan))[:, :2].mean(axis=1)
 
 
-def _against_the_best(own: Station, ghi: np.ndarray) -> np.ndarray:
-    """Each hour's index over that of the best hours of the weeks around it, which cancels the gain."""
-    rounded = own.coarse[:, None] & (own.clean < _COARSE_BELOW)
-    index = np.where((own.height > LOWEST_SUN) & ~rounded, own.index(ghi), np.nan)
-    return index / envelope(_best_hours(own, index), _ENVELOPE_DAYS)[:, None]
+def _relative_index(station: Station, ghi: np.ndarray) -> np.ndarray:
+    """Each hour's clear-sky index over that of the best hours of nearby weeks. The gain cancels."""
+    rounded = station.coarse[:, None] & (station.clear_sky < _COARSE_BELOW)
+    index = np.where(
+        (station.sun_height > LOWEST_SUN) & ~rounded, station.clear_sky_index(ghi), np.nan
+    )
+    return index / envelope(_best_hours(station, index), _ENVELOPE_DAYS)[:, None]
 
 
-def _sunny_shares(own: Station, relative: np.ndarray, around: np.ndarray) -> np.ndarray:
-    """On sunny days, each hour's share of what it would have had. NaN where cloud is known."""
-    best, usual = _best_hours(own, relative)[:, None], around / _best_hours(own, around)[:, None]
-    air_mass = 1 / np.sin(np.radians(np.maximum(own.height, LOWEST_SUN)))
-    hazy = 1 - _HAZE_PER_AIR_MASS * (air_mass - air_mass.min(axis=1, keepdims=True))
-    cloudy = (around < _SUNNY_HOUR * hazy) | (own.others.get("rain", 0) > 0)
-    cloudy |= own.others.get("relative_humidity", 0) >= _FOG_HUMIDITY
-    share = relative / best / np.minimum(np.where(np.isnan(usual), hazy, usual), 1)
+def _reference_index(station: Station, indices: dict[Station, np.ndarray]) -> np.ndarray:
+    """The satellite's relative index, or else the median of the neighbours'."""
+    neighbours = [indices[neighbour] for neighbour, _ in station.neighbours[:_MAX_NEIGHBOURS]]
+    reference = median_of_rows(np.array(neighbours)) if neighbours else indices[station] * np.nan
+    if "satellite" not in station.ancillary:
+        return reference
+    satellite = _relative_index(station, station.ancillary["satellite"])
+    return np.where(np.isnan(satellite), reference, satellite)
+
+
+def _sunny_shares(station: Station, index: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Each hour's share on sunny days. NaN where there is known to be cloud."""
+    best = _best_hours(station, index)[:, None]
+    expected = reference / _best_hours(station, reference)[:, None]
+    air_mass = 1 / np.sin(np.radians(np.maximum(station.sun_height, LOWEST_SUN)))
+    in_haze = 1 - _HAZE_PER_AIR_MASS * (air_mass - air_mass.min(axis=1, keepdims=True))
+    cloudy = (reference < _SUNNY_HOUR * in_haze) | (station.ancillary.get("rain", 0) > 0)
+    cloudy |= station.ancillary.get("relative_humidity", 0) >= _FOG_HUMIDITY
+    share = index / best / np.minimum(np.where(np.isnan(expected), in_haze, expected), 1)
     return np.where((best > _SUNNY_DAY) & ~cloudy, share, np.nan)
 
 
 def _cloud_chances(sunny: np.ndarray) -> np.ndarray:
     """How often a sunny day's hour is dark anyway: at that hour, or in those weeks if more."""
-    dark, known = (sunny < DARK).astype(float), np.isfinite(sunny).astype(float)
+    dark = (sunny < DARK_SHARE).astype(float)
+    known = np.isfinite(sunny).astype(float)
     by_hour = dark.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-    dark, known = (ndimage.uniform_filter1d(one, _MONTH, axis=0) for one in (dark, known))
-    others_dark, others = (one.sum(axis=1, keepdims=True) - one for one in (dark, known))
-    return np.clip(np.maximum(by_hour, others_dark / np.maximum(others, 0.1)), *_CLOUD_CHANCES)
+
+    def in_other_hours(counted: np.ndarray) -> np.ndarray:
+        monthly = ndimage.uniform_filter1d(counted, _MONTH_DAYS, axis=0)
+        return monthly.sum(axis=1, keepdims=True) - monthly
+
+    by_month = in_other_hours(dark) / np.maximum(in_other_hours(known), 0.1)
+    return np.clip(np.maximum(by_hour, by_month), *_CLOUD_CHANCES)
 
 
-def _sunny_scores(shares: np.ndarray, chance: np.ndarray) -> np.ndarray:
+def _sunny_scores(shares: np.ndarray, cloud_chance: np.ndarray) -> np.ndarray:
     """The log likelihood of shade over cloud, for one hour of each day."""
-    dark = np.flatnonzero(shares < DARK)
-    score = np.where(shares > LIT, np.log(_LIT_IN_SHADE / (1 - chance)), 0 * shares)
+    dark = np.flatnonzero(shares < DARK_SHARE)
+    score = np.where(shares > LIT_SHARE, np.log(_LIT_IN_SHADE / (1 - cloud_chance)), 0 * shares)
     change = np.abs(np.diff(shares[dark], prepend=np.inf))
-    repeats = _REPEATS * np.exp(-change / _REPEAT_WIDTH) / (2 * _REPEAT_WIDTH)
-    # On a sunny day, cloud takes a little more often than a lot.
-    by_cloud = 3 * np.maximum(shares[dark], DARK / 2) ** 2 / DARK**3
-    score[dark] = np.log((repeats / by_cloud + 1 - _REPEATS) / chance[dark])
-    return np.minimum(score, _MOST_FROM_A_DAY)
+    by_repeat = _REPEAT_CHANCE * np.exp(-change / _REPEAT_WIDTH) / (2 * _REPEAT_WIDTH)
+    # On a sunny day, cloud more often takes a little than a lot.
+    by_cloud = 3 * np.maximum(shares[dark], DARK_SHARE / 2) ** 2 / DARK_SHARE**3
+    score[dark] = np.log((by_repeat / by_cloud + 1 - _REPEAT_CHANCE) / cloud_chance[dark])
+    return np.minimum(score, _MAX_DAY_SCORE)
 
 
-def _any_sky_shares(relative: np.ndarray, around: np.ndarray) -> np.ndarray:
-    """Each hour against its close witnesses under any sky, over the day's brighter half."""
-    ratio = np.where(around > _DIMMEST_WITNESS, relative / around, np.nan)
-    typical = median_of_rows(ratio.T)[:, None]
-    if not spread(np.log(ratio / typical)) < _CLOSE_WITNESS:
+def _any_sky_shares(index: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Each hour's ratio to the reference, over that of the day's brighter hours.
+
+    All are NaN unless the reference follows the station closely.
+    """
+    ratio = np.where(reference > _DIMMEST_REFERENCE, index / reference, np.nan)
+    median = median_of_rows(ratio.T)[:, None]
+    if not spread(np.log(ratio / median)) < _MAX_SCATTER:
         return ratio * np.nan
-    return ratio / np.where(
-        np.isfinite(ratio).sum(axis=1, keepdims=True) >= 3,
-        np.fmax(typical, np.minimum(descending(ratio)[:, 1:2], 1)),
-        np.nan,
-    )
+    unshaded = np.fmax(median, np.minimum(descending(ratio)[:, 1:2], 1))
+    return ratio / np.where(np.isfinite(ratio).sum(axis=1, keepdims=True) >= 3, unshaded, np.nan)
 
 
-def _spells(sunny: np.ndarray, any_sky: np.ndarray, relative: np.ndarray) -> list[_Spell]:
-    found, chances = [], _cloud_chances(sunny)
-    for hour in np.flatnonzero(np.isfinite(relative).any(axis=0)):
-        lit = (sunny[:, hour] > LIT) | (relative[:, hour] > LIT)
-        under_cloud = np.clip(_CLOUDY_WEIGHT * (_CLOUDY_SHARE - any_sky[:, hour]), *_CLOUDY_SCORES)
+def _shaded_hours(sunny: np.ndarray, any_sky: np.ndarray, index: np.ndarray) -> list[_ShadedHour]:
+    """For each hour of the day, the stretches of days on which its share is low and steady."""
+    cloud_chances = _cloud_chances(sunny)
+    episodes = []
+    for hour in np.flatnonzero(np.isfinite(index).any(axis=0)):
+        lit = (sunny[:, hour] > LIT_SHARE) | (index[:, hour] > LIT_SHARE)
+        in_sun = _sunny_scores(sunny[:, hour], cloud_chances[:, hour])
+        in_cloud = np.clip(
+            _CLOUDY_WEIGHT * (_CLOUDY_SHARE - any_sky[:, hour]), *_CLOUDY_SCORE_BOUNDS
+        )
         for shares, score, steady in (
-            (sunny[:, hour], _sunny_scores(sunny[:, hour], chances[:, hour]), _STEADY),
-            (any_sky[:, hour], under_cloud, 2 * _STEADY),
+            (sunny[:, hour], in_sun, _STEADY),
+            (any_sky[:, hour], in_cloud, 2 * _STEADY),
         ):
             score = np.where(lit, np.fmin(score, np.log(_LIT_IN_SHADE) + 1), score)
-            for start, stop in stretches(score, LEAST_EVIDENCE / 2, blank=_UNSEEN_DAY):
+            for start, stop in stretches(score, MIN_EVIDENCE / 2, blank=_MISSING_SCORE):
                 days = slice(start, stop)
-                seen = shares[days][np.isfinite(shares[days])]
-                if stop - start >= FEWEST_DAYS and np.median(np.abs(np.diff(seen))) < steady:
-                    found.append(_Spell(int(hour), days, np.median(seen), np.nansum(score[days])))
-    return found
+                known = shares[days][np.isfinite(shares[days])]
+                if stop - start >= MIN_DAYS and np.median(np.abs(np.diff(known))) < steady:
+                    episodes.append(
+                        _ShadedHour(int(hour), days, np.median(known), np.nansum(score[days]))
+                    )
+    return episodes
 
 
-def _patches(spells: list[_Spell]) -> list[list[_Spell]]:
-    """The spells that overlap in time. A weak one counts only beside another."""
-    groups: list[list[_Spell]] = []
-    for spell in sorted(spells, key=lambda one: one.days.start):
-        if groups and spell.days.start <= max(one.days.stop for one in groups[-1]):
-            groups[-1].append(spell)
-        else:
-            groups.append([spell])
-
-    def supported(spell: _Spell, group: list[_Spell]) -> bool:
-        beside = [
-            one.evidence
-            for one in group
-            if abs(one.hour - spell.hour) == 1
-            and one.days.start < spell.days.stop
-            and spell.days.start < one.days.stop
-        ]
-        return spell.evidence + max(beside, default=0) / 2 >= LEAST_EVIDENCE
-
-    kept = [[one for one in group if supported(one, group)] for group in groups]
-    return [group for group in kept if group]
+def _is_supported(episode: _ShadedHour, group: list[_ShadedHour]) -> bool:
+    """Whether it has enough evidence, with half of that of the best adjacent hour."""
+    adjacent = [
+        other.evidence
+        for other in group
+        if abs(other.hour - episode.hour) == 1
+        and other.days.start < episode.days.stop
+        and episode.days.start < other.days.stop
+    ]
+    return episode.evidence + max(adjacent, default=0) / 2 >= MIN_EVIDENCE
 
 
-def _cleared(own: Station, shaded: np.ndarray, lit: np.ndarray, after: int) -> int:
-    """The day by which the sun has shone several times from the patch of sky that was shaded."""
+def _day_cleared(station: Station, shaded: np.ndarray, lit: np.ndarray, after: int) -> int:
+    """The day by which the sun has shone three times from the patches of sky that were shaded."""
 
-    def cells(chosen: np.ndarray) -> np.ndarray:
-        return (own.azimuth[chosen] // _SAME_PATCH) * 100 + own.height[chosen] // _SAME_PATCH
+    def patches(hours: np.ndarray) -> np.ndarray:
+        column = station.azimuth[hours] // _PATCH_DEGREES
+        return column * 100 + station.sun_height[hours] // _PATCH_DEGREES
 
-    seen = np.zeros(shaded.shape, bool)
-    seen[after:] = lit[after:]
-    dark_cells, counts = np.unique(cells(shaded), return_counts=True)
-    lit_then = lit & shaded.any(axis=1, keepdims=True)
-    core = np.setdiff1d(dark_cells[counts >= min(3, counts.max())], cells(lit_then))
-    days = np.nonzero(seen)[0][np.isin(cells(seen), core)]
-    return int(days[2]) if len(days) >= 3 else len(own.days)
+    lit_later = lit.copy()
+    lit_later[:after] = False
+    dark_patches, counts = np.unique(patches(shaded), return_counts=True)
+    lit_meanwhile = lit & shaded.any(axis=1, keepdims=True)
+    core = np.setdiff1d(dark_patches[counts >= min(3, counts.max())], patches(lit_meanwhile))
+    days = np.nonzero(lit_later)[0][np.isin(patches(lit_later), core)]
+    return int(days[2]) if len(days) >= 3 else len(station.days)
 
 
-def _directions(azimuth: np.ndarray) -> list[str]:
+def _compass_points(azimuth: np.ndarray) -> list[str]:
     """Up to two points of the compass, each with over a quarter of the azimuths."""
     counts = np.bincount((azimuth / 45).round().astype(int) % 8, minlength=8)
     return [_COMPASS[at] for at in np.argsort(-counts)[:2] if counts[at] > counts.sum() / 4]
 
 
-def _shade(own: Station, relative: np.ndarray, around: np.ndarray) -> None:
-    sunny = _sunny_shares(own, relative, around)
-    for group in _patches(_spells(sunny, _any_sky_shares(relative, around), relative)):
-        share = np.ones(own.ghi.shape, np.float32)
-        for spell in group:
-            share[spell.days, spell.hour] = np.minimum(share[spell.days, spell.hour], spell.share)
-        shaded = (share < 1) & (own.height > LOWEST_SUN)
-        days = slice(min(one.days.start for one in group), max(one.days.stop for one in group))
-        losses = ((1 - share) * shaded * own.clean).sum(axis=1) / np.maximum(
-            own.clean.sum(axis=1), 1
-        )
-        loss = np.sort(losses[days])[-_MONTH:].mean()
-        if loss >= SMALLEST_LOSS:
-            size = float(np.average(share[shaded], weights=own.clean[shaded]))
-            shaded_days = shaded.sum(axis=0)
-            evidence = {
-                "hours": (1 + np.flatnonzero(shaded_days > shaded_days.max() / 4)).tolist(),
-                "size": size,
-                "sides": _directions(own.azimuth[shaded]),
-                "top": np.quantile(own.height[shaded], 0.95),
-                "loss": loss,
-            }
-            sure = confidence(max(one.evidence for one in group), 0.8 * LEAST_EVIDENCE)
-            standing = _cleared(own, shaded, sunny > LIT, days.stop)
-            own.faults.append(
-                Fault.of_days(SHADE, days, size, sure, evidence)._replace(standing=24 * standing)
-            )
-        own.take_out(SHADE, shaded)
+def _add_shade(station: Station, group: list[_ShadedHour], sunny: np.ndarray) -> None:
+    """Take out a group of overlapping shaded hours, and add a fault if they cost enough light."""
+    share = np.ones(station.ghi.shape, np.float32)
+    for episode in group:
+        hours = episode.days, episode.hour
+        share[hours] = np.minimum(share[hours], episode.share)
+    shaded = (share < 1) & (station.sun_height > LOWEST_SUN)
+    station.take_out(SHADE, shaded)
+    days = slice(group[0].days.start, max(episode.days.stop for episode in group))
+    lost = ((1 - share) * shaded * station.clear_sky).sum(axis=1)
+    losses = lost / np.maximum(station.clear_sky.sum(axis=1), 1)
+    loss = np.sort(losses[days])[-_MONTH_DAYS:].mean()
+    if loss >= SMALLEST_LOSS:
+        size = float(np.average(share[shaded], weights=station.clear_sky[shaded]))
+        days_by_hour = shaded.sum(axis=0)
+        evidence = {
+            "hours": (1 + np.flatnonzero(days_by_hour > days_by_hour.max() / 4)).tolist(),
+            "size": size,
+            "sides": _compass_points(station.azimuth[shaded]),
+            "top": np.quantile(station.sun_height[shaded], 0.95),
+            "loss": loss,
+        }
+        certainty = confidence(max(episode.evidence for episode in group), 0.8 * MIN_EVIDENCE)
+        fault = Fault.of_days(SHADE, days, size, certainty, evidence)
+        cleared = _day_cleared(station, shaded, sunny > LIT_SHARE, days.stop)
+        station.faults.append(fault._replace(lasts_until=24 * cleared))
 
 
 def find_shade(stations: list[Station]) -> None:
     """Add each station's shade to its faults, and take the shaded hours out."""
-    ratios = side_by_side(lambda own: _against_the_best(own, own.ghi), stations)
-    relative = dict(zip(stations, ratios, strict=True))
+    relative = side_by_side(lambda station: _relative_index(station, station.ghi), stations)
+    indices = dict(zip(stations, relative, strict=True))
 
-    def search(own: Station) -> None:
-        witnesses = [relative[other] for other, _ in own.neighbours[:_WITNESSES]]
-        around = median_of_rows(np.array(witnesses)) if witnesses else relative[own] * np.nan
-        if "satellite" in own.others:
-            above = _against_the_best(own, own.others["satellite"])
-            around = np.where(np.isnan(above), around, above)
-        _shade(own, relative[own], around)
+    def search(station: Station) -> None:
+        index = indices[station]
+        reference = _reference_index(station, indices)
+        sunny = _sunny_shares(station, index, reference)
+        episodes = _shaded_hours(sunny, _any_sky_shares(index, reference), index)
+        for group in overlapping_groups(episodes, touching=True):
+            if supported := [episode for episode in group if _is_supported(episode, group)]:
+                _add_shade(station, supported, sunny)
 
     list(side_by_side(search, stations))
 

@@ -1,57 +1,62 @@
 """A logger that repeats one value while the sun moves on."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from radkit.core.language import phrase, tr
 from radkit.core.localtime import runs
-from radkit.diagnosis.fault import (
-    INSPECT_THE_LOGGER,
-    Fault,
-    Kind,
-    confidence,
-)
+from radkit.diagnosis.fault import INSPECT_THE_LOGGER, Fault, Kind, confidence
 from radkit.diagnosis.station import Station
 
-FEWEST_HOURS = 6
+MIN_HOURS = 6
 LOWEST_VALUE = 15.0  # W/m2; a coarse logger repeats lower ones under a dark sky
 CERTAIN_ABOVE = 60.0  # W/m2; below it six equal hours may be overcast, so it takes twice as many
-_SAME_SPELL_HOURS = 24
-_DAYLIGHT = 100.0  # W/m2 of clean sky
+_SAME_EPISODE_HOURS = 24  # runs of the same value that are closer are one episode
+_DAYLIGHT = 100.0  # W/m2 of clear sky
 
 
-def _search(own: Station) -> None:
-    """Add the station's stuck spells to its faults, and take their hours out."""
-    ghi, clean, barrier = own.ghi.ravel(), own.clean.ravel(), own.barrier.ravel()
-    spells: list[list[int]] = []
-    for start, stop in runs((np.diff(ghi) == 0) & (ghi[1:] > LOWEST_VALUE)):
-        hours, lit = stop + 1 - start, clean[start : stop + 1] > 0
-        if clean[start : stop + 1].max() < _DAYLIGHT:
+@dataclass
+class _StuckEpisode:
+    start: int
+    stop: int
+    value: float
+    hours: int  # that have this value
+
+
+def _episodes(station: Station) -> list[_StuckEpisode]:
+    ghi = station.ghi.ravel()
+    episodes: list[_StuckEpisode] = []
+    for start, last in runs((np.diff(ghi) == 0) & (ghi[1:] > LOWEST_VALUE)):
+        run = _StuckEpisode(start, last + 1, float(ghi[start]), last + 1 - start)
+        clear_sky = station.clear_sky.ravel()[start : run.stop]
+        if run.hours < MIN_HOURS or clear_sky.max() < _DAYLIGHT:
             continue  # a steady night is an offset
-        # An old logger repeats a barrier value for hours, but not into the night.
-        if hours < FEWEST_HOURS or (barrier[start] and lit.all()):
-            continue
-        if (
-            spells
-            and start - spells[-1][1] < _SAME_SPELL_HOURS
-            and ghi[start] == ghi[spells[-1][0]]
-        ):
-            spells[-1][1:] = stop + 1, spells[-1][2] + hours
+        if station.barrier.flat[start] and (clear_sky > 0).all():
+            continue  # a coarse logger repeats a barrier value for hours, but not into the night
+        previous = episodes[-1] if episodes else None
+        if previous and previous.value == run.value and start - previous.stop < _SAME_EPISODE_HOURS:
+            previous.stop = run.stop
+            previous.hours += run.hours
         else:
-            spells.append([start, stop + 1, hours])
-    for start, stop, hours in spells:
-        value = float(ghi[start])
-        least = FEWEST_HOURS * (1 if value > CERTAIN_ABOVE else 2)
-        if hours >= least:
-            evidence = {"value": value, "hours": hours}
-            own.faults.append(Fault(STUCK, start, stop, value, confidence(hours, least), evidence))
-            inside = np.zeros(len(ghi), bool)
-            inside[start:stop] = True
-            own.take_out(STUCK, inside.reshape(-1, 24))
+            episodes.append(run)
+    return episodes
 
 
 def find_stuck(stations: list[Station]) -> None:
+    """Add each station's stuck episodes to its faults, and take their hours out."""
     for station in stations:
-        _search(station)
+        for episode in _episodes(station):
+            needed = MIN_HOURS if episode.value > CERTAIN_ABOVE else 2 * MIN_HOURS
+            if episode.hours < needed:
+                continue
+            evidence = {"value": episode.value, "hours": episode.hours}
+            certainty = confidence(episode.hours, needed)
+            fault = Fault(STUCK, episode.start, episode.stop, episode.value, certainty, evidence)
+            station.faults.append(fault)
+            hours = np.zeros(station.ghi.shape, bool)
+            hours.flat[fault.span] = True
+            station.take_out(STUCK, hours)
 
 
 STUCK = Kind(

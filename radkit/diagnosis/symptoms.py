@@ -1,4 +1,4 @@
-"""What the tests of single values show of a logger or a sensor, as kinds of fault."""
+"""Runs of hours that fail the tests of single values, as kinds of fault."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,12 @@ import xarray as xr
 
 from radkit.core.language import phrase, tr
 from radkit.core.localtime import DAY, by_day, day_table, runs
-from radkit.diagnosis.daily_statistics import stretches
+from radkit.diagnosis.daily_statistics import split_at_gaps, stretches
 from radkit.diagnosis.fault import CLEAN, INSPECT_THE_LOGGER, Fault, Kind, confidence
 from radkit.qc import flags
 
-_LEAST_HOURS = 10.0  # outside the limits, close together
-_FORGIVEN_A_DAY = 0.2  # such hours
+_MIN_HOURS = 10.0  # outside the limits, close together
+_TOLERATED_A_DAY = 0.2  # such hours
 _THERMAL_OFFSET = -10.0  # W/m2; above it a negative value is the night's ordinary offset
 _BARRIER_GAP_DAYS = 90
 _LOW_NOONS_CONFIDENCE = 0.6  # a dull half year looks the same
@@ -46,13 +46,13 @@ LOW_NOONS = Kind(
 )
 
 
-def _counted(kind: Kind, days: slice, counts: np.ndarray) -> Fault:
+def _fault_of_hours(kind: Kind, days: slice, counts: np.ndarray) -> Fault:
     hours = int(counts[days].sum())
-    return Fault.of_days(kind, days, hours, confidence(hours, _LEAST_HOURS), {"hours": hours})
+    return Fault.of_days(kind, days, hours, confidence(hours, _MIN_HOURS), {"hours": hours})
 
 
 def find_symptoms(flagged: xr.Dataset, searched: pd.DataFrame) -> Iterator[tuple[str, Fault]]:
-    """Each station's runs of failed tests, but for the limits that the ``searched`` faults explain."""
+    """Each station's runs of failed tests, except limits that the ``searched`` faults explain."""
 
     def hours_by_day(checks: flags.Check, among: xr.DataArray | bool = True) -> pd.DataFrame:
         failed = flags.has(flagged["tests_failed"], checks) & (flagged["flag"] > 0) & among
@@ -68,12 +68,11 @@ def find_symptoms(flagged: xr.Dataset, searched: pd.DataFrame) -> Iterator[tuple
             outside.loc[fault.start - 2 * DAY : fault.end + DAY, fault.station] = 0
     for station in outside:
         counts = outside[station].to_numpy()
-        for start, stop in stretches(counts - _FORGIVEN_A_DAY, _LEAST_HOURS):
-            yield station, _counted(LIMITS, slice(start, stop), counts)
+        for start, stop in stretches(counts - _TOLERATED_A_DAY, _MIN_HOURS):
+            yield station, _fault_of_hours(LIMITS, slice(start, stop), counts)
         counts = barriers[station].to_numpy()
-        if len(days := np.flatnonzero(counts)):
-            for episode in np.split(days, np.flatnonzero(np.diff(days) > _BARRIER_GAP_DAYS) + 1):
-                yield station, _counted(BARRIERS, slice(episode[0], episode[-1] + 1), counts)
+        for days in split_at_gaps(np.flatnonzero(counts), _BARRIER_GAP_DAYS):
+            yield station, _fault_of_hours(BARRIERS, slice(days[0], days[-1] + 1), counts)
         for start, stop in runs(low_noons[station] > 0):
             span = slice(start, stop)
             yield station, Fault.of_days(LOW_NOONS, span, stop - start, _LOW_NOONS_CONFIDENCE, {})

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from radkit import qc
 from radkit.core.errors import RadkitError
 from radkit.core.language import phrase
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, by_day, day_of, day_table
@@ -21,15 +20,18 @@ from radkit.diagnosis.gain.gain_tables import Z95, daily, gain_changes, gain_dou
 from radkit.diagnosis.gain.kind import GAIN
 from radkit.diagnosis.kinds import KINDS, by_harm
 from radkit.diagnosis.search import current
-from radkit.qc.flag_tables import hours_present
+from radkit.qc.flag_tables import flag_counts, hours_present
 from radkit.qc.profiles import Thresholds, thresholds_of
 
-SOUND, SOUND_AGAIN = phrase("sound"), phrase("sound again")
-GAIN_IN_DOUBT, CANNOT_TELL = phrase("gain in doubt"), phrase("cannot tell")
+SOUND = phrase("sound")
+SOUND_AGAIN = phrase("sound again")
+GAIN_IN_DOUBT = phrase("gain in doubt")
+CANNOT_TELL = phrase("cannot tell")
 NOT_JUDGED = phrase("not judged")
 WORTH_A_CALIBRATION = 0.7  # the chance of being out of tolerance
-_STALE_DAYS = 180  # after which the last judged day says nothing of the instrument
-_FEWEST_TO_SHARE = 3  # stations, for a fault to be the network's
+_STALE_DAYS = 180  # after which the last judged day is too old to describe the instrument
+_MIN_TO_SHARE = 3  # stations, for a kind of fault to count as shared by the network
+_JUDGED_SHARE = 0.3  # of a month's days with values, for its gain to count as judged
 _VERDICT_TYPES = {
     "station": "str",
     "kind": "str",
@@ -68,7 +70,8 @@ def _latest_gains(audited: xr.Dataset, days: Period, thresholds: Thresholds) -> 
         "chance": gain_doubt(audited, thresholds),
     }
     judged = columns["chance"].reindex(present.index).notna() & present
-    last_judged, last_present = judged[::-1].idxmax(), present[::-1].idxmax()
+    last_judged = judged[::-1].idxmax()
+    last_present = present[::-1].idxmax()
     recent = judged.any() & (last_judged > last_present - _STALE_DAYS * DAY)
     table = pd.DataFrame(np.nan, present.columns, list(columns))
     for station, day in last_judged[recent].items():
@@ -81,7 +84,8 @@ def _verdict(faults: pd.DataFrame, chance: float) -> dict[str, Any]:
 
     ``chance`` is that of its gain being out of tolerance at the record's end.
     """
-    is_gain, is_open = faults["kind"].iloc[0] == GAIN.name, faults["state"].iloc[0] == OPEN
+    is_gain = faults["kind"].iloc[0] == GAIN.name
+    is_open = faults["state"].iloc[0] == OPEN
     if is_gain and not is_open and (faults["status"] == FLAGGED).any():
         faults = faults[faults["status"] == FLAGGED]
     latest = faults.loc[faults["end"].idxmax()]
@@ -100,7 +104,7 @@ def _verdict(faults: pd.DataFrame, chance: float) -> dict[str, Any]:
 
 
 def _harm(kinds: pd.Series) -> pd.Series:
-    """A doubt, and anything else that is no kind of fault, comes after all the kinds."""
+    """Each kind's harm. It is -1 for a verdict that is not a kind of fault."""
     return kinds.map({name: kind.harm for name, kind in KINDS.items()}).fillna(-1).astype(int)
 
 
@@ -114,13 +118,15 @@ def verdicts(
     ----------
     audited, period, thresholds
         As for :func:`radkit.qc.instruments`, which gives each station's first row.
+    station
+        The ids or names of the stations to keep, one or several. By default, all.
 
     Returns
     -------
     pandas.DataFrame
         ``station,kind,state,advice,confidence,since,until,evidence,evidence_values,later,shared``.
         ``state`` is "open" or "ended" at the station's last value. Open rows come first, the most
-        harmful first, and only they have ``advice``. An ended row tells of the latest fault of its
+        harmful first, and only they have ``advice``. An ended row describes the latest fault of its
         kind that touches the period. ``later`` marks an open fault that began after the period, and
         ``shared`` a kind that most of the network has.
     """
@@ -139,7 +145,7 @@ def verdicts(
     ]
     table = pd.DataFrame(rows, columns=list(_VERDICT_TYPES)).astype(_VERDICT_TYPES)
     affected = table[~table["later"]].groupby("kind")["station"].nunique()
-    is_shared = (affected >= _FEWEST_TO_SHARE) & (affected > audited.sizes["station"] / 2)
+    is_shared = (affected >= _MIN_TO_SHARE) & (affected > audited.sizes["station"] / 2)
     table["shared"] = table["kind"].isin(affected.index[is_shared])
     order = np.lexsort((-table["confidence"], -_harm(table["kind"]), table["state"] == ENDED))
     return table.iloc[order].reset_index(drop=True)
@@ -147,27 +153,23 @@ def verdicts(
 
 def _instrument(rows: pd.DataFrame, gain: pd.Series) -> dict[str, Any]:
     """A station's one verdict, from its rows of :func:`verdicts` and of :func:`_latest_gains`."""
-    open_ones = rows[(rows["state"] == OPEN) & ~rows["later"]]
+    open_rows = rows[(rows["state"] == OPEN) & ~rows["later"]]
     ended = rows[rows["state"] == ENDED]
     lists = {
-        "also": ", ".join(open_ones["kind"].iloc[1:]),
+        "also": ", ".join(open_rows["kind"].iloc[1:]),
         "ended": ", ".join(ended["kind"]),
         "later": ", ".join(rows.loc[rows["later"], "kind"]),
     }
-    if len(open_ones):
-        first = open_ones.iloc[0]
+    if len(open_rows):
+        first = open_rows.iloc[0]
         return first.to_dict() | lists | {"verdict": first["kind"]}
     if np.isnan(gain["chance"]):
         cause = phrase("too few clear days") if gain["has_values"] else phrase("no values")
         return lists | {"verdict": CANNOT_TELL, "advice": NOT_JUDGED, "evidence": cause}
-    row = {
-        "verdict": SOUND,
-        "advice": NO_WORK,
-        "confidence": min(1 - gain["chance"], MOST_CONFIDENCE),
-    }
     if len(ended):
         return ended.iloc[0].to_dict() | lists | {"verdict": SOUND_AGAIN}
-    return row | lists
+    confidence = min(1 - gain["chance"], MOST_CONFIDENCE)
+    return lists | {"verdict": SOUND, "advice": NO_WORK, "confidence": confidence}
 
 
 @table_by_station
@@ -181,10 +183,12 @@ def instruments(
     audited
         From :func:`radkit.load_flagged` or :func:`radkit.qc.audit`.
     period
-        Chooses the faults that have ended, and the day of the ``gain``. Whether a fault is open is
-        always judged at the station's last value.
+        A year, a month, a slice or a :class:`radkit.Period`. It chooses the faults that have ended,
+        and the day of the ``gain``. Whether a fault is open is judged at the station's last value.
     thresholds
         By default, those stored with the network.
+    station
+        The ids or names of the stations to keep, one or several. By default, all.
 
     Returns
     -------
@@ -208,7 +212,8 @@ def instruments(
     audited = current(audited)
     thresholds = thresholds or thresholds_of(audited)
     days = period.within(audited)
-    rows, gains = verdicts(audited, period, thresholds), _latest_gains(audited, days, thresholds)
+    rows = verdicts(audited, period, thresholds)
+    gains = _latest_gains(audited, days, thresholds)
     judged = pd.DataFrame(
         [_instrument(rows[rows["station"] == name], gain) for name, gain in gains.iterrows()],
         gains.index,
@@ -216,7 +221,8 @@ def instruments(
     )
     judged = judged.astype(object).fillna({"evidence": "", "evidence_values": ""})
     judged = judged.astype(_INSTRUMENT_TYPES)
-    gain, spread = gains["gain"], np.exp(Z95 * gains["error"])
+    gain = gains["gain"]
+    spread = np.exp(Z95 * gains["error"])
     changes = gain_changes(audited)
     last_changes = changes[changes["date"] <= days.last].groupby("station")["date"].max()
     table = pd.DataFrame(
@@ -243,12 +249,18 @@ def needs_work(table: pd.DataFrame) -> pd.Series:
     return ~table["advice"].isin([NO_WORK, NOT_JUDGED])
 
 
-_JUDGED_SHARE = 0.3  # of a month's days with values
-
-
 @table_by_station
 def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """A flagged network in one table, with a row for each station.
+
+    Parameters
+    ----------
+    flagged
+        From :func:`radkit.load_flagged`.
+    period
+        A year, a month, a slice or a :class:`radkit.Period`. By default, the whole record.
+    station
+        The ids or names of the stations to keep, one or several. By default, all.
 
     Returns
     -------
@@ -268,7 +280,9 @@ def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     if "flag" not in flagged:
         raise RadkitError("the network has no flags; read it with radkit.load_flagged")
     hours = hours_present(flagged).loc[period.within(flagged).days]
-    first, last = (one.idxmax().where(one.any()) for one in (hours > 0, hours[::-1] > 0))
+    has_values = hours > 0
+    first = has_values.idxmax().where(has_values.any())
+    last = has_values[::-1].idxmax().where(has_values.any())
     present = hours.sum().where(first.notna())
     table = pd.DataFrame(
         {
@@ -276,16 +290,15 @@ def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
             "first_day": first,
             "last_day": last,
             "missing_pct": (100 - 100 * present / 24 / ((last - first).dt.days + 1)).round(1),
-            "usable_pct": (100 * qc.flag_counts(flagged, period)[0] / present).round(1),
+            "usable_pct": (100 * flag_counts(flagged, period)[0] / present).round(1),
         }
     )
     if "audit_gain" in flagged:
         state = instruments(flagged, period).set_index("station")
-        verdicts = state[["verdict", "advice", "since"]].join(
-            state[["confidence", "gain"]].round(2)
-        )
-        verdicts["since"] = verdicts["since"].where(verdicts["advice"] != "none")
-        table = table.join(verdicts.join(state[["also", "later"]]), how="right")
+        state[["confidence", "gain"]] = state[["confidence", "gain"]].round(2)
+        state["since"] = state["since"].where(state["advice"] != NO_WORK)
+        columns = ["verdict", "advice", "since", "confidence", "gain", "also", "later"]
+        table = table.join(state[columns], how="right")
     return table.rename_axis(
         index="station", columns="SYNTHETIC" if is_synthetic(flagged) else None
     )
@@ -294,12 +307,13 @@ def summary(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
 def station_months(flagged: xr.Dataset, faults: pd.DataFrame) -> pd.DataFrame:
     """``station,month,usable_pct,gain,fault`` for each month with values.
 
-    ``fault`` is the gravest kind among the ``faults`` that touch the month, or else says whether
+    ``fault`` is the most harmful kind among the ``faults`` that touch the month, or else says whether
     its gain could be judged. ``usable_pct`` is of the month's hours, so it also falls with gaps.
     """
     hours = hours_present(flagged)
     gain = daily(flagged).where((daily(flagged, "judged") > 0) & (hours > 0))
-    days, judged = ((one > 0).resample("MS").sum() for one in (hours, gain))
+    days = (hours > 0).resample("MS").sum()
+    judged = (gain > 0).resample("MS").sum()
     usable = day_table(by_day(flagged["flag"] == 0).sum("hour")).resample("MS").sum()
     months = days.index
     kinds = pd.DataFrame(
@@ -307,15 +321,15 @@ def station_months(flagged: xr.Dataset, faults: pd.DataFrame) -> pd.DataFrame:
         months,
         days.columns,
     )
-    for kind in [kind.name for kind in reversed(by_harm())]:
-        for fault in faults[
-            (faults["kind"] == kind) & (faults["status"] != "dismissed")
-        ].itertuples():
-            kinds.loc[day_of(fault.start).replace(day=1) : day_of(fault.end), fault.station] = kind
+    faults = faults[faults["status"] != DISMISSED]
+    for kind in reversed(by_harm()):
+        for fault in faults[faults["kind"] == kind.name].itertuples():
+            touched = slice(day_of(fault.start).replace(day=1), day_of(fault.end))
+            kinds.loc[touched, fault.station] = kind.name
     columns = {
         "usable_pct": 100 * usable.div(24 * months.days_in_month, axis=0),
         "gain": gain.resample("MS").median().reindex(months),
         "fault": kinds,
     }
-    table = pd.DataFrame({name: one.unstack() for name, one in columns.items()})
+    table = pd.DataFrame({name: values.unstack() for name, values in columns.items()})
     return table[days.unstack() > 0].rename_axis(["station", "month"]).reset_index()

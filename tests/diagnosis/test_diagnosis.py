@@ -10,7 +10,7 @@ import radkit
 from radkit import Period, RadkitWarning, compare, diagnosis, io, plots, qc
 from radkit.core.localtime import day_of
 from radkit.demo import make_demo
-from radkit.diagnosis.gain.gain_tables import witnesses
+from radkit.diagnosis.gain.gain_tables import references_used
 from radkit.diagnosis.kinds import KINDS
 from radkit.solar import solar_zenith
 from tests.builders import TAINAN, TAIPEI, clear_network, hours, write
@@ -88,8 +88,8 @@ def test_the_gain_is_still_judged_when_every_clock_is_always_off(south):
 
 @pytest.mark.parametrize("stations", [SOUTH, [TAINAN]], ids=["among others", "alone"])
 def test_shade(south, stations):
-    own = south["ghi"].loc[TAINAN, hours("2020-08-01 01:00", "2021")]
-    own[np.isin((own["time"].dt.hour + 8) % 24, (8, 9, 10))] *= 0.35
+    ghi = south["ghi"].loc[TAINAN, hours("2020-08-01 01:00", "2021")]
+    ghi[np.isin((ghi["time"].dt.hour + 8) % 24, (8, 9, 10))] *= 0.35
     flagged = qc.quality_control(south.sel(station=stations))
     fault = assert_only(flagged, "shade", "2020-08-01", "2020-12-31", "clear the horizon", 10)
     assert fault.size == pytest.approx(0.35, abs=0.06)
@@ -98,15 +98,15 @@ def test_shade(south, stations):
 
 
 def test_cloud_that_comes_every_afternoon_is_no_shade(south):
-    own = south["ghi"].loc[TAINAN]
-    afternoon = np.isin((own["time"].dt.hour + 8) % 24, (14, 15, 16))
-    own[afternoon] *= np.random.default_rng(0).uniform(0.15, 1, afternoon.sum())
+    ghi = south["ghi"].loc[TAINAN]
+    afternoon = np.isin((ghi["time"].dt.hour + 8) % 24, (14, 15, 16))
+    ghi[afternoon] *= np.random.default_rng(0).uniform(0.15, 1, afternoon.sum())
     assert "shade" not in set(found(qc.audit(south))["kind"])
 
 
 def test_soiling_that_rain_undoes(south):
-    own = south["ghi"].loc[TAINAN, hours("2020-06-01 01:00", "2020-09-15")]
-    own *= np.linspace(1, 0.75, own.size)
+    ghi = south["ghi"].loc[TAINAN, hours("2020-06-01 01:00", "2020-09-15")]
+    ghi *= np.linspace(1, 0.75, ghi.size)
     south["rain"] = south["ghi"] * 0
     south["rain"].loc[:, hours("2020-09-14 22:00", "2020-09-15")] = 9
     fault = assert_only(
@@ -267,8 +267,8 @@ def test_a_log_entry_dates_a_step_that_fell_into_a_gap(south):
 def test_sunshine_made_from_the_pyranometer_is_no_witness(south):
     index = south["ghi"] / radkit.solar.clear_sky(south)
     made = south.assign(sunshine=((index - 0.35) / 0.5).clip(0, 1).round(1))
-    heard = [witnesses(qc.audit(one), TAINAN) for one in (south, made)]
-    assert heard == [["clear sky", "neighbours", "sunshine"], ["clear sky", "neighbours"]]
+    used = [references_used(qc.audit(one), TAINAN) for one in (south, made)]
+    assert used == [["clear sky", "neighbours", "sunshine"], ["clear sky", "neighbours"]]
 
 
 @pytest.mark.parametrize("days", [1, 9, 40])
@@ -289,10 +289,10 @@ def test_the_command_writes_verdicts_and_hears_the_satellite(south, tmp_path, co
     io.write_network(
         make_demo(2, 2020, 2020, faults=False).true_ghi.to_dataset(), tmp_path / "s.nc"
     )
-    for options, heard in ((["--satellite", tmp_path / "s.nc"], True), ([], False)):
+    for options, used in ((["--satellite", tmp_path / "s.nc"], True), ([], False)):
         printed = command("audit", tmp_path / "n.nc", *options, "-o", tmp_path / "a")
         stored = io.open_network(tmp_path / "a/homogenised.nc")
-        assert ("satellite" in witnesses(stored, TAINAN)) == heard
+        assert ("satellite" in references_used(stored, TAINAN)) == used
     assert "1 finding at 1 station" in printed.out
     table = pd.read_csv(tmp_path / "a/faults.csv").query("kind == 'clock'")
     assert list(table)[:7] == ["station", "start", "end", "kind", "size", "confidence", "evidence"]
@@ -303,7 +303,7 @@ def test_the_command_writes_verdicts_and_hears_the_satellite(south, tmp_path, co
     radkit.run_report(
         tmp_path / "n.nc", tmp_path / "r", satellite=tmp_path / "s.nc", definition=short
     )
-    assert "satellite" in witnesses(io.open_network(tmp_path / "r/qc.nc"), TAINAN)
+    assert "satellite" in references_used(io.open_network(tmp_path / "r/qc.nc"), TAINAN)
 
 
 def test_an_audit_of_release_1_is_made_again(tmp_path):

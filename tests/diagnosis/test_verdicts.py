@@ -207,5 +207,5 @@ def test_every_view_gives_the_same_verdicts(south, tmp_path, thresholds):
     ]
     assert [stations for stations, _ in listed(page, "ended")] == [["467440"]]
     for station, month in zip(SOUTH[:3], ("Oct", "Nov", "Dec"), strict=True):
-        own = (tmp_path / f"r/stations/{station}.html").read_text("utf-8")
-        assert f"An offset at night, since 1 {month} 2020" in own
+        station_page = (tmp_path / f"r/stations/{station}.html").read_text("utf-8")
+        assert f"An offset at night, since 1 {month} 2020" in station_page

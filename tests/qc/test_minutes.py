@@ -11,7 +11,7 @@ import radkit
 from radkit import diagnosis, io, qc
 from radkit.demo import make_minutes
 from radkit.qc import minute_checks as checks
-from radkit.qc.minute_checks import Rows
+from radkit.qc.minute_checks import StationMinutes
 from tests.builders import TAINAN, write
 
 PLACE = {"latitude": 22.993, "longitude": 120.205, "utc_offset": 8}
@@ -128,7 +128,7 @@ def test_the_instrument_that_moved_is_named_and_the_diagnosis_hears_it(sound, na
 
 
 def test_a_component_that_was_computed_is_no_witness(sound):
-    rows = Rows(sound, 0)
+    rows = StationMinutes(sound, 0)
     ghi = rows.ghi * np.where(rows.day > 90, 0.9, 1).astype(np.float32)
     derived = sound.assign(
         ghi=sound["ghi"].copy(data=[ghi]), dhi=sound["dhi"].copy(data=[ghi - rows.dni * rows.mu])
@@ -226,7 +226,7 @@ def test_the_counts_of_the_methods_page(records):
 
 
 def test_pvanalytics_agrees_minute_by_minute(records):
-    rows = Rows(records["qiq"], 0)
+    rows = StationMinutes(records["qiq"], 0)
     zenith = pd.Series(np.degrees(np.arccos(rows.cosine.astype(float))))
     light = {name: pd.Series(getattr(rows, name), dtype=float) for name in ("ghi", "dhi", "dni")}
     ran, failed = rows.variable("tests_run"), rows.variable("tests_failed")

@@ -1,133 +1,178 @@
-"""From changes to an absolute gain: each year's cleanest days against the clean sky."""
+"""From changes to an absolute gain: each year's clearest days against the low-aerosol clear sky."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from radkit.diagnosis.daily_statistics import spread
-from radkit.diagnosis.gain.history import History
-from radkit.diagnosis.gain.references import ANCHOR_HEIGHT, ANCHOR_HOURS, Witnesses
+from radkit.diagnosis.gain.history import GainHistory
+from radkit.diagnosis.gain.references import ANCHOR_HEIGHT, ANCHOR_HOURS, References
 from radkit.diagnosis.station import Station
 
-# All are log ratios.
-SOUND_LEVEL = 0.014  # what sound instruments show on their cleanest days
-_CLEANEST = 0.75  # the quantile of a year's steady days
-_FEWEST_DAYS = 3
-_BY_YEAR, _BY_DAY, _PART_YEAR = 0.009, 0.025, 0.04  # errors of a year's level
-_WHOLE_YEAR, _DEGREES_A_MONTH = 10, 15.0  # months with a high sun, fewer towards the poles
-_WILD = 0.12  # cloud and haze part the brightest days from the usual ones by less
-_BY_DECADE = 0.05  # by which the air may brighten or dim
-_SHARED_STEP = 0.008  # error of each step that the neighbours share, and so cannot show
-_SITE_BOUNDS, _LONE_SITE = (0.008, 0.024), 0.028  # error of the clean sky at a site
-_SITES_FOR_A_SPREAD = 8
-_NO_HUMIDITY, _NO_ANCHOR = 0.012, 0.05
-_PER_KM, _FROM_KM = 0.018, 0.8  # mountains read high, in thin clean air and over bright cloud
-_CLEAN_MURK, _PER_MURK, _MOST_HAZE = 0.05, 0.8, 0.2
-_REGIONAL_SLACK, _MOST_REGIONAL = 0.02, 0.05
-_ERRATIC = 0.06  # a year with a larger error is no yardstick for the others
-_YEAR_SLACK = 0.03  # by which a year may belie the fitted gain before that counts as doubt
-_MURK_QUANTILE = 0.35  # a low one, since cloud at a low sun only adds to the murk
+# Levels and errors are log ratios.
+VALID_LEVEL = 0.014  # what valid instruments show on their clearest days
+_CLEAREST_QUANTILE = 0.75  # of a year's steady days
+_MIN_DAYS = 3
+
+# The error of a year's level.
+_YEAR_ERROR = 0.009
+_DAY_ERROR = 0.025
+_PART_YEAR_ERROR = 0.04
+_WHOLE_YEAR_MONTHS = 10  # with a high sun, at the equator
+_DEGREES_A_MONTH = 15.0  # of latitude, for each such month fewer
+_WEATHER_RANGE = 0.12  # cloud and haze put the brightest days less far above the usual ones
+_MAX_YEAR_ERROR = 0.06  # a year with a larger error is no reference for the others
+_YEAR_SLACK = 0.03  # by which a year may differ from the fitted gain before that adds to the error
+_TREND_A_DECADE = 0.05  # by which the air may brighten or dim
 _DAYS_A_DECADE = 3652.5
+_SHARED_STEP_ERROR = 0.008  # the part of a step that the neighbours share, and so cannot show
+
+# The error of the clear-sky model at a site.
+_SITE_ERROR_BOUNDS = (0.008, 0.024)
+_LONE_SITE_ERROR = 0.028
+_SITES_FOR_A_SPREAD = 8
+_NO_HUMIDITY_ERROR = 0.012
+_NO_ANCHOR_ERROR = 0.05
+_MOUNTAIN_BIAS_A_KM = 0.018  # mountains read high, in thin clean air and over bright cloud
+_MOUNTAIN_FROM_KM = 0.8
+
+# Air that is hazy even on its clearest days.
+_EXTINCTION_QUANTILE = 0.35  # a low one, since cloud at a low sun only adds to the extinction
+_HAZE_FREE_EXTINCTION = 0.05
+_HAZE_PER_EXTINCTION = 0.8
+_MAX_HAZE = 0.2
+_REGIONAL_SLACK = 0.02  # by which the neighbours may read low before that counts as haze
+_MAX_REGIONAL_HAZE = 0.05
 
 
 @dataclass
-class Anchored:
-    """By day, log ratios. The errors are standard errors."""
+class AnchoredGain:
+    """A log gain by day, relative to the clear-sky model. The errors are standard errors."""
 
-    history: History
+    history: GainHistory
     log_gain: np.ndarray
     relative_error: np.ndarray  # against the station's other days
-    level_error: float  # of the year's levels together, without the site's
-    murk: float  # on the cleanest days
+    level_error: float  # of the years' levels together, without the site's error
+    extinction: float  # of the low sun, on the clearest days
     used: np.ndarray
 
+    @property
+    def median(self) -> float:
+        return np.median(self.log_gain[self.used])
 
-def _years(
-    own: Station, anchor: np.ndarray, relative: np.ndarray
-) -> list[tuple[np.ndarray, float, float]]:
-    """Each year's cleanest days, their level less the changes, and its variance."""
-    possible, found = ((own.height > ANCHOR_HEIGHT) & (own.ghi > 0)).sum(axis=1) >= ANCHOR_HOURS, []
-    years, months = own.days.year.to_numpy(), own.days.month.to_numpy()
+
+class _YearLevel(NamedTuple):
+    days: np.ndarray  # the clearer half of the year's steady days
+    residual: float  # their level minus the fitted log gain
+    variance: float
+
+
+def _year_levels(station: Station, anchor: np.ndarray, log_gain: np.ndarray) -> list[_YearLevel]:
+    high_sun = (station.sun_height > ANCHOR_HEIGHT) & (station.ghi > 0)
+    possible = high_sun.sum(axis=1) >= ANCHOR_HOURS
+    years = station.days.year.to_numpy()
+    months = station.days.month.to_numpy()
+    levels = []
     for year in np.unique(years):
-        inside = years == year
-        days = np.flatnonzero(inside & np.isfinite(anchor))
-        if len(days) >= _FEWEST_DAYS:
-            levels = anchor[days] - relative[days]
-            # A few months may all be hazy ones.
-            seen = np.unique(months[inside & possible]).size
-            unseen = max(1 - seen / (_WHOLE_YEAR - abs(own.lat) / _DEGREES_A_MONTH), 0)
-            # A sensor that is erratic says little of its level.
-            erratic = max(np.quantile(levels, 0.9) - np.median(levels) - _WILD, 0)
-            variance = (
-                _BY_YEAR**2 + _BY_DAY**2 / len(days) + (_PART_YEAR * unseen) ** 2 + erratic**2
-            )
-            found.append(
-                (days[levels >= np.median(levels)], np.quantile(levels, _CLEANEST), variance)
-            )
-    return found
-
-
-def to_clean_sky(own: Station, heard: Witnesses, history: History, used: np.ndarray) -> Anchored:
-    """Set the history's level, and temper its changes, by each year's cleanest days."""
-    design = history.design(np.arange(len(own.days)))
-    sizes, covariance = history.sizes.copy(), history.covariance.copy()
-    covariance[0], covariance[:, 0] = 0, 0
-    covariance[np.diag_indices(len(sizes))] += _SHARED_STEP**2
-    years = _years(own, np.where(used, heard.anchor - SOUND_LEVEL, np.nan), design @ sizes)
-    covariance[0, 0], murk, belied = 1 if years else _NO_ANCHOR**2, np.nan, np.zeros(len(design))
-    if years:
-        rows = np.array([design[days].mean(axis=0) for days, _, _ in years])
-        off, variance = np.array([year[1:] for year in years]).T
-        # Haze can lower a year and nothing lifts one, so the higher years are trusted.
-        clean = np.quantile(off[variance <= max(variance.min(), _ERRATIC**2)], _CLEANEST)
-        variance += np.maximum(clean - off - _YEAR_SLACK, 0) ** 2
-        # The air itself brightens and dims over decades, which must not be taken out with a step.
-        decades = np.array([days.mean() for days, _, _ in years]) / _DAYS_A_DECADE
-        trend = _BY_DECADE * (decades - decades.mean())
-        noise = np.diag(variance) + np.outer(trend, trend)
-        pull = covariance @ rows.T @ np.linalg.inv(rows @ covariance @ rows.T + noise)
-        moved = pull @ off
-        sizes, covariance = sizes + moved, covariance - pull @ rows @ covariance
-        year = own.days.year.to_numpy()
-        for (days, _, _), left in zip(years, off - rows @ moved, strict=True):
-            belied[year == year[days[0]]] = max(abs(left) - _YEAR_SLACK, 0)
-        cleanest = np.concatenate([days for days, _, _ in years])
-        murks = heard.murk[cleanest[~own.coarse[cleanest]]]
-        murk = (
-            np.nanquantile(murks, _MURK_QUANTILE)
-            if np.isfinite(murks).sum() >= _FEWEST_DAYS
-            else np.nan
+        days = np.flatnonzero((years == year) & np.isfinite(anchor))
+        if len(days) < _MIN_DAYS:
+            continue
+        residuals = anchor[days] - log_gain[days]
+        # A few months may all be hazy ones.
+        months_seen = np.unique(months[(years == year) & possible]).size
+        unseen = max(
+            1 - months_seen / (_WHOLE_YEAR_MONTHS - abs(station.lat) / _DEGREES_A_MONTH), 0
         )
+        # An erratic sensor has no well-defined level.
+        erratic = max(np.quantile(residuals, 0.9) - np.median(residuals) - _WEATHER_RANGE, 0)
+        variance = (
+            _YEAR_ERROR**2
+            + _DAY_ERROR**2 / len(days)
+            + (_PART_YEAR_ERROR * unseen) ** 2
+            + erratic**2
+        )
+        clearer = days[residuals >= np.median(residuals)]
+        levels.append(_YearLevel(clearer, np.quantile(residuals, _CLEAREST_QUANTILE), variance))
+    return levels
+
+
+def _year_covariance(years: list[_YearLevel], residual: np.ndarray) -> np.ndarray:
+    """The covariance of the errors of the years' levels."""
+    variance = np.array([year.variance for year in years])
+    # Haze can lower a year and nothing lifts one, so the higher years are trusted.
+    reliable = variance <= max(variance.min(), _MAX_YEAR_ERROR**2)
+    clearest = np.quantile(residual[reliable], _CLEAREST_QUANTILE)
+    variance += np.maximum(clearest - residual - _YEAR_SLACK, 0) ** 2
+    # The air itself brightens and dims over decades, which must not be taken out with a step.
+    decades = np.array([year.days.mean() for year in years]) / _DAYS_A_DECADE
+    trend = _TREND_A_DECADE * (decades - decades.mean())
+    return np.diag(variance) + np.outer(trend, trend)
+
+
+def anchor_to_clear_sky(
+    station: Station, references: References, history: GainHistory, used: np.ndarray
+) -> AnchoredGain:
+    """Set the history's level, and adjust its changes, by a Kalman update with the years' levels."""
+    design = history.design(len(station.days))
+    sizes = history.sizes.copy()
+    anchor = np.where(used, references.anchor - VALID_LEVEL, np.nan)
+    years = _year_levels(station, anchor, design @ sizes)
+    covariance = history.covariance.copy()
+    covariance[0] = 0
+    covariance[:, 0] = 0
+    covariance[np.diag_indices(len(sizes))] += _SHARED_STEP_ERROR**2
+    covariance[0, 0] = 1 if years else _NO_ANCHOR_ERROR**2
+    extinction = np.nan
+    misfit = np.zeros(len(design))
+    if years:
+        rows = np.array([design[year.days].mean(axis=0) for year in years])
+        residual = np.array([year.residual for year in years])
+        innovation = rows @ covariance @ rows.T + _year_covariance(years, residual)
+        kalman = covariance @ rows.T @ np.linalg.inv(innovation)
+        update = kalman @ residual
+        sizes = sizes + update
+        covariance = covariance - kalman @ rows @ covariance
+        year_of_day = station.days.year.to_numpy()
+        for year, left in zip(years, residual - rows @ update, strict=True):
+            misfit[year_of_day == year_of_day[year.days[0]]] = max(abs(left) - _YEAR_SLACK, 0)
+        clearest = np.concatenate([year.days for year in years])
+        extinctions = references.extinction[clearest[~station.coarse[clearest]]]
+        if np.isfinite(extinctions).sum() >= _MIN_DAYS:
+            extinction = np.nanquantile(extinctions, _EXTINCTION_QUANTILE)
     centre = design[used].mean(axis=0)
-    relative = np.einsum("dk,kl,dl->d", design - centre, covariance, design - centre)
-    history = History(history.changes, sizes, history.covariance)
-    return Anchored(
-        history,
-        design @ sizes,
-        np.sqrt(relative + belied**2),
-        np.sqrt(centre @ covariance @ centre),
-        murk,
-        used,
+    relative_variance = np.einsum("dk,kl,dl->d", design - centre, covariance, design - centre)
+    return AnchoredGain(
+        history=GainHistory(history.changes, sizes, history.covariance),
+        log_gain=design @ sizes,
+        relative_error=np.sqrt(relative_variance + misfit**2),
+        level_error=np.sqrt(centre @ covariance @ centre),
+        extinction=extinction,
+        used=used,
     )
 
 
-def site_error(anchored: list[Anchored]) -> float:
-    """How far the clean sky is off at a site: no further than the network's stations lie apart."""
-    levels = np.array([np.median(one.log_gain[one.used]) for one in anchored])
+def site_error(gains: list[AnchoredGain]) -> float:
+    """The clear-sky model's error at a site, estimated from the spread of the stations' gains."""
+    levels = np.array([gain.median for gain in gains])
     share = min(len(levels) / _SITES_FOR_A_SPREAD, 1) ** 2
-    return float(share * np.clip(spread(levels), *_SITE_BOUNDS) + (1 - share) * _LONE_SITE)
+    return float(
+        share * np.clip(spread(levels), *_SITE_ERROR_BOUNDS) + (1 - share) * _LONE_SITE_ERROR
+    )
 
 
-def absolute(
-    own: Station, anchored: Anchored, site: float, next_door: list[Anchored]
+def absolute_gain(
+    station: Station, gain: AnchoredGain, model_error: float, neighbours: list[AnchoredGain]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The log gain by day and its standard error, allowing for mountains and for air that is never clean."""
-    lofty = _PER_KM * max(own.elevation / 1000 - _FROM_KM, 0)
-    log_gain, used = anchored.log_gain - lofty, anchored.used
-    hazy = _PER_MURK * max(np.nan_to_num(anchored.murk) - _CLEAN_MURK, 0)
-    if len(next_door) >= 3:
-        regional = -np.median([np.median(one.log_gain[one.used]) for one in next_door])
-        hazy = max(hazy, min((regional - _REGIONAL_SLACK) / 2, _MOST_REGIONAL))
-    hazy = np.clip(-np.quantile(log_gain[used], 0.75), 0, min(hazy, _MOST_HAZE))
-    errors = [site, anchored.level_error, lofty / 2, hazy / 2, _NO_HUMIDITY * (not own.humid)]
-    return log_gain + hazy, np.hypot(np.linalg.norm(errors), anchored.relative_error)
+    """The log gain by day and its standard error, corrected for mountains and for constant haze."""
+    mountain = _MOUNTAIN_BIAS_A_KM * max(station.elevation / 1000 - _MOUNTAIN_FROM_KM, 0)
+    log_gain = gain.log_gain - mountain
+    haze = _HAZE_PER_EXTINCTION * max(np.nan_to_num(gain.extinction) - _HAZE_FREE_EXTINCTION, 0)
+    if len(neighbours) >= 3:
+        regional = -np.median([neighbour.median for neighbour in neighbours])
+        haze = max(haze, min((regional - _REGIONAL_SLACK) / 2, _MAX_REGIONAL_HAZE))
+    # Haze can explain no more than the amount by which the station reads low.
+    haze = np.clip(-np.quantile(log_gain[gain.used], 0.75), 0, min(haze, _MAX_HAZE))
+    humidity_error = 0.0 if station.has_humidity else _NO_HUMIDITY_ERROR
+    errors = [model_error, gain.level_error, mountain / 2, haze / 2, humidity_error]
+    return log_gain + haze, np.hypot(np.linalg.norm(errors), gain.relative_error)

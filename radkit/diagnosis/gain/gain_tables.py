@@ -9,7 +9,7 @@ from radkit.core.ancillary import stored_log
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, local_days, runs, to_hours
 from radkit.core.model import ATTRIBUTES
 from radkit.core.selection import table_by_station, takes_selections
-from radkit.diagnosis.audit_variables import WITNESS_BITS
+from radkit.diagnosis.audit_variables import REFERENCE_BITS
 from radkit.diagnosis.search import current
 from radkit.qc.flag_tables import hours_present
 from radkit.qc.flags import outcome
@@ -18,9 +18,10 @@ from radkit.qc.profiles import Thresholds, thresholds_of
 
 LOG_SLACK = pd.Timedelta(days=14)  # between a log entry and a change's range of dates
 Z95 = 1.96
-_SOUND_DAYS = 40  # clear ones, for their level to count in full
-_FADE = 1.6  # standard errors
-_LOG_REACH, _LOG_CLEAR_DAYS = pd.Timedelta(days=60), 4
+_VALID_DAYS = 40  # clear days with a valid gain, for their level to count in full
+_FADE = 1.6  # standard errors over which the correction fades in
+_LOG_REACH = pd.Timedelta(days=60)  # on each side of a log entry
+_LOG_CLEAR_DAYS = 4  # in that time, to judge the entry by
 
 
 def daily(audited: xr.Dataset, name: str = "gain") -> pd.DataFrame:
@@ -29,15 +30,15 @@ def daily(audited: xr.Dataset, name: str = "gain") -> pd.DataFrame:
     return values.transpose("audit_day", "station").to_pandas().rename_axis("day")
 
 
-def witnesses(audited: xr.Dataset, station: str) -> list[str]:
-    """What a station's gain was judged by."""
-    heard = audited["audit_witnesses"].sel(station=station).item()
-    return [name for name, bit in WITNESS_BITS.items() if heard & bit]
+def references_used(audited: xr.Dataset, station: str) -> list[str]:
+    """The names of the reference series that a station's gain was judged by."""
+    bits = audited["audit_witnesses"].sel(station=station).item()
+    return [name for name, bit in REFERENCE_BITS.items() if bits & bit]
 
 
 def stored_rows(audited: xr.Dataset, dim: str, prefix: str) -> pd.DataFrame:
     """One of the audit's lists, for the stations that the network still has."""
-    names = [str(name) for name, one in audited.variables.items() if one.dims == (dim,)]
+    names = [str(name) for name, values in audited.variables.items() if values.dims == (dim,)]
     table = pd.DataFrame({name.removeprefix(prefix): audited[name].values for name in names})
     return table[table["station"].isin(audited["station"].values)].astype({"station": str})
 
@@ -52,11 +53,22 @@ def gain_changes(
     its ends. With a ``maintenance`` log, by default the stored one, ``log`` says whether an entry
     explains the change.
 
+    Parameters
+    ----------
+    audited
+        From :func:`radkit.load_flagged` or :func:`radkit.qc.audit`.
+    maintenance
+        A log with the columns ``station,date,note``, in local dates.
+    period
+        A year, a month, a slice or a :class:`radkit.Period`. By default, the whole record.
+    station
+        The ids or names of the stations to keep, one or several. By default, all.
+
     Returns
     -------
     pandas.DataFrame
         ``station,date,ratio``, their 95 % ranges, ``kind``, ``pct_per_year`` of a drift, each
-        witness's own ratio as ``by_*``, and the ``confidence``.
+        reference's own ratio as ``by_*``, and the ``confidence``.
 
     Examples
     --------
@@ -70,7 +82,8 @@ def gain_changes(
     days = period.within(audited)
     touches = (table["latest"] >= days.first) & (table["earliest"] <= days.last)
     table = table[touches].sort_values(["station", "date"], ignore_index=True)
-    drift, spread = table["is_drift"] > 0, np.exp(Z95 * table["log_error"])
+    drift = table["is_drift"] > 0
+    spread = np.exp(Z95 * table["log_error"])
     years = (table["latest"] - table["earliest"]).dt.days.where(drift) / 365.25
     table = table.assign(
         ratio_low=table["ratio"] / spread,
@@ -88,17 +101,17 @@ def gain_changes(
     if maintenance is None:
         return table[[*columns.split(), *later]]
     log = known_rows(maintenance, audited)
-    entries = [log[_explains(log, change)] for change in table.itertuples()]
-    return table.assign(
-        log=["explained" if len(found) else "unexplained" for found in entries],
-        log_note=[
-            "; ".join(f"{e.date:%Y-%m-%d} {e.note}".strip() for e in found.itertuples())
-            for found in entries
-        ],
-    )[[*columns.split(), "log", "log_note", *later]]
+    explanations = [log[_explains(log, change)] for change in table.itertuples()]
+    table["log"] = ["explained" if len(entries) else "unexplained" for entries in explanations]
+    table["log_note"] = [
+        "; ".join(f"{entry.date:%Y-%m-%d} {entry.note}".strip() for entry in entries.itertuples())
+        for entries in explanations
+    ]
+    return table[[*columns.split(), "log", "log_note", *later]]
 
 
 def _explains(log: pd.DataFrame, change: pd.Series) -> pd.Series:
+    """Which entries of the log are at the station of a step, and near its date."""
     near = log["date"].between(change.earliest - LOG_SLACK, change.latest + LOG_SLACK)
     return near & (log["station"] == change.station) & (change.kind == "step")
 
@@ -106,6 +119,13 @@ def _explains(log: pd.DataFrame, change: pd.Series) -> pd.Series:
 @takes_selections
 def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
     """What each entry of a maintenance log did to the gain.
+
+    Parameters
+    ----------
+    audited
+        From :func:`radkit.load_flagged` or :func:`radkit.qc.audit`.
+    maintenance
+        A log with the columns ``station,date,note``, in local dates.
 
     Returns
     -------
@@ -117,18 +137,12 @@ def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
     log = known_rows(maintenance, audited).reset_index(drop=True)
     clear = daily(audited, "observed").notna() & (daily(audited, "judged") > 0)
     # An entry is judged only by clear days on both sides of it.
-    seen = [
-        min(
-            clear[entry.station][side].sum()
-            for side in (
-                slice(entry.date - _LOG_REACH, entry.date - DAY),
-                slice(entry.date, entry.date + _LOG_REACH),
-            )
-        )
-        >= _LOG_CLEAR_DAYS
-        for entry in log.itertuples()
-    ]
-    log = log.assign(effect=np.where(seen, "without effect", "not judged"), ratio=np.nan)
+    judged = []
+    for entry in log.itertuples():
+        before = clear[entry.station][entry.date - _LOG_REACH : entry.date - DAY]
+        after = clear[entry.station][entry.date : entry.date + _LOG_REACH]
+        judged.append(min(before.sum(), after.sum()) >= _LOG_CLEAR_DAYS)
+    log = log.assign(effect=np.where(judged, "without effect", "not judged"), ratio=np.nan)
     for change in gain_changes(audited).itertuples():
         log.loc[_explains(log, change), ["effect", "ratio"]] = "gain changed", change.ratio
     return log
@@ -138,6 +152,13 @@ def log_effects(audited: xr.Dataset, maintenance: pd.DataFrame) -> pd.DataFrame:
 def unjudged_periods(audited: xr.Dataset) -> pd.DataFrame:
     """The periods that have values, but too few clear hours to judge the gain by.
 
+    Parameters
+    ----------
+    audited
+        From :func:`radkit.load_flagged` or :func:`radkit.qc.audit`.
+    station
+        The ids or names of the stations to keep, one or several. By default, all.
+
     Returns
     -------
     pandas.DataFrame
@@ -145,19 +166,21 @@ def unjudged_periods(audited: xr.Dataset) -> pd.DataFrame:
     """
     audited = current(audited)
     present = hours_present(audited) > 0
-    blind = (daily(audited, "judged").reindex(present.index) == 0) & present
+    unjudged = (daily(audited, "judged").reindex(present.index) == 0) & present
     rows = [
-        (station, *blind.index[[start, stop - 1]])
-        for station in blind
-        for start, stop in runs(blind[station])
+        (station, *unjudged.index[[start, stop - 1]])
+        for station in unjudged
+        for start, stop in runs(unjudged[station])
     ]
     return pd.DataFrame(rows, columns=["station", "first_day", "last_day"])
 
 
 def gain_doubt(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
     """The chance that the gain is off by more than the tolerance, by day. NaN where not judged."""
-    log_gain, error = np.log(daily(audited).astype(float)), daily(audited, "gain_error")
-    low, high = (np.log(max(1 + side * thresholds.gain_tolerance, 1e-9)) for side in (-1, 1))
+    log_gain = np.log(daily(audited).astype(float))
+    error = daily(audited, "gain_error")
+    low = np.log(max(1 - thresholds.gain_tolerance, 1e-9))
+    high = np.log(max(1 + thresholds.gain_tolerance, 1e-9))
     chance = special.ndtr((low - log_gain) / error) + special.ndtr((log_gain - high) / error)
     return chance.where(daily(audited, "judged") > 0)
 
@@ -165,22 +188,20 @@ def gain_doubt(audited: xr.Dataset, thresholds: Thresholds) -> pd.DataFrame:
 def correction(audited: xr.Dataset) -> pd.DataFrame:
     """The factor for each day and station, which is 1 unless the gain is surely out of tolerance.
 
-    It brings such days to the level of the station's sound ones, so as to leave no step, or of the
+    It brings such days to the level of the station's valid ones, so as to leave no step, or of the
     network's if there are none. It fades in from the chance that flag 1 needs, so that a little
     more data cannot move a year's values by a tenth.
     """
     thresholds = thresholds_of(audited)
-    least, strength = (
-        special.ndtri(np.minimum(chance, 1 - 1e-9))
-        for chance in (thresholds.gain_confidence, gain_doubt(audited, thresholds))
-    )
-    gain, seen = daily(audited).astype(float), daily(audited, "observed").notna()
-    sound = gain.where(seen & (strength < 0))
-    usual = current(audited)["audit_reference_level"].to_series()
-    level = usual * (sound.median() / usual).fillna(1) ** (sound.count() / _SOUND_DAYS).clip(
-        upper=1
-    )
-    return ((level / gain) ** ((strength - least) / _FADE).clip(0, 1)).fillna(1)
+    # Both chances as normal deviates, so that they are in standard errors.
+    needed = special.ndtri(np.minimum(thresholds.gain_confidence, 1 - 1e-9))
+    strength = special.ndtri(np.minimum(gain_doubt(audited, thresholds), 1 - 1e-9))
+    gain = daily(audited).astype(float)
+    valid = gain.where(daily(audited, "observed").notna() & (strength < 0))
+    network_level = current(audited)["audit_reference_level"].to_series()
+    station_weight = (valid.count() / _VALID_DAYS).clip(upper=1)
+    level = network_level * (valid.median() / network_level).fillna(1) ** station_weight
+    return ((level / gain) ** ((strength - needed) / _FADE).clip(0, 1)).fillna(1)
 
 
 @takes_selections
@@ -188,7 +209,14 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds | None = None) -> xr.
     """Flag 1 in ``standard``: days whose gain is off by more than ``gain_tolerance``.
 
     The chance of that must be at least ``gain_confidence``. Days that were not judged have neither
-    passed nor failed. The ``thresholds`` are by default those stored with the network.
+    passed nor failed.
+
+    Parameters
+    ----------
+    audited
+        From :func:`radkit.load_flagged` or :func:`radkit.qc.audit`.
+    thresholds
+        By default, those stored with the network.
 
     Returns
     -------
@@ -197,15 +225,13 @@ def check_gain(audited: xr.Dataset, thresholds: Thresholds | None = None) -> xr.
     """
     audited = current(audited)
     thresholds = thresholds or thresholds_of(audited)
-    ghi, days = audited["ghi"], local_days(audited)
-    off, judged = (
-        to_hours(one.reindex(days, fill_value=False), ghi)
-        for one in (
-            gain_doubt(audited, thresholds) >= thresholds.gain_confidence,
-            daily(audited, "judged") > 0,
-        )
-    )
-    return outcome(off, judged & ghi.notnull())
+    ghi = audited["ghi"]
+
+    def hourly(days: pd.DataFrame) -> xr.DataArray:
+        return to_hours(days.reindex(local_days(audited), fill_value=False), ghi)
+
+    failed = hourly(gain_doubt(audited, thresholds) >= thresholds.gain_confidence)
+    return outcome(failed, hourly(daily(audited, "judged") > 0) & ghi.notnull())
 
 
 @takes_selections
@@ -213,7 +239,12 @@ def homogenise(audited: xr.Dataset) -> xr.Dataset:
     """Correct the gain, where it is surely out of tolerance.
 
     The factor is 1 on all days but those that :func:`check_gain` fails. There it undoes the gain's
-    error against the station's sound days, or in part if the evidence is only just enough.
+    error against the station's valid days, or in part if the evidence is only just enough.
+
+    Parameters
+    ----------
+    audited
+        From :func:`radkit.load_flagged` or :func:`radkit.qc.audit`.
 
     Returns
     -------
@@ -228,3 +259,6 @@ def homogenise(audited: xr.Dataset) -> xr.Dataset:
         factor=(ghi.dims, factor, {"long_name": "ghi_homogenised / ghi", "units": "1"}),
         ghi_homogenised=(ghi.dims, ghi.values * factor, adjusted),
     )
+
+
+witnesses = references_used  # renamed

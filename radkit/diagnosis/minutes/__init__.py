@@ -1,1 +1,1 @@
-"""From failed minutes to faults with dates: a file for each way of finding them."""
+"""From minutes that fail the tests to faults with dates. Start at ``examine`` in ``minute_search.py``."""

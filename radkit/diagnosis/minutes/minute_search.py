@@ -1,4 +1,4 @@
-"""Each search in turn, on the rows that the earlier ones leave."""
+"""The diagnosis of one station's minutes: each search in turn, on the rows that are left."""
 
 import warnings
 from collections.abc import Iterator
@@ -10,155 +10,148 @@ import xarray as xr
 
 from radkit.core.errors import RadkitError
 from radkit.core.model import COMPONENTS
-from radkit.diagnosis.gain.closure import UNKNOWN, Ratios, Step, daily_ratios, find_steps
-from radkit.diagnosis.gain.gain_tables import Z95
-from radkit.diagnosis.minutes.minute_detectors import (
-    Found,
-    find_clock,
-    find_disagreements,
-    find_offsets,
-    find_shade,
-    night_offsets,
-    rows_of_days,
+from radkit.diagnosis.fault import Fault
+from radkit.diagnosis.gain.closure import (
+    UNKNOWN,
+    ClosureRatios,
+    ClosureStep,
+    daily_ratios,
+    find_steps,
 )
-from radkit.qc.minute_checks import Rows
+from radkit.diagnosis.gain.gain_tables import Z95
+from radkit.diagnosis.minutes import minute_detectors as detectors
+from radkit.diagnosis.minutes.minute_kinds import CLOSURE, FROST, GAIN
+from radkit.qc.minute_checks import StationMinutes
 
-_FAULTS = ["station", "start", "end", "kind", "size", "confidence", "evidence", "component"]
-_CHANGES = "station date ratio ratio_low ratio_high instrument instrument_ratio"
-_CHANGES += " overcast sunny earliest confidence"
-_NAMES = {
-    "ghi": "the global pyranometer",
-    "dni": "the pyrheliometer",
-    "dhi": "the diffuse pyranometer",
-}
+_FAULT_COLUMNS = "station start end kind size confidence evidence component"
+_CHANGE_COLUMNS = "station date ratio ratio_low ratio_high instrument instrument_ratio"
+_CHANGE_COLUMNS += " overcast sunny earliest confidence"
 _LARGE_STEP = 0.03  # enough to make closure fail by itself at times
+_SIDE_DAYS = 15  # before and after a failure of closure, which give the usual ratio
 
 
-class Examined(NamedTuple):
-    rows: Rows
-    found: list[Found]
-    ratios: Ratios
-    steps: list[Step]
+class MinuteDiagnosis(NamedTuple):
+    """A station's minutes, their faults, and their daily closure with its steps."""
+
+    rows: StationMinutes
+    faults: list[Fault]
+    ratios: ClosureRatios
+    steps: list[ClosureStep]
 
 
-def _step_faults(rows: Rows, steps: list[Step]) -> Iterator[Found]:
-    """Each lasts until the next."""
-    for step, stop in zip(steps, [*(one.day for one in steps[1:]), len(rows.days)], strict=False):
-        evidence = f"the global over the sum of its components changes by {100 * np.expm1(step.size):+.1f} %; "
-        if step.instrument == UNKNOWN:
-            evidence += "which instrument moved cannot be told"
-        else:
-            evidence += f"{_NAMES[step.instrument]} moved, by {100 * (step.gain - 1):+.1f} %"
-        component = step.instrument.replace(UNKNOWN, "")
-        yield Found(
-            rows_of_days(rows, step.day, stop),
-            "gain",
-            np.exp(step.size),
-            step.confidence,
-            evidence,
-            component,
-        )
+def _gain_faults(minutes: StationMinutes, steps: list[ClosureStep]) -> Iterator[Fault]:
+    """A fault for each step, which lasts until the next."""
+    stops = [*(step.day for step in steps[1:]), len(minutes.days)]
+    for step, stop in zip(steps, stops, strict=False):
+        component = "" if step.instrument == UNKNOWN else step.instrument
+        evidence = {"component": component, "change": np.expm1(step.size), "gain": step.gain}
+        rows = minutes.first_row(step.day), minutes.first_row(stop)
+        yield Fault(GAIN, *rows, np.exp(step.size), step.confidence, evidence)
 
 
-def examine(checked: xr.Dataset, row: int) -> Examined:
-    """All that one station's minutes show."""
+def _is_usual_closure(fault: Fault, ratios: ClosureRatios, day: int) -> bool:
+    """Whether a fault is a failure of closure that the weeks before or after its ``day`` show too."""
+    if fault.kind not in (CLOSURE, FROST) or fault.evidence["component"]:
+        return False
+    before = slice(max(day - _SIDE_DAYS, 0), day + 1)
+    after = slice(day, day + _SIDE_DAYS)
+    sides = [ratio[days] for ratio in (ratios.overcast, ratios.sunny) for days in (before, after)]
+    levels = [np.nanmedian(side) for side in sides if np.isfinite(side).sum() > 2]
+    size = np.log(fault.size)
+    return any(abs(size - level) < 0.4 * abs(size) for level in levels)
+
+
+def examine(checked: xr.Dataset, row: int) -> MinuteDiagnosis:
+    """Diagnose the station at position ``row`` of the tested minutes."""
     if "tests_failed" not in checked:
         raise RadkitError("the minutes have not been tested; call radkit.qc.check_minutes first")
-    rows = Rows(checked, row)
+    minutes = StationMinutes(checked, row)
+    usable = np.ones(len(minutes.at), bool)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        found, usable = list(find_clock(rows)), np.ones(len(rows.at), bool)
-        for fault in found:
-            usable[fault.rows] = False
-        levelled = {}
+        faults = list(detectors.find_clock(minutes))
+        for fault in faults:
+            usable[fault.span] = False
+
+        corrected = {}
         for name in COMPONENTS:
-            offsets = night_offsets(rows, name, usable)
-            found += find_offsets(rows, name, offsets)
-            levelled[name] = (
-                getattr(rows, name) - np.nan_to_num(offsets).astype(np.float32)[rows.day]
-            )
-        shades, shaded = find_shade(rows, usable)
-        spells = find_disagreements(rows, usable, shaded)
-        for fault in spells:  # a large change of gain also fails closure, and is to be found below
-            usable[fault.rows] |= fault.kind == "closure"
-        ghi = np.where(usable & ~shaded, levelled["ghi"], np.nan)
+            levels = detectors.night_levels(minutes, name, usable)
+            faults += detectors.find_offsets(minutes, name, levels)
+            offsets = np.nan_to_num(levels).astype(np.float32)
+            corrected[name] = getattr(minutes, name) - offsets[minutes.day]
+
+        obstacles, shaded = detectors.find_obstacles(minutes, usable)
+        faults += obstacles
+
+        disagreements = detectors.find_disagreements(minutes, usable & ~shaded)
+        for fault in disagreements:
+            usable[fault.span] = False
+        # A large change of gain also fails closure, so the search for steps needs those rows.
+        for fault in disagreements:
+            if fault.kind is CLOSURE:
+                usable[fault.span] = True
+        corrected["ghi"] = np.where(usable & ~shaded, corrected["ghi"], np.nan)
         ratios = daily_ratios(
-            rows.day,
-            len(rows.days),
-            rows.seconds,
-            ghi,
-            levelled["dni"] * rows.mu,
-            levelled["dhi"],
-            rows.mu,
+            minutes.day, len(minutes.days), minutes.seconds, mu=minutes.mu, **corrected
         )
         steps = find_steps(ratios)
-    gains = list(_step_faults(rows, steps))
-    large = [one.rows for one in gains if abs(one.size - 1) > _LARGE_STEP]
-    spells = [
-        one
-        for one in spells
-        if one.kind not in ("closure", "frost") or not _by_the_gain(one, ratios, rows, large)
-    ]
-    return Examined(
-        rows, sorted(found + shades + spells + gains, key=lambda one: one.rows.start), ratios, steps
+
+    gains = list(_gain_faults(minutes, steps))
+    has_large_step = any(abs(gain.size - 1) > _LARGE_STEP for gain in gains)
+    for fault in disagreements:
+        if not (has_large_step and _is_usual_closure(fault, ratios, minutes.day[fault.first])):
+            faults.append(fault)
+    return MinuteDiagnosis(
+        minutes, sorted(faults + gains, key=lambda fault: fault.first), ratios, steps
     )
 
 
-def _by_the_gain(fault: Found, ratios: Ratios, rows: Rows, large: list[slice]) -> bool:
-    """Whether a failure of closure is what the weeks around it show too, beside a large change of gain."""
-    day = rows.day[fault.rows.start]
-    if not large or fault.component:
-        return False
-    sides = [
-        one[span]
-        for one in ratios[:2]
-        for span in (slice(max(day - 15, 0), day + 1), slice(day, day + 15))
-    ]
-    levels = [np.nanmedian(side) for side in sides if np.isfinite(side).sum() > 2]
-    return any(abs(np.log(fault.size) - level) < 0.4 * abs(np.log(fault.size)) for level in levels)
-
-
-def fault_table(examined: Examined) -> pd.DataFrame:
-    rows = examined.rows
-    table = pd.DataFrame(
-        [
-            (
-                rows.station,
-                rows.local_end(one.rows.start),
-                rows.local_end(one.rows.stop - 1),
-                *one[1:],
-            )
-            for one in examined.found
-        ],
-        columns=_FAULTS,
-    )
-    return table.astype(
-        {"start": "datetime64[ns]", "end": "datetime64[ns]", "size": float, "confidence": float}
-    )
-
-
-def change_table(examined: Examined) -> pd.DataFrame:
-    station, days = examined.rows.station, examined.rows.days
+def fault_table(diagnosis: MinuteDiagnosis) -> pd.DataFrame:
+    """One station's rows of :func:`minute_faults`."""
+    minutes = diagnosis.rows
     rows = [
-        (
-            station,
-            days[step.day],
-            *np.exp(step.size + Z95 * step.error * np.array([0, -1, 1])),
-            step.instrument,
-            step.gain,
-            *np.exp([step.overcast, step.sunny]),
-            days[step.earliest],
-            step.confidence,
-        )
-        for step in examined.steps
+        {
+            "station": minutes.station,
+            "start": minutes.local_end(fault.first),
+            "end": minutes.local_end(fault.stop - 1),
+            "kind": fault.kind.name,
+            "size": fault.size,
+            "confidence": fault.confidence,
+            "evidence": fault.kind.describe(fault.evidence),
+            "component": fault.evidence["component"],
+        }
+        for fault in diagnosis.faults
     ]
-    return pd.DataFrame(rows, columns=_CHANGES.split())
+    types = {"start": "datetime64[ns]", "end": "datetime64[ns]", "size": float, "confidence": float}
+    return pd.DataFrame(rows, columns=_FAULT_COLUMNS.split()).astype(types)
+
+
+def change_table(diagnosis: MinuteDiagnosis) -> pd.DataFrame:
+    """One station's steps of closure, as in ``changes.csv``. The ratios are after over before."""
+    minutes = diagnosis.rows
+    rows = [
+        {
+            "station": minutes.station,
+            "date": minutes.days[step.day],
+            "ratio": np.exp(step.size),
+            "ratio_low": np.exp(step.size - Z95 * step.error),
+            "ratio_high": np.exp(step.size + Z95 * step.error),
+            "instrument": step.instrument,
+            "instrument_ratio": step.gain,
+            "overcast": np.exp(step.overcast),
+            "sunny": np.exp(step.sunny),
+            "earliest": minutes.days[step.earliest],
+            "confidence": step.confidence,
+        }
+        for step in diagnosis.steps
+    ]
+    return pd.DataFrame(rows, columns=_CHANGE_COLUMNS.split())
 
 
 def minute_faults(checked: xr.Dataset) -> pd.DataFrame:
     """What was wrong with a station's instruments, and when, from its tested minutes.
 
     ``start`` and ``end`` are the local ends of the first and the last row. ``component`` names the
-    instruments at fault, and is empty where that cannot be told. ``size`` is minutes for
+    instruments at fault, and is empty where that is unknown. ``size`` is minutes for
     ``tracker``, minutes a day for ``shade``, hours late for ``clock``, W/m2 for ``night offset``,
     and the diffuse share for ``outage``. For ``frost`` (or dew) and ``closure`` it is global over
     sum, and for ``gain`` the change of that ratio at ``start``.
@@ -182,3 +175,6 @@ def minute_faults(checked: xr.Dataset) -> pd.DataFrame:
     """
     stations = range(checked.sizes["station"])
     return pd.concat([fault_table(examine(checked, row)) for row in stations], ignore_index=True)
+
+
+Examined = MinuteDiagnosis  # renamed

@@ -1,3 +1,3 @@
 """Moved."""
 
-from radkit.qc.minute_checks import Rows  # noqa: F401
+from radkit.qc.minute_checks import StationMinutes as Rows  # noqa: F401
