@@ -123,7 +123,7 @@ def test_the_demos_gain_faults_their_flags_and_the_log(demo, demo_flagged):
         flags = demo_flagged["flag"].loc[fault.station, hours(fault.start, fault.end)]
         assert (flags == 0).mean() < 0.03
     changes = qc.gain_changes(demo_flagged, demo.maintenance)
-    # At the edge of the smoke, a spell is taken for two small changes, and is not corrected.
+    # At the edge of the smoke, an episode is taken for two small changes, and is not corrected.
     edge = changes["station"] == "467480"
     assert_finds(changes[((changes["ratio"] - 1).abs() > 0.07) & ~edge], *steps)
     assert (qc.homogenise(demo_flagged.sel(station=["467480"]))["factor"] == 1).all()

@@ -58,7 +58,7 @@ def assert_only(flagged, kind, first, last, advice, days=1):
     return fault
 
 
-def test_a_sound_network_needs_nothing(south):
+def test_a_valid_network_needs_nothing(south):
     flagged = qc.quality_control(south)
     assert found(flagged).empty
     assert qc.instruments(flagged)[["verdict", "advice"]].drop_duplicates().values.tolist() == [
@@ -264,7 +264,7 @@ def test_a_log_entry_dates_a_step_that_fell_into_a_gap(south):
     assert dates[0] < dates[1] == pd.Timestamp("2020-07-01")
 
 
-def test_sunshine_made_from_the_pyranometer_is_no_witness(south):
+def test_sunshine_made_from_the_pyranometer_is_no_reference(south):
     index = south["ghi"] / radkit.solar.clear_sky(south)
     made = south.assign(sunshine=((index - 0.35) / 0.5).clip(0, 1).round(1))
     used = [references_used(qc.audit(one), TAINAN) for one in (south, made)]
@@ -283,7 +283,7 @@ def test_short_and_empty_records(year, days, value):
     assert state(flagged, TAIPEI).advice in ("none", "not judged")
 
 
-def test_the_command_writes_verdicts_and_hears_the_satellite(south, tmp_path, command):
+def test_the_command_writes_verdicts_and_uses_the_satellite(south, tmp_path, command):
     south["ghi"].loc[TAINAN, SPRING] = np.roll(south["ghi"].loc[TAINAN, SPRING], 2)
     io.write_network(south, tmp_path / "n.nc")
     io.write_network(

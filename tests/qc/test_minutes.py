@@ -115,10 +115,10 @@ def test_other_steps_and_subsets(planted, step, names):
 
 @pytest.mark.parametrize("name", ["ghi", "dni", "dhi"])
 @pytest.mark.parametrize("gain", [0.85, 1.04])
-def test_the_instrument_that_moved_is_named_and_the_diagnosis_hears_it(sound, name, gain):
-    spoilt = sound.copy(deep=True)
-    spoilt[name].loc[:, "2020-04-01 16:00":] *= gain
-    checked = qc.check_minutes(spoilt)
+def test_the_instrument_that_moved_is_named_and_the_diagnosis_uses_it(sound, name, gain):
+    faulty = sound.copy(deep=True)
+    faulty[name].loc[:, "2020-04-01 16:00":] *= gain
+    checked = qc.check_minutes(faulty)
     found = diagnosis.minute_faults(checked)
     assert found[["kind", "component"]].values.tolist() == [["gain", name]]
     changes = qc.gain_changes(qc.audit(qc.passing_hours(checked, found))).query(
@@ -127,7 +127,7 @@ def test_the_instrument_that_moved_is_named_and_the_diagnosis_hears_it(sound, na
     assert changes["ratio"].tolist() == pytest.approx([gain] * (name == "ghi"), abs=0.012)
 
 
-def test_a_component_that_was_computed_is_no_witness(sound):
+def test_a_component_that_was_computed_is_no_reference(sound):
     rows = StationMinutes(sound, 0)
     ghi = rows.ghi * np.where(rows.day > 90, 0.9, 1).astype(np.float32)
     derived = sound.assign(
