@@ -15,7 +15,7 @@ from radkit import compare, diagnosis, qc
 from radkit.core.errors import RadkitError
 from radkit.core.localtime import by_day, day_of, local_time
 from radkit.demo import make_demo
-from radkit.demo.planted_faults import behind_trees
+from radkit.demo.planted_faults import plant_fault
 from radkit.plots import style
 from radkit.plots.style import figure_function, new_figure
 
@@ -280,15 +280,14 @@ class Mystery:
         first = 24 * int(random.integers(200, 520))
         hours = slice(first, None if self._kind == "gain" else first + 24 * _FAULT_DAYS)
         affected = network.isel(station=[0], time=hours)
-        ghi = affected["ghi"].values[0]
         sign = random.choice([-1, 1])
-        faulty_by_kind = {
-            "gain": ghi * (1 + sign * random.uniform(0.14, 0.22)),
-            "clock": np.roll(ghi, sign * random.integers(1, 3)),
-            "shade": behind_trees(affected, ghi, 0.25),
-            "soiling": ghi * np.linspace(1, 0.7, len(ghi)),
+        sizes = {
+            "gain": 1 + sign * random.uniform(0.14, 0.22),
+            "clock": sign * random.integers(1, 3),
+            "shade": 0.25,
+            "soiling": 0.7,
         }
-        network["ghi"].values[0, hours] = faulty_by_kind[self._kind]
+        plant_fault(network, 0, hours, self._kind, sizes[self._kind])
         self._days = day_of(local_time(affected)[[0, -1]])
         self.network = qc.quality_control(network, use_audit=False)
 

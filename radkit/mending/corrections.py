@@ -92,6 +92,12 @@ def _inside_the_record(time: np.ndarray, ghi: np.ndarray) -> np.ndarray:
     return (time >= first) & (time <= last)
 
 
+def _refers_to(mark: Any, fault: Any) -> bool:
+    """Whether a mark names the fault's kind, and at least half of its period lies in the fault."""
+    overlap = min(mark.end, fault.end) - max(mark.start, fault.start)
+    return bool(mark.kind == fault.kind and overlap >= (mark.end - mark.start) / 2)
+
+
 class _StationCorrector:
     """Applies the corrections to one station's hours, in the order of the diagnosis."""
 
@@ -182,9 +188,9 @@ class _StationCorrector:
     def _reject_unusable(self) -> None:
         rejected = self.marked_flag > 2
         # A mark that accepts a clock error asks for its hours to be moved, not dropped.
-        clock_marks = self.marks.index[self.marks["kind"] == "clock"]
-        for _, hours, _ in self._faults_of("clock"):
-            rejected[hours] &= ~np.isin(self.mark_row[hours], clock_marks)
+        for fault, hours, _ in self._faults_of("clock"):
+            accepting = [mark.Index for mark in self.marks.itertuples() if _refers_to(mark, fault)]
+            rejected[hours] &= ~np.isin(self.mark_row[hours], accepting)
         for fault, hours, _ in self._faults_of(*_REJECTED_KINDS):
             rejected |= self._affected(fault.kind, hours)
         for _, hours, _ in self._faults_of(*_LOGGER_KINDS):
