@@ -41,7 +41,7 @@ _HOMES = {
     "on_same_places": "fields.bias_correction",
     "run_qc": "commands.station_commands",
     "run_report": "commands.report",
-    "summary": "diagnosis.overview",
+    "summary": "diagnosis.verdict",
     "to_table": "mending.hour_table",
 }
 _SUBPACKAGES = (

@@ -22,12 +22,12 @@ from radkit.compare.matching import at_stations
 from radkit.core import ancillary
 from radkit.core.errors import RadkitError, naming, warn
 from radkit.core.model import COMPONENTS, HOUR, WEATHER, Missing, with_results_as_coordinates
+from radkit.core.options import ReadOptions
 from radkit.core.progress import log
 from radkit.diagnosis import release_2, search
+from radkit.diagnosis.fault_table import with_fault_references
 from radkit.diagnosis.gain.gain_tables import check_gain, homogenise
-from radkit.diagnosis.marks import with_fault_references
 from radkit.io.network import read_files, reading_problems, warn_about
-from radkit.io.options import ReadOptions
 from radkit.io.store.netcdf import holds_flags, load_stored, open_dataset, open_network
 from radkit.io.store.output import provenance
 from radkit.mending import mended_series

@@ -11,7 +11,7 @@ from babel.messages.pofile import read_po, write_po
 
 from radkit.core.language import LANGUAGES, catalogue_path
 from radkit.fields import Method as Blend
-from radkit.mending.mending_codes import Method, words
+from radkit.mending.mended_variables import FillMethod, words
 from tests.conftest import ROOT
 
 # The argument that is the message, for each function that takes one.
@@ -53,7 +53,7 @@ def used():
             found += _calls(cell.source, IN_NOTEBOOKS) if cell.cell_type == "code" else []
     plain += [
         *VALUES.split(", "),
-        *map(words, list(Method)[1:]),
+        *map(words, list(FillMethod)[1:]),
         *(one.name.lower() for one in list(Blend)[1:3]),
     ]
     plain += list(pd.read_csv(ROOT / "data/stations.csv")["region"].dropna().unique())

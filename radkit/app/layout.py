@@ -38,7 +38,7 @@ from radkit.core.errors import RadkitError
 from radkit.core.language import catalogue, language, phrase, tr
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period
 from radkit.core.model import find_station, is_synthetic, station_names
-from radkit.io.store.spreadsheet import csv_text
+from radkit.io.store.export import csv_text
 from radkit.plots.fonts import write_subset
 from radkit.reporting.page import SYNTHETIC_NOTICE, file_name, station_choices
 

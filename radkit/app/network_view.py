@@ -13,8 +13,7 @@ from radkit.core.language import phrase, tr
 from radkit.core.localtime import DAY
 from radkit.core.model import distance_km, station_label
 from radkit.fields import Method
-from radkit.plots.live.live_maps import analysis_maps
-from radkit.plots.live.network_overview import COLOURINGS, months_plot, network_map
+from radkit.plots.live.live_figures import COLOURINGS, analysis_maps, months_plot, network_map
 from radkit.reporting.findings import TERMS
 
 _MIN_ROW_PIXELS = 15

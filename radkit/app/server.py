@@ -11,12 +11,11 @@ import psutil
 
 from radkit.app.layout import page
 from radkit.app.session import open_inputs
-from radkit.commands.inputs import FlagOptions
 from radkit.core.errors import RadkitError, warn
 from radkit.core.language import ENGLISH, set_language
 from radkit.core.localtime import WHOLE_RECORD
+from radkit.core.options import FlagOptions, Paths, ProductOptions
 from radkit.core.progress import log
-from radkit.io.options import Paths, ProductOptions
 
 _MAX_UPLOAD_BYTES = 400 << 20
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from radkit import diagnosis, fields, pipeline, qc
 from radkit.commands.analyse import make_analysis, open_product
-from radkit.commands.inputs import OVERRIDES_FILE, FlagOptions, given
+from radkit.commands.inputs import OVERRIDES_FILE, given
 from radkit.commands.loading import load, load_satellite
 from radkit.core.ancillary import stored_satellite
 from radkit.core.errors import RadkitError
@@ -19,12 +19,12 @@ from radkit.core.language import phrase
 from radkit.core.localtime import DAY, WHOLE_RECORD, Period, day_of
 from radkit.core.model import is_synthetic
 from radkit.core.notebook import is_attended, located
-from radkit.diagnosis.overview import station_months, summary
+from radkit.core.options import FlagOptions, Paths, ProductOptions
+from radkit.diagnosis.verdict import station_months, summary
 from radkit.io.logs import with_written_times
-from radkit.io.options import Paths, ProductOptions
 from radkit.io.products.gridded import is_field
 from radkit.io.store.ledger import Ledger
-from radkit.plots.live.record import Record, Window
+from radkit.plots.live.plot_data import StationPlotData, Window
 from radkit.qc.overrides import stored_overrides
 
 NETWORK = phrase("Network")
@@ -133,7 +133,7 @@ class Session(param.Parameterized):
         self.profile = inputs.flagged.attrs["radkit_profile"]
         self.thresholds = qc.stored_thresholds(inputs.flagged)
         self._record = functools.lru_cache(1)(
-            lambda results, station: Record(results.flagged, station)
+            lambda results, station: StationPlotData(results.flagged, station)
         )
         self._file_states: Any = None
         self._dismissed: set[tuple[Any, ...]] = set()
@@ -144,7 +144,7 @@ class Session(param.Parameterized):
         return self.results.flagged
 
     @property
-    def record(self) -> Record:
+    def record(self) -> StationPlotData:
         return self._record(self.results, self.station)
 
     @property

@@ -29,9 +29,9 @@ from radkit.commands.inputs import given
 from radkit.core.errors import RadkitError, RadkitWarning
 from radkit.core.language import phrase, tr
 from radkit.core.model import is_synthetic
-from radkit.io.options import DECIMAL_MARKS, LABELS
+from radkit.io.reader_arguments import DECIMAL_MARKS, LABELS
 from radkit.io.text.dates import DATE_ORDERS
-from radkit.io.text.units import IRRADIANCE, IRRADIATION
+from radkit.io.text.headings import IRRADIANCE, IRRADIATION
 from radkit.qc.profiles import PROFILES
 
 # For each group of tests and each of its thresholds: the label with its unit, and the help text.

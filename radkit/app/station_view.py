@@ -19,9 +19,9 @@ from radkit.core.language import phrase, tr
 from radkit.core.localtime import day_of, local_time
 from radkit.core.model import is_synthetic, station_distances, station_label
 from radkit.mending.hour_table import to_table
-from radkit.plots.live.pairs import sun_path, two_sources
+from radkit.plots.fault_figures import sun_path_cells
+from radkit.plots.live.live_figures import sun_path, two_sources
 from radkit.plots.live.timeline import NOON, PANELS, Timeline
-from radkit.plots.sun_path import sun_path_cells
 from radkit.reporting.findings import too_short_text
 
 BEST = phrase("Best neighbour")

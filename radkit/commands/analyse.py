@@ -9,10 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from radkit import fields, io
-from radkit.commands.arguments import call_options
 from radkit.commands.blocks import run_blocks, unwritten
 from radkit.commands.inputs import (
-    PeriodOptions,
+    call_options,
     given,
     read_input,
     run_record,
@@ -26,17 +25,16 @@ from radkit.core.grids import Area
 from radkit.core.localtime import WHOLE_RECORD, Period
 from radkit.core.model import WATTS_PER_MJ
 from radkit.core.notebook import located
+from radkit.core.options import PathLike, Paths, PeriodOptions, ProductOptions
 from radkit.core.progress import log
 from radkit.core.selection import takes_selections
 from radkit.fields.first_guess import analysis_grid, passed_hours, with_elevations
-from radkit.io.options import PathLike, Paths, ProductOptions
-from radkit.io.products.altitude import coarse_elevation
 from radkit.io.products.gridded import gridded_files
-from radkit.io.store.export import with_iso_times
+from radkit.io.products.rasters import coarse_elevation
+from radkit.io.store.export import rounded, with_iso_times
 from radkit.io.store.netcdf import write_netcdf
 from radkit.io.store.output import new_folder, new_output
-from radkit.io.store.resumable import Work, resumable
-from radkit.io.store.spreadsheet import rounded
+from radkit.io.store.resumable import UnfinishedStore, resumable
 from radkit.qc.overrides import (
     normalised,
     to_attribute,
@@ -193,7 +191,7 @@ def _write_field(
     if format is None:
         format = "zarr" if template["ghi"].size > _MAX_NETCDF_VALUES else "nc"
 
-    def write_block(work: Work, first: int) -> None:
+    def write_block(work: UnfinishedStore, first: int) -> None:
         rows = slice(first, first + block_hours)
         for name, values in _in_units(analysis.hours(analysis.time[rows]), units).items():
             work.write(str(name), (rows,), values.values)

@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from radkit.core.errors import RadkitError
 from radkit.core.progress import log, track
-from radkit.io.store.resumable import Work
+from radkit.io.store.resumable import UnfinishedStore
 
-Block = Callable[[Work, Any], list[str] | None]
+Block = Callable[[UnfinishedStore, Any], list[str] | None]
 _MAX_THREADS = 8  # memory grows with the blocks that run at once
 
 
@@ -25,12 +25,12 @@ def unwritten(
     return dask.array.zeros(tuple(shape), chunks=tuple(chunks), dtype=dtype)
 
 
-def _run(block: Block, work: Work, key: Any) -> None:
+def _run(block: Block, work: UnfinishedStore, key: Any) -> None:
     if not work.is_done(key):
         work.mark_done(key, block(work, key) or [])
 
 
-def _on_this_machine(block: Block, work: Work, keys: list[Any]) -> Iterator[object]:
+def _on_this_machine(block: Block, work: UnfinishedStore, keys: list[Any]) -> Iterator[object]:
     threads = min(os.cpu_count() or 1, _MAX_THREADS)
     task = dask.delayed(lambda key: _run(block, work, key), name="block", pure=False)
     with threadpool_limits(1):
@@ -42,7 +42,9 @@ def _on_this_machine(block: Block, work: Work, keys: list[Any]) -> Iterator[obje
             )
 
 
-def _on_cluster(block: Block, work: Work, keys: list[Any], scheduler: str) -> Iterator[object]:
+def _on_cluster(
+    block: Block, work: UnfinishedStore, keys: list[Any], scheduler: str
+) -> Iterator[object]:
     from distributed import Client, KilledWorker, as_completed
     from distributed.comm import get_address_host_port
 
@@ -66,7 +68,11 @@ def _on_cluster(block: Block, work: Work, keys: list[Any], scheduler: str) -> It
 
 
 def run_blocks(
-    block: Block, work: Work, keys: Sequence[Any], description: str, scheduler: str | None = None
+    block: Block,
+    work: UnfinishedStore,
+    keys: Sequence[Any],
+    description: str,
+    scheduler: str | None = None,
 ) -> None:
     """Call ``block(work, key)`` for each key that is not done. What it returns is kept as remarks."""
     pending = [key for key in keys if not work.is_done(key)]

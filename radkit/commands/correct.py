@@ -15,14 +15,14 @@ import pandas as pd
 import xarray as xr
 
 from radkit import io
-from radkit.commands.arguments import call_options
 from radkit.commands.blocks import run_blocks, unwritten
-from radkit.commands.inputs import given
+from radkit.commands.inputs import call_options, given
 from radkit.core.errors import RadkitError
 from radkit.core.grids import bare_grid, cell_centres, grid_dims
 from radkit.core.localtime import Period
 from radkit.core.model import ATTRIBUTES, is_synthetic
 from radkit.core.notebook import located
+from radkit.core.options import PathLike, Paths, ProductOptions
 from radkit.core.progress import log
 from radkit.fields.bias_correction import (
     FittedCorrection,
@@ -45,13 +45,13 @@ from radkit.fields.kddm import (
 )
 from radkit.fields.regridding import Bilinear
 from radkit.fields.verification import skill_table
-from radkit.io.options import PathLike, Paths, ProductOptions, paths_among
 from radkit.io.products.gridded import is_field
+from radkit.io.reader_arguments import paths_among
+from radkit.io.store.export import rounded, write_csv
 from radkit.io.store.netcdf import holds_flags, write_netcdf
 from radkit.io.store.output import new_output, provenance
 from radkit.io.store.replacing import check_target
-from radkit.io.store.resumable import Work, resumable
-from radkit.io.store.spreadsheet import rounded, write_csv
+from radkit.io.store.resumable import UnfinishedStore, resumable
 from radkit.qc import usable
 
 _TITLE = "Bias-corrected solar radiation"
@@ -143,20 +143,20 @@ class _TiledInput:
             np.clip(_COPIED_AT_ONCE // np.prod(values.shape[1:]), 1, 4 * _CHUNK_TIMES)
         )
 
-    def _copy_block(self, work: Work, key: str) -> None:
+    def _copy_block(self, work: UnfinishedStore, key: str) -> None:
         first = int(key.rpartition("-")[2])
         times = slice(first, first + self._times_at_once)
         block = self.values.variable[times].compute(scheduler="synchronous")
         work.scratch(self.name)[times] = block.values
 
-    def prepare(self, work: Work, scheduler: str | None) -> None:
+    def prepare(self, work: UnfinishedStore, scheduler: str | None) -> None:
         if self._needs_copy:
             work.scratch(self.name, self.values.shape, (self._times_at_once, _TILE, _TILE))
             firsts = range(0, len(self.values), self._times_at_once)
             keys = [f"{self.name}-{first}" for first in firsts]
             run_blocks(self._copy_block, work, keys, f"Tiling the {self.name}", scheduler)
 
-    def read(self, work: Work, window: Window) -> np.ndarray:
+    def read(self, work: UnfinishedStore, window: Window) -> np.ndarray:
         if self._needs_copy:
             return work.scratch(self.name)[(slice(None), *window)]
         return self.values.variable[(slice(None), *window)].compute(scheduler="synchronous").values
@@ -180,9 +180,9 @@ class _TileCorrector:
     training: KddmTraining
     grid: xr.Dataset
     position: np.ndarray  # of each cell on the model's grid
-    fit_work: Work | None = None
+    fit_work: UnfinishedStore | None = None
 
-    def __call__(self, work: Work, key: str) -> None:
+    def __call__(self, work: UnfinishedStore, key: str) -> None:
         window = tuple(slice(first, first + _TILE) for first in map(int, key.split("_")))
         cells = dict(zip(grid_dims(self.grid), window, strict=True))
         tile = self.grid.isel(cells)

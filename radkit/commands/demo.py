@@ -19,12 +19,12 @@ from radkit.commands.report import INDEX, render
 from radkit.core.errors import RadkitError, RadkitWarning
 from radkit.core.localtime import Period
 from radkit.core.notebook import located
+from radkit.core.options import PathLike
 from radkit.core.progress import log
 from radkit.io.logs import with_written_times
-from radkit.io.options import PathLike
+from radkit.io.store.export import write_csv
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
-from radkit.io.store.spreadsheet import write_csv
 from radkit.pipeline import FLAGS, configure, update
 from radkit.reporting.definition import read_definition
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from radkit.core.errors import RadkitError, warn
 from radkit.core.notebook import located
+from radkit.core.options import PathLike
 from radkit.core.progress import track
 from radkit.io import archive, read_stations
-from radkit.io.options import PathLike
-from radkit.io.stations import Directory, read_successors
+from radkit.io.stations import StationDirectory, read_successors
 
 _CONNECTIONS = 3
 _FAILURES_IN_A_ROW = 6  # then the server is down, and the other files need not be tried
@@ -35,7 +35,7 @@ def _years(years: str | int | Iterable[int]) -> list[int]:
 def _station_ids(station: str | Iterable[str] | None, stations: PathLike | None) -> list[str]:
     table = read_stations(stations)
     names = [station] if isinstance(station, str) else list(station or table.index)
-    directory = Directory(table)
+    directory = StationDirectory(table)
     ids = [directory.resolve(part) for name in names for part in str(name).split(",")]
     if wrong := [name for name in ids if not re.fullmatch(r"(?=.*\d)[0-9A-Za-z]{6}", name)]:
         raise RadkitError(

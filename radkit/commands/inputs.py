@@ -11,13 +11,13 @@ import xarray as xr
 
 from radkit.core.localtime import Period
 from radkit.core.model import is_synthetic
-from radkit.core.options import ReportedPeriod
+from radkit.core.options import Paths, ReadOptions, ReportedPeriod
 from radkit.core.progress import log
 from radkit.demo import Demo, make_demo
 from radkit.io.network import read_quietly, reading_problems, warn_about
-from radkit.io.options import Paths, ReadOptions, paths_among
+from radkit.io.reader_arguments import paths_among
+from radkit.io.store.export import rounded, write_csv
 from radkit.io.store.output import provenance
-from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.pipeline import result_id
 
 OVERRIDES_FILE = "overrides.csv"
@@ -85,6 +85,3 @@ def run_record(data: xr.Dataset, options: Mapping[str, Any], *inputs: Any) -> di
     if "flag" in data:
         record["radkit_result"] = result_id(data)
     return record | ({"synthetic": 1} if is_synthetic(data) else {})
-
-
-from radkit.core.options import FlagOptions, PeriodOptions  # noqa: E402, F401  # moved

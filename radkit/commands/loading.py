@@ -11,15 +11,15 @@ import xarray as xr
 
 from radkit import compare, io, pipeline
 from radkit.commands.inputs import OVERRIDES_FILE, built_in_demo, given, split_period
-from radkit.compare.alignment import copied_share
+from radkit.compare.matching import copied_share
 from radkit.core import ancillary
 from radkit.core.errors import RadkitError, warn
 from radkit.core.model import is_synthetic, some
 from radkit.core.notebook import located
-from radkit.core.options import LoadOptions
+from radkit.core.options import LoadOptions, PathLike, Paths, ProductOptions
 from radkit.core.progress import log
 from radkit.diagnosis import release_2
-from radkit.io.options import PathLike, Paths, ProductOptions, as_paths
+from radkit.io.reader_arguments import as_paths
 from radkit.io.store.header import is_stored_record, read_header
 from radkit.io.store.netcdf import holds_flags, open_dataset
 from radkit.io.store.replacing import refuse_shorter

@@ -9,14 +9,14 @@ import xarray as xr
 from filelock import FileLock
 
 from radkit import io, qc
-from radkit.commands.arguments import call_options
-from radkit.commands.inputs import read_input, run_record
+from radkit.commands.inputs import call_options, read_input, run_record
 from radkit.core.errors import RadkitError
 from radkit.core.hourly import from_running_totals
 from radkit.core.localtime import Period
 from radkit.core.model import HOUR, Missing, make_network, station_table
 from radkit.core.notebook import located
-from radkit.io.options import PathLike, Paths, ReadOptions, as_paths
+from radkit.core.options import PathLike, Paths, ReadOptions
+from radkit.io.reader_arguments import as_paths
 from radkit.io.store.export import write_rows_csv
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import explaining, new_output

@@ -16,12 +16,12 @@ from radkit.core.errors import RadkitError
 from radkit.core.language import ENGLISH, speaking
 from radkit.core.localtime import Period
 from radkit.core.notebook import located
-from radkit.core.options import AuditOptions
-from radkit.io.options import PathLike, Paths, as_paths
+from radkit.core.options import AuditOptions, PathLike, Paths
 from radkit.io.products.gridded import is_field
+from radkit.io.reader_arguments import as_paths
+from radkit.io.store.export import write_csv
 from radkit.io.store.netcdf import NETWORK_TITLE, write_netcdf
 from radkit.io.store.output import new_folder
-from radkit.io.store.spreadsheet import write_csv
 from radkit.pipeline import DIAGNOSIS, MENDING, update
 from radkit.reporting.definition import Section, read_definition
 

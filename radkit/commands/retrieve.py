@@ -11,16 +11,15 @@ import pandas as pd
 import xarray as xr
 
 from radkit import io, retrieval
-from radkit.commands.arguments import call_options
 from radkit.commands.blocks import run_blocks, unwritten
-from radkit.commands.inputs import given
+from radkit.commands.inputs import call_options, given
 from radkit.commands.loading import load
 from radkit.core.errors import RadkitError, warn
 from radkit.core.grids import cell_centres, grid_dims, zone_of
 from radkit.core.model import is_synthetic
 from radkit.core.notebook import located
+from radkit.core.options import PathLike, Paths, ProductOptions
 from radkit.io.network import warn_about
-from radkit.io.options import PathLike, Paths, ProductOptions, as_paths, paths_among
 from radkit.io.products.imagery import (
     ImageryOptions,
     is_point_series,
@@ -29,10 +28,11 @@ from radkit.io.products.imagery import (
     read_point_scenes,
 )
 from radkit.io.products.rasters import read_albedo_table
+from radkit.io.reader_arguments import as_paths, paths_among
 from radkit.io.store.netcdf import holds_flags, write_netcdf
 from radkit.io.store.output import new_output, provenance
 from radkit.io.store.replacing import check_target
-from radkit.io.store.resumable import Work, resumable
+from radkit.io.store.resumable import UnfinishedStore, resumable
 from radkit.io.store.tuning_file import read_tuning, write_tuning
 from radkit.retrieval.long_records import (
     NO_REFERENCE,
@@ -44,7 +44,7 @@ from radkit.retrieval.long_records import (
 )
 from radkit.retrieval.scenes import OUTPUTS, SHORT_RECORD_WARNING
 from radkit.retrieval.tuning import check_tuning
-from radkit.solar.daily_sums import DAILY, MONTHLY, daily_totals, monthly_totals
+from radkit.solar.resampling import DAILY, MONTHLY, daily_totals, monthly_totals
 
 Quantity = float | PathLike | None
 _TITLE = "Surface irradiance retrieved from imagery"
@@ -118,7 +118,7 @@ class _GridWriter:
         times = {name: axis.as_unit("ns").values for name, axis in axes.items()}
         return xr.Dataset(variables, {**places.coords, **times}, places.attrs)
 
-    def _store_references(self, work: Work) -> None:
+    def _store_references(self, work: UnfinishedStore) -> None:
         """Compute the ground references on disk, so that memory does not grow with the record."""
         days = self.grid.days
         cells = self.grid.setup.ground.lat.size
@@ -130,17 +130,17 @@ class _GridWriter:
         keys = [f"reference-{block}" for block in blocks]
         run_blocks(self.store_reference, work, keys, "Finding the clear ground")
 
-    def store_samples(self, work: Work, key: str) -> None:
+    def store_samples(self, work: UnfinishedStore, key: str) -> None:
         day = pd.Timestamp(key.removeprefix("sample-"))
         samples = work.scratch("samples")
         for hour, albedo in self.grid.albedo_samples(day):
             samples[self.grid.day_number(day), hour] = albedo
 
-    def store_reference(self, work: Work, key: str) -> None:
+    def store_reference(self, work: UnfinishedStore, key: str) -> None:
         block = int(key.removeprefix("reference-"))
         work.scratch("references")[block] = self.grid.reference(work.scratch("samples"), block)
 
-    def write_day(self, work: Work, key: str) -> list[str]:
+    def write_day(self, work: UnfinishedStore, key: str) -> list[str]:
         """Write a day's hours and its total, and return the remarks on its scenes."""
         day = pd.Timestamp(key)
         reference = None

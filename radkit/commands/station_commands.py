@@ -24,18 +24,16 @@ from radkit.core.options import (
     QcOptions,
     StoreOptions,
 )
-from radkit.core.progress import log, track
-from radkit.core.threads import side_by_side
+from radkit.core.progress import log, side_by_side, track
 from radkit.diagnosis.minutes.minute_search import change_table, examine, fault_table
 from radkit.io.logs import with_written_times
 from radkit.io.network import read_quietly, reading_problems
-from radkit.io.options import paths_among
-from radkit.io.store.export import writer_for
+from radkit.io.reader_arguments import paths_among
+from radkit.io.store.export import write_csv, writer_for
 from radkit.io.store.header import MINUTES_TITLE, NETWORK_TITLE
 from radkit.io.store.netcdf import holds_flags, write_netcdf
 from radkit.io.store.output import new_folder, new_output
 from radkit.io.store.replacing import check_target
-from radkit.io.store.spreadsheet import write_csv
 from radkit.mending.hour_table import explained_hours
 from radkit.mending.totals import all_totals
 from radkit.pipeline import DIAGNOSIS, MENDING, without_homogenising, without_mending

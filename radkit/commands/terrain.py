@@ -1,12 +1,12 @@
 """``radkit terrain``."""
 
 from radkit import io, retrieval
-from radkit.commands.arguments import call_options
+from radkit.commands.inputs import call_options
 from radkit.core.errors import RadkitError
 from radkit.core.grids import Area
 from radkit.core.notebook import located
+from radkit.core.options import PathLike
 from radkit.core.progress import dask_progress
-from radkit.io.options import PathLike
 from radkit.io.products.rasters import TERRAIN_TITLE, write_terrain
 from radkit.io.store.output import new_output, provenance
 from radkit.io.store.replacing import check_target

@@ -9,8 +9,8 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+from radkit.core.options import PathLike
 from radkit.io.bundled import bundled
-from radkit.io.options import PathLike
 from radkit.io.store.output import explaining, new_file
 
 

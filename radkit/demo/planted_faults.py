@@ -233,6 +233,3 @@ def add_smoke(network: xr.Dataset, true: np.ndarray) -> list[object]:
     true[:, hours] *= np.exp(-depth / mu**0.75)
     start, end = local_time(during.isel(station=0))[[0, -1]]
     return [network["station"].values[_SMOKE.row], start, end, _SMOKE.kind, pd.NA, _SMOKE.size]
-
-
-behind_trees = shaded  # renamed

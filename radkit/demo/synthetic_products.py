@@ -12,7 +12,7 @@ from scipy import ndimage
 from radkit.core.grids import nearest_cells, regular_grid
 from radkit.core.model import distance_km, make_network, with_attributes
 from radkit.demo.synthetic_network import Demo, red_noise, transmittance
-from radkit.io.products.coast import land_polygons
+from radkit.io.products.rasters import land_polygons
 from radkit.retrieval import averaged
 from radkit.solar.position import sun_angles
 

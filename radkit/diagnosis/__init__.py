@@ -15,7 +15,7 @@ _ELSEWHERE = {
     "fill_errors": "mending.mended_variables",
     "mend": "stages",
     "totals": "mending.totals",
-    "year_in_context": "mending.year_in_context",
+    "year_in_context": "mending.totals",
 }
 __getattr__ = lazy_names(__name__, _ELSEWHERE)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from radkit.core.language import phrase, tr
-from radkit.core.threads import side_by_side
+from radkit.core.progress import side_by_side
 from radkit.diagnosis.daily_statistics import running, step_strengths, stretches
 from radkit.diagnosis.fault import SET_THE_CLOCK, Evidence, Fault, Kind, confidence
 from radkit.diagnosis.station import Station

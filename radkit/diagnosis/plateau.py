@@ -6,7 +6,7 @@ import numpy as np
 
 from radkit.core.language import phrase, tr
 from radkit.core.localtime import runs
-from radkit.core.threads import side_by_side
+from radkit.core.progress import side_by_side
 from radkit.diagnosis.fault import INSPECT_THE_LOGGER, Evidence, Fault, Kind, confidence
 from radkit.diagnosis.station import Station
 

@@ -13,8 +13,8 @@ from radkit.diagnosis.audit_variables import as_dataset
 from radkit.diagnosis.gain.solver import find_gains
 from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.station import Station, stations_of
-from radkit.qc.barriers import check_barriers
 from radkit.qc.overrides import known_rows, override_flags, stored_overrides
+from radkit.qc.record_checks import check_barriers
 
 METHOD_VERSION = 2  # raise it when results change, so that stored diagnoses are made again
 

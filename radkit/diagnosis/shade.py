@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from radkit.core.language import phrase, tr
-from radkit.core.threads import side_by_side
+from radkit.core.progress import side_by_side
 from radkit.diagnosis.daily_statistics import (
     descending,
     envelope,

@@ -8,9 +8,9 @@ import xarray as xr
 
 from radkit.core.localtime import by_day, local_days
 from radkit.core.model import station_distances
-from radkit.core.threads import side_by_side
+from radkit.core.progress import side_by_side
 from radkit.diagnosis.fault import Fault, Kind
-from radkit.solar.cleansky import clean_sky, precipitable_water
+from radkit.solar.clearsky import low_aerosol_clear_sky, precipitable_water
 from radkit.solar.position import sun_angles
 
 _ANCILLARY = ("temp_air", "relative_humidity", "sunshine", "rain", "dni", "dhi")
@@ -130,7 +130,7 @@ def stations_of(
     days = local_days(network)
     water, is_measured = precipitable_water(network)
     hourly = {name: network[name] for name in ("ghi", *_ANCILLARY) if name in network}
-    hourly["clear_sky"] = clean_sky(network, water)
+    hourly["clear_sky"] = low_aerosol_clear_sky(network, water)
     if satellite is not None:
         hourly["satellite"] = network["ghi"].copy(data=satellite)
     daily = {name: by_day(values.astype(np.float32)).values for name, values in hourly.items()}

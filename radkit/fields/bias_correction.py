@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from radkit import compare
-from radkit.compare.alignment import unit_mismatch
-from radkit.compare.matching import at_stations, on_hours_of
+from radkit.compare.matching import at_stations, on_hours_of, unit_mismatch
 from radkit.core.errors import RadkitError, warn
 from radkit.core.grids import cell_centres, grid_dims, grid_position
 from radkit.core.localtime import DAY, Period

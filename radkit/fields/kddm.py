@@ -13,8 +13,8 @@ from radkit.core.grids import cell_centres, grid_dims, place_coords, zone_of
 from radkit.core.localtime import DAY
 from radkit.core.model import ATTRIBUTES
 from radkit.fields import kernel
-from radkit.solar.daily_sums import daily_totals
 from radkit.solar.position import SOLAR_CONSTANT, sun_vector, up_vector
+from radkit.solar.resampling import daily_totals
 
 _MAP_ATTRIBUTES = {
     "long_name": "the two ends' inputs, the slopes beyond them, and the outputs at evenly spaced inputs"
@@ -325,6 +325,3 @@ def as_daily(hourly: xr.DataArray, utc_offset: float | None = None) -> xr.DataAr
     """24-hour means in W/m2 by local date, as a daily model has them."""
     means = daily_totals(hourly, utc_offset) * np.float32(1e6 / 86400)
     return means.rename(day="time").drop_attrs().assign_attrs(hourly.attrs, radkit_step="day")
-
-
-calendar_of = local_time_axis  # renamed

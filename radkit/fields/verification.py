@@ -13,7 +13,7 @@ from radkit.core.selection import takes_selections
 from radkit.fields.kddm import by_cell, is_daily, local_time_axis
 from radkit.mending.trends import linear_trend
 from radkit.qc.flags import usable
-from radkit.solar.daily_sums import daily_means
+from radkit.solar.resampling import daily_means
 
 SCORED_ABOVE = 20.0  # W/m2 of the reference
 _NOTICEABLE = 0.05  # W/m2

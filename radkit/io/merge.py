@@ -13,8 +13,8 @@ import xarray as xr
 
 from radkit.core.ancillary import LOG, joined_series, stored_satellite, with_satellite
 from radkit.core.errors import RadkitError
+from radkit.core.localtime import proper_span
 from radkit.core.model import HOUR, WEATHER, Missing, is_synthetic, make_network, some
-from radkit.core.strays import proper_span
 from radkit.io.formats.records import SAME_READING, Records
 from radkit.solar.resampling import on_other_hours, resampling_note
 

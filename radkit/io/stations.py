@@ -297,6 +297,3 @@ class StationDirectory:
         if placed and station not in self.table.index:
             self.add(place.row(station))
         return station
-
-
-Directory = StationDirectory  # renamed

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from radkit import fields, qc
 from radkit.core.localtime import by_day, day_table
 from radkit.core.model import WATTS_PER_MJ, station_distances
-from radkit.demo.synthetic_sky import red_noise
+from radkit.demo.synthetic_network import red_noise
 from radkit.fields.kriging import semivariances
 from radkit.plots import style
 from radkit.plots.gain_figures import station_gain

@@ -12,8 +12,7 @@ import xarray as xr
 from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
-from radkit.core.localtime import day_of, local_time
-from radkit.core.strays import proper_span
+from radkit.core.localtime import day_of, local_time, proper_span
 from radkit.diagnosis.fault_table import LISTED, searched_faults
 from radkit.diagnosis.gain.gain_tables import correction, daily, gain_doubt
 from radkit.diagnosis.kinds import KINDS

@@ -10,9 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from radkit.core.errors import warn
 from radkit.core.model import WATTS_PER_MJ, WEATHER, some
-from radkit.core.progress import log, track
-from radkit.core.threads import side_by_side
-from radkit.diagnosis.gain.gain_tables import Z95, witnesses
+from radkit.core.progress import log, side_by_side, track
+from radkit.diagnosis.gain.gain_tables import Z95, references_used
 from radkit.diagnosis.search import satellite_hours
 from radkit.diagnosis.station import is_plausible, separations
 from radkit.mending.corrections import CorrectedHours, correct_hours
@@ -64,7 +63,7 @@ def _reliable_weather(
                 hours.sunshine_unreliable if name == "sunshine" else hours.weather_unreliable
             )
             weather[name] = np.where(unreliable, np.nan, values)
-    references = witnesses(flagged, flagged["station"].values[row])
+    references = references_used(flagged, flagged["station"].values[row])
     if "sunshine" in weather and "sunshine" not in references:
         # The diagnosis did not use it, so it may be derived from the values that were rejected.
         weather["sunshine"][hours.mending & Mending.REJECTED > 0] = np.nan

@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from radkit.core import model
-from radkit.core.errors import RadkitError
 from radkit.core.selection import table_by_station
 
 SCORES = {
@@ -105,12 +104,6 @@ def mending_names(network: xr.Dataset) -> list[str]:
         for name, variable in network.variables.items()
         if _METHOD_DIM in variable.dims or (name in ATTRIBUTES and "ghi_mended" in network)
     ]
-
-
-def require(network: xr.Dataset) -> xr.Dataset:
-    if "ghi_mended" not in network:
-        raise RadkitError("the network has not been mended; call radkit.diagnosis.mend first")
-    return network
 
 
 @table_by_station

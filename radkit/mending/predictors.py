@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from radkit.core.threads import side_by_side
+from radkit.core.progress import side_by_side
 from radkit.mending.baselines import (
     Climatology,
     NeighbourEstimate,

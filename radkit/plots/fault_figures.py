@@ -24,7 +24,7 @@ from radkit.plots.comparison_figures import frame_period, hourly_pair
 from radkit.plots.gain_figures import gain_history
 from radkit.plots.style import UserAxes, figure_function, new_figure
 from radkit.solar import solar_zenith
-from radkit.solar.cleansky import clean_sky, precipitable_water
+from radkit.solar.clearsky import low_aerosol_clear_sky, precipitable_water
 from radkit.solar.position import sun_angles
 
 CELL_DEGREES = (4, 3)  # of azimuth and of elevation
@@ -54,7 +54,9 @@ def sun_path_cells(record: xr.Dataset) -> pd.DataFrame:
         {
             "azimuth": (azimuth[:, 0] + shift) % 360 - shift,
             "height": 90 - zenith[:, 0],
-            "ratio": (record["ghi"] / clean_sky(record, precipitable_water(record)[0])).values[0],
+            "ratio": (
+                record["ghi"] / low_aerosol_clear_sky(record, precipitable_water(record)[0])
+            ).values[0],
             "shaded": record["audit_spoilt"].values[0] == SHADE.code,
         }
     )

@@ -19,7 +19,7 @@ from radkit.fields.verification import area_days
 from radkit.plots import style
 from radkit.plots.maps import LAND_COLOUR, colour_scale, draw_field, field_maps, panel_height
 from radkit.plots.style import MJ, WATTS, figure_function, new_figure
-from radkit.retrieval.classes import CLOUD_CLASSES, cloud_classes
+from radkit.retrieval.validation import CLOUD_CLASSES, cloud_classes
 from radkit.solar.position import sun_angles
 
 _MIN_DAYS_PER_YEAR = 330

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 from radkit import fields, qc
 from radkit.core.language import tr
 from radkit.core.localtime import WHOLE_RECORD, Period
-from radkit.fields.kddm import calendar_of
+from radkit.fields.kddm import local_time_axis
 from radkit.plots.style import figure_function, new_figure
 from radkit.qc.flag_tables import too_short
 from radkit.qc.profiles import stored_thresholds
@@ -185,7 +185,7 @@ def analysis_flow(hours: xr.Dataset, *, ax: Axes | None = None) -> Figure:
 
 
 def _years(data: xr.DataArray) -> str:
-    years = calendar_of(data).year
+    years = local_time_axis(data).year
     return f"{years[0]}-{years[-1]}"
 
 

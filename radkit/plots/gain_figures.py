@@ -15,7 +15,7 @@ from radkit.core.localtime import DAY, WHOLE_RECORD, Period, by_day
 from radkit.core.model import WATTS_PER_MJ, find_station
 from radkit.diagnosis.gain.gain_tables import Z95, daily, stored_rows
 from radkit.diagnosis.search import current
-from radkit.mending.mending_codes import Mending
+from radkit.mending.mended_variables import Mending
 from radkit.plots import style
 from radkit.plots.flag_figures import mark_maintenance
 from radkit.plots.style import UserAxes, figure_function, new_figure

@@ -18,7 +18,7 @@ from matplotlib.transforms import Bbox
 from radkit.core.grids import beside, cell_centres, grid_dims, unbroken
 from radkit.core.language import tr
 from radkit.core.model import distance_km, station_distances, station_names
-from radkit.io.products.coast import land_polygons
+from radkit.io.products.rasters import land_polygons
 from radkit.plots import style
 from radkit.plots.style import UserAxes, figure_function, new_figure
 

@@ -16,8 +16,7 @@ from radkit.core.localtime import DAY, WHOLE_RECORD, Period, by_day, local_time
 from radkit.core.model import find_station
 from radkit.diagnosis.gain.gain_tables import Z95
 from radkit.diagnosis.search import current
-from radkit.mending.mended_variables import require
-from radkit.mending.mending_codes import Mending
+from radkit.mending.mended_variables import Mending
 from radkit.plots import style
 from radkit.plots.style import figure_function, new_figure
 
@@ -90,7 +89,7 @@ def before_and_after(
         Four panels in W/m2 and local time.
     """
     station = find_station(mended, station)
-    record = require(mended)[["ghi", "ghi_mended", "uncertainty", "mending"]].sel(station=[station])
+    record = mended[["ghi", "ghi_mended", "uncertainty", "mending"]].sel(station=[station])
     hours = period.select(record)
     days = (days or _most_mended_week(hours)).within(mended)
     before = by_day(hours["ghi"])[0]

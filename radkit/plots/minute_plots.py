@@ -11,13 +11,12 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from radkit.core.model import COMPONENTS, find_station
-from radkit.diagnosis.minutes.minute_search import Examined, examine
-from radkit.diagnosis.minutes.minute_shade import directions
+from radkit.diagnosis.minutes.minute_detectors import directions
+from radkit.diagnosis.minutes.minute_search import MinuteDiagnosis, examine
 from radkit.plots import style
 from radkit.plots.fault_figures import compass
 from radkit.plots.style import figure_function, new_figure
-from radkit.qc.minutes.checks import BITS, LEAST_LIGHT
-from radkit.qc.minutes.station_minutes import Rows
+from radkit.qc.minute_checks import BITS, LEAST_LIGHT, StationMinutes
 
 _NAMES = {"ghi": "Global", "dni": "Direct normal", "dhi": "Diffuse"}
 _K_BITS = sum(bit for name, bit in BITS.items() if name[0] == "k" or "ratio" in name)
@@ -68,7 +67,7 @@ def _draw_counts(
         style.say_empty(axes, "Not measured")
 
 
-def _days_figure(minutes: Rows) -> Figure:
+def _days_figure(minutes: StationMinutes) -> Figure:
     """Each component and the test results, by day and time of day."""
     names = [name for name in COMPONENTS if np.isfinite(getattr(minutes, name)).any()]
     count = len(names) + 1
@@ -109,7 +108,7 @@ def _days_figure(minutes: Rows) -> Figure:
     return figure
 
 
-def _draw_daily_closure(axes: Axes, examined: Examined) -> None:
+def _draw_daily_closure(axes: Axes, examined: MinuteDiagnosis) -> None:
     days = examined.rows.days
     overcast, sunny = examined.ratios[:2]  # logarithms
     axes.plot(days, np.exp(overcast), ".", markersize=3, color=style.BLUE, label="Overcast")
@@ -124,7 +123,7 @@ def _draw_daily_closure(axes: Axes, examined: Examined) -> None:
     axes.legend(loc="lower right", ncols=2)
 
 
-def _closure_figure(examined: Examined) -> Figure:
+def _closure_figure(examined: MinuteDiagnosis) -> Figure:
     """Global against the sum of direct and diffuse: by day, by irradiance and by zenith angle."""
     figure, unused = new_figure(5.6)
     unused.remove()
@@ -143,7 +142,7 @@ def _closure_figure(examined: Examined) -> Figure:
     return figure
 
 
-def _k_space_figure(minutes: Rows) -> Figure:
+def _k_space_figure(minutes: StationMinutes) -> Figure:
     """Kn and K against Kt, with the limits of their tests."""
     figure, (left, right) = new_figure(3.8, 1, 2)
     lit = minutes.ghi > LEAST_LIGHT
@@ -156,7 +155,7 @@ def _k_space_figure(minutes: Rows) -> Figure:
     return figure
 
 
-def _sun_path_figure(minutes: Rows) -> Figure:
+def _sun_path_figure(minutes: StationMinutes) -> Figure:
     """The highest clearness and the mean closure ratio at each position of the sun."""
     figure, (upper, lower) = new_figure(5.4, 2, sharex=True)
     daytime = np.flatnonzero(minutes.cosine > 0)
@@ -196,7 +195,7 @@ def _titled(draw: Any, data: Any, title: str) -> Figure:
     return figure
 
 
-def figures_of(examined: Examined, checked: xr.Dataset) -> dict[str, Figure]:
+def figures_of(examined: MinuteDiagnosis, checked: xr.Dataset) -> dict[str, Figure]:
     """:func:`minute_figures` for a station that is already examined."""
     title = style.label(checked, examined.rows.station)
     figures = {

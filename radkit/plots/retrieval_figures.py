@@ -13,8 +13,8 @@ from radkit.core.localtime import by_day
 from radkit.plots import style
 from radkit.plots.comparison_figures import draw_density, scale_top
 from radkit.plots.style import WATTS, figure_function, new_figure
-from radkit.retrieval.classes import clear_days
 from radkit.retrieval.hsu_model import beam_under_cloud
+from radkit.retrieval.validation import clear_days
 from radkit.solar.position import sun_angles
 
 _MAX_PANELS = 6

@@ -4,8 +4,8 @@ from radkit.core.exports import lazy_names
 from radkit.qc.flag_tables import availability, flag_counts, flagged_periods, monthly_means
 from radkit.qc.flags import FLAG_MEANINGS, Check, usable
 from radkit.qc.limits import check_physical_limits, check_rare_limits, limit_sun
-from radkit.qc.minutes.checks import check_minutes, minute_counts
-from radkit.qc.minutes.hours import passing_hours
+from radkit.qc.minute_checks import check_minutes, minute_counts
+from radkit.qc.minute_hours import passing_hours
 from radkit.qc.profiles import Thresholds, profile_thresholds, stored_thresholds
 from radkit.qc.realtime_check import Code, build_limits, check_hours, clear_hours, code_counts
 from radkit.qc.record_checks import (

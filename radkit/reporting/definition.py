@@ -9,8 +9,8 @@ import yaml
 
 from radkit.core.errors import RadkitError, naming
 from radkit.core.notebook import located
+from radkit.core.options import PathLike
 from radkit.io.bundled import bundled
-from radkit.io.options import PathLike
 from radkit.io.text.encoding import to_utf8
 
 _KEYS = ("title", "include", "sections")

@@ -17,8 +17,8 @@ from radkit.diagnosis.fault_table import ENDED, OPEN
 from radkit.diagnosis.gain.kind import GAIN, reading_text
 from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.verdict import CANNOT_TELL, GAIN_IN_DOUBT, NOT_JUDGED, SOUND, SOUND_AGAIN
-from radkit.mending.year_in_context import MOST_FILLED, NETWORK, whole_months, year_in_context
-from radkit.plots.annual import verdict_map
+from radkit.mending.totals import MOST_FILLED, NETWORK, whole_months, year_in_context
+from radkit.plots.maps import verdict_map
 from radkit.plots.style import KIND_COLOURS
 from radkit.reporting.findings import TERMS, capitalised, span_text, usable_text
 from radkit.reporting.page import SYNTHETIC_NOTICE, Item, file_name, save_figure, station_labels

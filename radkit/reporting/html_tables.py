@@ -8,7 +8,7 @@ import pandas as pd
 
 from radkit.core.language import phrase, tr
 from radkit.diagnosis.kinds import evidence_text
-from radkit.io.store.spreadsheet import without_json
+from radkit.io.store.export import without_json
 
 _MAX_ROWS = 400
 _SHORT_CHARACTERS = 24

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from radkit.core.model import COMPONENTS, is_synthetic, station_label
-from radkit.diagnosis.minutes.minute_search import Examined, fault_table
+from radkit.diagnosis.minutes.minute_search import MinuteDiagnosis, fault_table
 from radkit.plots.minute_plots import figures_of
-from radkit.qc.minutes.checks import minute_counts
+from radkit.qc.minute_checks import minute_counts
 from radkit.reporting.html_tables import format_table, table_html
 from radkit.reporting.page import SYNTHETIC_NOTICE, file_name, save_figure, station_labels
 
@@ -46,7 +46,7 @@ def _fault_counts(faults: pd.DataFrame) -> str:
     return ", ".join(f"{kind} ({count})" for kind, count in faults["kind"].value_counts().items())
 
 
-def write_station(examined: Examined, checked: xr.Dataset, folder: Path) -> None:
+def write_station(examined: MinuteDiagnosis, checked: xr.Dataset, folder: Path) -> None:
     """Write a station's page and its figures."""
     rows = examined.rows
     faults = fault_table(examined)

@@ -17,11 +17,11 @@ from radkit.core.errors import RadkitError, reworded
 from radkit.core.language import phrase, tr
 from radkit.core.model import find_station, is_synthetic, station_label
 from radkit.core.notebook import is_attended, located
+from radkit.core.options import PathLike
 from radkit.core.selection import takes_selections
 from radkit.io.logs import with_written_times
-from radkit.io.options import PathLike
+from radkit.io.store.export import rounded, write_csv
 from radkit.io.store.output import new_file
-from radkit.io.store.spreadsheet import rounded, write_csv
 from radkit.reporting.findings import Finding
 from radkit.reporting.html_tables import format_table, table_html
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from radkit.solar.clearsky import ineichen_parts
-from radkit.solar.simple import normal_irradiance, risen_sun
+from radkit.solar.position import normal_irradiance, risen_sun
 
 THICK_CLOUD = 0.85  # albedo
 _BRIGHTEST_GROUND = 0.6  # above it, cloud and ground could not be told apart

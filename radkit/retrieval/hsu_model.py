@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from radkit.solar.simple import air_mass, normal_irradiance, risen_sun
+from radkit.solar.position import air_mass, normal_irradiance, risen_sun
 
 _ANGSTROM_EXPONENT = 1.3
 _SCATTERING_ALBEDO = 0.92

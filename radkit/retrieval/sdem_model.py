@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from radkit.core.errors import RadkitError
-from radkit.solar.simple import normal_irradiance, risen_sun
+from radkit.solar.position import normal_irradiance, risen_sun
 
 CLOUD_FACTORS = ("physical", "published")
 TOWN_ALBEDO = 0.15

@@ -151,6 +151,3 @@ def monthly_totals(daily: xr.DataArray) -> xr.DataArray:
     means = months.mean().where(months.count() >= MIN_DAYS)
     totals = (means * means["day"].dt.days_in_month).astype(np.float32)
     return totals.rename(day="month").drop_attrs().assign_attrs(MONTHLY)
-
-
-mean_top = mean_extraterrestrial  # renamed

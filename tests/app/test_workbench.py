@@ -18,8 +18,7 @@ from radkit.compare.nearby import best_neighbour
 from radkit.core.localtime import DAY
 from radkit.demo import make_demo, make_satellite
 from radkit.io.store.ledger import Ledger
-from radkit.plots.live.record import Record, Window
-from radkit.plots.live.thinning import telling_points
+from radkit.plots.live.plot_data import StationPlotData, Window, extreme_points
 from radkit.plots.live.timeline import Timeline
 from tests.browsing import drag, free_port, pixel, press, serving, type_in, until
 from tests.builders import TAINAN, TAIPEI, clear_network, hours, plain_csv, put
@@ -256,7 +255,7 @@ def test_taipei_over_banqiao_for_five_days(page, real, tmp_path):
 
 @pytest.mark.parametrize("days", [1, 2, 241, 700])
 def test_the_timeline_has_every_day_of_any_length(days):
-    record = Record(qc.quality_control(clear_network(days=days)), TAIPEI)
+    record = StationPlotData(qc.quality_control(clear_network(days=days)), TAIPEI)
     timeline, first = Timeline(), pd.Timestamp("2020-01-01")
     timeline.show(
         record,
@@ -338,7 +337,7 @@ def test_thinning_loses_no_spike_and_no_rare_flag():
     random = np.random.default_rng(0)
     values, flags = random.uniform(0, 1000, 166_560), random.choice([0.0, 7.0], 166_560)
     values[[5, 90_000, 166_559]], values[500:9000], flags[70_000] = (1900, -20, 1700), np.nan, 4
-    points = telling_points(values, flags)
+    points = extreme_points(values, flags)
     assert {5, 70_000, 90_000, 166_559} <= set(points)
     assert len(points) <= 2400
     assert not np.isnan(values[points]).any()

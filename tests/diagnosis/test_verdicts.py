@@ -10,13 +10,12 @@ import pytest
 import radkit
 from radkit import RadkitError, compare, diagnosis, io, qc
 from radkit.app.network_view import NetworkView
-from radkit.app.opening import open_inputs
-from radkit.app.session import Session
+from radkit.app.session import Session, open_inputs
 from radkit.demo import make_demo
 from radkit.diagnosis.fault import INSPECT_THE_LOGGER, Fault, Kind
 from radkit.diagnosis.kinds import KINDS
 from radkit.io.store.ledger import Ledger
-from radkit.mending.mending_codes import Mending
+from radkit.mending.mended_variables import Mending
 from tests.builders import TAINAN, hours, write
 
 SOUTH = [TAINAN, "467420", "467440", "467480", "467350"]

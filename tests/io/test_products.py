@@ -26,7 +26,7 @@ from radkit import (
 )
 from radkit.core.grids import regular_grid
 from radkit.io.text.headings import IRRADIANCE, IRRADIATION
-from radkit.solar.resampling import mean_top
+from radkit.solar.resampling import mean_extraterrestrial
 
 START, MINUTE, DAYS = pd.Timestamp("2020-06-01"), pd.Timedelta(minutes=1), 4
 MINUTES = pd.date_range(START + MINUTE, periods=DAYS * 1440, freq="min")
@@ -35,7 +35,7 @@ HOURS = MINUTES[59::60]
 
 def truth(lon=10.0):
     """W/m2 by the minute: smooth, and different on each day."""
-    top = mean_top(np.array([40.0]), np.array([lon]), MINUTES.values, 60)[0]
+    top = mean_extraterrestrial(np.array([40.0]), np.array([lon]), MINUTES.values, 60)[0]
     return pd.Series(top * (0.55 + 0.15 * np.sin(np.arange(len(top)) / 400)), MINUTES)
 
 

@@ -15,7 +15,7 @@ from radkit import diagnosis, qc
 from radkit.core.localtime import Period
 from radkit.core.model import Missing, is_synthetic
 from radkit.diagnosis.verdict import NOT_JUDGED, needs_work
-from radkit.mending.mending_codes import Mending, words
+from radkit.mending.mended_variables import Mending, words
 from radkit.qc.flag_tables import hours_present
 
 

@@ -259,6 +259,3 @@ def homogenise(audited: xr.Dataset) -> xr.Dataset:
         factor=(ghi.dims, factor, {"long_name": "ghi_homogenised / ghi", "units": "1"}),
         ghi_homogenised=(ghi.dims, ghi.values * factor, adjusted),
     )
-
-
-witnesses = references_used  # renamed

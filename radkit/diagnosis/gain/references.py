@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from radkit.core.threads import side_by_side
+from radkit.core.progress import side_by_side
 from radkit.diagnosis.daily_statistics import descending, envelope, running
 from radkit.diagnosis.gain.closure import COMPONENTS, Closure, closure_of
 from radkit.diagnosis.station import Station

@@ -175,6 +175,3 @@ def minute_faults(checked: xr.Dataset) -> pd.DataFrame:
     """
     stations = range(checked.sizes["station"])
     return pd.concat([fault_table(examine(checked, row)) for row in stations], ignore_index=True)
-
-
-Examined = MinuteDiagnosis  # renamed

@@ -14,7 +14,7 @@ from radkit.io.plausibility import implausible
 from radkit.io.products.grid_products import ProductLayers
 from radkit.io.reader_arguments import LABELS
 from radkit.io.text.headings import IRRADIANCE, to_watts
-from radkit.solar.resampling import mean_top
+from radkit.solar.resampling import mean_extraterrestrial
 
 _DAY = 86400  # seconds
 # No interval's mean exceeds this multiple of the extraterrestrial irradiance, plus the margin.
@@ -37,7 +37,9 @@ class CellSample:
 
     def exceeds(self, unit: str, seconds: float) -> bool:
         """Whether the values are too large to be sums over so many seconds before their timestamps."""
-        extraterrestrial = mean_top(self.lat, self.lon, self.values["time"].values, seconds)
+        extraterrestrial = mean_extraterrestrial(
+            self.lat, self.lon, self.values["time"].values, seconds
+        )
         watts = self.values.values * to_watts(unit, seconds)
         return bool(
             np.sum(watts > _MAX_CLEARNESS * extraterrestrial + _MARGIN) > 0.02 * np.sum(watts > 0)
@@ -171,7 +173,9 @@ def as_hours(
         if not (at_midnight or (sample and sample.exceeds(part.unit, 3600))):
             step = 3600
         elif sample and step == _DAY:
-            extraterrestrial = mean_top(sample.lat, sample.lon, sample.values["time"].values, _DAY)
+            extraterrestrial = mean_extraterrestrial(
+                sample.lat, sample.lon, sample.values["time"].values, _DAY
+            )
             brightest = np.nanmax(sample.values.values * to_watts(part.unit, _DAY))
             if brightest < _MIN_DAILY_CLEARNESS * extraterrestrial.max():
                 factor = 24  # each value is the day's mean of its hours' sums

@@ -12,7 +12,7 @@ from radkit.core.errors import RadkitError, naming
 from radkit.core.model import HOUR, result_tables, with_attributes, with_results_as_coordinates
 from radkit.core.notebook import located
 from radkit.core.options import PathLike
-from radkit.core.threads import uninterrupted
+from radkit.core.progress import uninterrupted
 from radkit.io.store.header import NETWORK_TITLE
 from radkit.io.store.output import FORMAT_VERSION, new_file, provenance
 

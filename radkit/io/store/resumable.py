@@ -187,6 +187,3 @@ def _in_large_reads(stored: xr.DataArray, chunk: tuple[int, ...]) -> xr.Variable
     return stored.variable.chunk(
         dict(zip(stored.dims, (together * chunk[0], *chunk[1:]), strict=True))
     )
-
-
-Work = UnfinishedStore  # renamed

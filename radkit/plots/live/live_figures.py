@@ -13,7 +13,7 @@ from radkit.core.grids import beside
 from radkit.core.language import phrase, tr
 from radkit.core.localtime import DAY
 from radkit.core.model import station_label
-from radkit.io.products.coast import land_polygons
+from radkit.io.products.rasters import land_polygons
 from radkit.plots import style
 from radkit.plots.comparison_figures import scale_top
 from radkit.plots.fault_figures import CELL_DEGREES, compass

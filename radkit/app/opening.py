@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.app.session import open_inputs  # noqa: F401

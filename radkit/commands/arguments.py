@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.commands.inputs import call_options  # noqa: F401

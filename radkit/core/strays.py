@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.core.localtime import proper_span  # noqa: F401

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.core.progress import side_by_side, uninterrupted  # noqa: F401

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.diagnosis.fault_table import with_fault_references  # noqa: F401

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.diagnosis.minutes.minute_detectors import directions  # noqa: F401

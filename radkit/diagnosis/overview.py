@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.diagnosis.verdict import station_months, summary  # noqa: F401

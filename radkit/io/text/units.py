@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.io.text.headings import IRRADIANCE, IRRADIATION  # noqa: F401

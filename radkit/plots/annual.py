@@ -1,3 +1,0 @@
-"""Moved."""
-
-from radkit.plots.maps import verdict_map  # noqa: F401
