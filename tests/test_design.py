@@ -89,3 +89,12 @@ def test_the_lists_of_dependencies_agree():
     pins = (ROOT / "constraints.txt").read_text().lower().replace("_", "-").splitlines()[1:]
     assert all(re.fullmatch(r"[\w.-]+==[\w.-]+", pin) for pin in pins)
     assert {re.split("[>=]=", one)[0] for one in wanted} <= {pin.split("==")[0] for pin in pins}
+
+
+def test_no_two_files_or_classes_share_a_name():
+    paths = [path for path in (ROOT / "radkit").rglob("*.py") if path.stem != "__init__"]
+    paths.remove(ROOT / "radkit/errors.py")  # it only keeps a released import working
+    trees = [ast.parse(path.read_text("utf-8")) for path in paths]
+    classes = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    counts = collections.Counter([path.name for path in paths] + classes)
+    assert [name for name, count in counts.items() if count > 1] == []

@@ -59,6 +59,23 @@ def test_every_public_function_says_what_it_returns():
     assert lacking == []
 
 
+DOCUMENTED = {name: one for name, one in PUBLIC.items() if inspect.isfunction(one)}
+
+
+@pytest.mark.parametrize("package", sorted({name.rpartition(".")[0] for name in DOCUMENTED}))
+def test_every_public_function_documents_its_parameters(package):
+    lacking = {}
+    for name, function in DOCUMENTED.items():
+        section = re.search(r"Parameters\n-+\n(.*?)(\n\w+\n---|\Z)", inspect.getdoc(function), re.S)
+        entries = re.findall(r"^\S.*", section[1] if section else "", re.M)
+        missing = inspect.signature(function).parameters.keys() - set(
+            re.findall(r"\w+", " ".join(entries))
+        )
+        if missing and name.rpartition(".")[0] == package:
+            lacking[name] = sorted(missing)
+    assert lacking == {}
+
+
 def test_the_notebooks_of_release_1_still_run(tmp_path):
     with zipfile.ZipFile(RELEASE_1) as archive:
         archive.extractall(tmp_path)

@@ -28,7 +28,7 @@ FIELD_LABELS = {
     "units": phrase("Unit"),
     "label": phrase("Timestamp position"),
     "date_order": phrase("Date order"),
-    "decimal": phrase("Decimal mark"),
+    "decimal": phrase("Decimal separator"),
     "running_totals": phrase("Running totals"),
 }
 _TABLE_STYLE = """

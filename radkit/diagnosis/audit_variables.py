@@ -28,7 +28,7 @@ _BY_DAY = {
     "gain_error": "standard error of the gain's logarithm",
     "judged": "1 where there was enough to judge the gain by",
     "observed": "the gain by each clear day, with the sky and the seasons taken out",
-    "clear_sky_ratio": "clear-hour ratio to the clean sky",
+    "clear_sky_ratio": "clear-hour ratio to the low-aerosol clear sky",
     "clock": "hours by which the clock is late",
     "soiling": "share of the light that dirt lets through",
 }
@@ -46,7 +46,7 @@ _BY_CHANGE = {
     "ratio": ("gain after / gain before", float),
     "log_error": ("standard error of the ratio's logarithm", float),
     "confidence": ("confidence that it is real, from 0.5 to 1", float),
-    "by_clear_sky": ("the ratio by the clean sky alone", float),
+    "by_clear_sky": ("the ratio by the clear sky alone", float),
     "by_neighbours": ("the ratio against the neighbours", float),
     "by_satellite": ("the ratio against the satellite product", float),
     "by_sunshine": ("the ratio against the sunshine recorder", float),

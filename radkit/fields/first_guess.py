@@ -165,7 +165,8 @@ class ClearSky:
         if self._bilinear is None:
             return values.T
         layers = values.T.reshape(len(time), len(_LEVELS), *self._shape)
-        window = layers[(..., *self._bilinear.window)]
+        rows, columns = self._bilinear.window
+        window = layers[..., rows, columns]
         low = np.ascontiguousarray(self._bilinear(window[:, 0]).T)
         high = np.ascontiguousarray(self._bilinear(window[:, 1]).T)
         return low + (high - low) * (self._height / _LEVELS[1]).astype(np.float32)

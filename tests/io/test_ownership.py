@@ -219,3 +219,9 @@ def test_a_damaged_record_is_never_passed_over(tmp_path, command):
     whole = (tmp_path / "out/qc.nc").read_bytes()
     (tmp_path / "out/qc.nc").write_bytes(whole[: len(whole) // 2])
     assert "qc.nc: it is damaged" in command("qc", "out", "later.csv", "-o", "new", status=1).err
+
+
+def test_a_variable_of_the_users_is_not_dropped_by_adding_in_place(command):
+    network = clear_network("2020-06-01", 10)
+    io.write_network(network.assign(wind=0 * network["ghi"] + 3), "a.nc")
+    assert "a.nc holds wind" in command("ingest", "a.nc", "later.csv", "-o", "a.nc", status=1).err

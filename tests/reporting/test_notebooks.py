@@ -11,6 +11,26 @@ from tests.conftest import ROOT
 NOTEBOOKS = sorted(
     path for path in (ROOT / "notebooks").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts
 )
+# The stations are those that the notebooks name, some neighbours, and some with faults.
+SMALL_DEMO = """
+import dataclasses, functools, ipywidgets, radkit, radkit.demo
+
+def small_demo(*args, make=radkit.demo.make_demo, replace=dataclasses.replace, **options):
+    # The defaults keep both functions through each %reset.
+    ids = "466880 466900 466920 466990 467410 467420 467480 467490 467540 467610 467650 467660".split()
+    demo = make(*args, **{"first_year": 2018} | options)
+    return replace(
+        demo,
+        network=demo.network.sel(station=ids),
+        true_ghi=demo.true_ghi.sel(station=ids),
+        faults=demo.faults[demo.faults["station"].isin(ids)],
+    )
+
+radkit.demo.make_demo = functools.cache(small_demo)
+radkit.load_flagged = functools.cache(radkit.load_flagged)
+# A slider would show its error in place of raising it.
+ipywidgets.Output.__enter__ = ipywidgets.Output.__exit__ = lambda *_: None
+"""
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -21,18 +41,12 @@ def test_a_notebook_has_parameters_and_no_outputs(path):
 
 
 def run_together(notebooks, folder, *first):
-    """What they gave to a report, and all their outputs.
+    """Run notebooks, and return their items for a report and all their outputs.
 
-    They share a kernel and a demo of three years, which is flagged once.
+    They share a kernel and a demo of twelve stations and three years, which is flagged once.
     """
     cells = [
-        "import functools, radkit, radkit.demo\n"
-        "make = radkit.demo.make_demo\n"
-        "radkit.demo.make_demo = functools.cache(functools.partial(make, first_year=2018))\n"
-        "radkit.load_flagged = functools.cache(radkit.load_flagged)\n"
-        # A slider shows its error in place of raising it.
-        "import ipywidgets\n"
-        "ipywidgets.Output.__enter__ = ipywidgets.Output.__exit__ = lambda *_: None",
+        SMALL_DEMO,
         *first,
     ]
     for path in notebooks:

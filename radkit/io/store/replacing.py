@@ -12,6 +12,10 @@ from radkit.io.store.header import StoredHeader, is_stored_record, is_zarr, read
 from radkit.io.store.manifest import FOLDER_MANIFEST, Manifest, listed_in, manifest_beside
 
 _SAME_START_BYTES = 40  # less than the header row of any table that goes beside a file
+_DERIVED = (
+    "missing_reason running_total flag tests_failed tests_run audit_spoilt factor ghi_homogenised "
+    "ghi_mended uncertainty uncertainty_systematic mending fill_method"
+)
 
 
 def _not_ours(target: Path) -> RadkitError:
@@ -142,6 +146,7 @@ def refuse_shorter(target: Path, record: xr.Dataset) -> None:
     with xr.open_dataset(target, engine="netcdf4", decode_timedelta=False) as stored:
         try:
             had = _has_value(stored)
+            dropped = _dropped_variables(stored, record)
         except (OSError, RuntimeError) as error:
             raise RadkitError(
                 f"{target} is damaged ({error}); move it, or give --replace"
@@ -156,6 +161,23 @@ def refuse_shorter(target: Path, record: xr.Dataset) -> None:
             f"{first:%Y-%m-%d} to {last:%Y-%m-%d}); to add to that record, name it among the "
             "inputs; to discard it, give --replace"
         )
+    if dropped:
+        raise RadkitError(
+            f"{target} holds {some(dropped)}, which this run would lose; "
+            "choose another -o, or give --replace"
+        )
+
+
+def _dropped_variables(stored: xr.Dataset, record: xr.Dataset) -> list[str]:
+    """The stored hourly variables with values that the new record lacks, and radkit cannot make."""
+    return [
+        str(name)
+        for name, variable in stored.data_vars.items()
+        if set(variable.dims) == {"station", "time"}
+        and name not in record
+        and name not in _DERIVED.split()
+        and variable.notnull().any()
+    ]
 
 
 def _has_value(record: xr.Dataset) -> xr.DataArray:
