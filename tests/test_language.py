@@ -53,7 +53,7 @@ def test_a_chinese_name_is_drawn_in_english_too(recwarn):
     figure = plots.record_lengths(network)
     figure.savefig(io.BytesIO())
     assert figure.axes[0].get_yticklabels()[0].get_text().startswith("塭港")
-    assert not recwarn.list  # of a missing glyph
+    assert not [warning for warning in recwarn if "glyph" in str(warning.message).lower()]
     with speaking("zh-TW"):
         assert plots.style.label(network, TAIPEI) == "臺北 (466920)"
 

@@ -141,7 +141,7 @@ class FieldView(View):
             day = (period.first + (period.last - period.first) / 2).floor("D")
         last = max(period.last, period.first + DAY)
         self.day.param.update(start=period.first.date(), end=last.date(), value=day.date())
-        offset = pd.Timedelta(hours=self.session.record.own["utc_offset"].item())
+        offset = pd.Timedelta(hours=self.session.record.network["utc_offset"].item())
         wanted = day + pd.Timedelta(hours=self.hour.value) - offset
         times = flagged.indexes["time"]
         time = times[times.get_indexer([wanted], "nearest")]

@@ -170,7 +170,7 @@ class StationView(View):
             if not values[window.start : window.end].count()
         ]
         if NOON in self.panels.value:
-            notes.append(too_short_text(session.record.own))
+            notes.append(too_short_text(session.record.network))
         return " ".join(notes)
 
     def draw(self, *_: Any) -> None:
@@ -196,7 +196,7 @@ class SunPathView(View):
 
     def make(self) -> ViewContent:
         period = self.session.period
-        record = self.session.record.own
+        record = self.session.record.network
         cells = sun_path_cells(period.select(record))
         if cells.empty:
             raise RadkitError(tr("the station has no daytime value in this period"))
@@ -270,8 +270,11 @@ class SatelliteView(View):
         if session.inputs.satellite is None:
             raise RadkitError(tr("the workbench was opened without a satellite product"))
         series = session.inputs.satellite.sel(station=[session.station])
-        pairs = compare.pair(session.record.own, series, session.period)
+        pairs = compare.pair(session.record.network, series, session.period)
         names = station_label(session.flagged, session.station), tr("Satellite")
         plot = two_sources(pairs.rename(columns={"ground": "x", "satellite": "y"}), names, pairs)
-        note = tr("Flag 0 hours from 06 to 19. MBE is satellite minus ground.")
+        note = tr(
+            "Usable hours from 06 to 19, and those with only a wrong gain. "
+            "MBE is satellite minus ground."
+        )
         return ViewContent(plot, pairs, note)

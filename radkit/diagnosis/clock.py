@@ -236,8 +236,6 @@ def _search(station: Station) -> None:
             station.clock_error[days] = correction[days]
             station.fault_code[days][np.isfinite(station.ghi[days])] = CLOCK.code
     _align_with_sun(station, model, correction)
-    # Hours that a person has rejected are searched up to here, so that they keep their kind.
-    station.ghi[station.rejected] = np.nan
 
 
 def find_clock_errors(stations: list[Station]) -> None:

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from radkit.core.ancillary import stored_log, stored_satellite
 from radkit.core.errors import RadkitError
 from radkit.diagnosis.audit_variables import as_dataset
+from radkit.diagnosis.clock import CLOCK
 from radkit.diagnosis.gain.solver import find_gains
 from radkit.diagnosis.kinds import KINDS
 from radkit.diagnosis.station import Station, stations_of
@@ -60,6 +61,10 @@ def diagnose(network: xr.Dataset) -> xr.Dataset:
         for kind in KINDS.values():
             if kind.find:
                 kind.find(stations)
+            # The kinds up to here also search the hours that a person rejected, to name their fault.
+            if kind is CLOCK:
+                for station in stations:
+                    station.ghi[station.rejected] = np.nan
         logged_days = {station: _logged_days(station, entries) for station in stations}
         gains = find_gains(stations, logged_days)
         result = as_dataset(network, stations, gains)

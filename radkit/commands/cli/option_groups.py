@@ -177,8 +177,11 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
                     options[name] = value
             command(**options)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
-        shared = [
+        parameters = inspect.signature(command).parameters.values()
+        declared = [
+            parameter for parameter in parameters if parameter.kind != parameter.VAR_KEYWORD
+        ]
+        grouped = [
             inspect.Parameter(
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
@@ -188,8 +191,10 @@ def with_options(*groups: Group) -> Callable[[Command], Command]:
             for panel, options in groups
             for name, (kind, text) in options.items()
         ]
-        call.__signature__ = inspect.Signature(own + shared)  # type: ignore[attr-defined]
-        call.__annotations__ = {parameter.name: parameter.annotation for parameter in own + shared}
+        call.__signature__ = inspect.Signature(declared + grouped)  # type: ignore[attr-defined]
+        call.__annotations__ = {
+            parameter.name: parameter.annotation for parameter in declared + grouped
+        }
         return call
 
     return decorate

@@ -72,23 +72,23 @@ class Window:
 class StationPlotData:
     """One station's series in local time. Each is computed when a figure first asks for it.
 
-    ``own`` is the network with that station alone.
+    ``network`` holds that station alone.
     """
 
     def __init__(self, flagged: xr.Dataset, station: str):
         self.station = station
-        self.own = flagged.sel(station=[station])
-        self.time = local_time(self.own)
+        self.network = flagged.sel(station=[station])
+        self.time = local_time(self.network)
         self.thresholds = qc.stored_thresholds(flagged)
-        self.ghi = self.by_local_time(self.own["ghi"])
+        self.ghi = self.by_local_time(self.network["ghi"])
 
     def by_local_time(self, ghi: xr.DataArray) -> pd.Series:
         """The hours of any one place, indexed by this station's local time."""
-        return pd.Series(ghi.reindex(time=self.own["time"]).values.ravel(), self.time)
+        return pd.Series(ghi.reindex(time=self.network["time"]).values.ravel(), self.time)
 
     @functools.cached_property
     def clear(self) -> pd.Series:
-        return self.by_local_time(clear_sky(self.own))
+        return self.by_local_time(clear_sky(self.network))
 
     def _rows(self, window: Window) -> np.ndarray:
         inside = self.time.slice_indexer(window.padded.start, window.padded.stop)
@@ -96,13 +96,13 @@ class StationPlotData:
 
     def points(self, window: Window) -> pd.DataFrame:
         """``ghi``, ``flag`` and ``reason``. High flags come last, so that they are drawn on top."""
-        flags = self.own["flag"].values[0]
+        flags = self.network["flag"].values[0]
         rows = self._rows(window)
         rows = rows[extreme_points(self.ghi.to_numpy()[rows], flags[rows])]
         if not len(rows):
             return pd.DataFrame({"ghi": [], "flag": [], "reason": []}, self.time[:0])
         needed = ("ghi", "flag", "tests_failed", "audit_spoilt")
-        shown = self.own[[name for name in needed if name in self.own]].isel(time=rows)
+        shown = self.network[[name for name in needed if name in self.network]].isel(time=rows)
         table = {"ghi": shown["ghi"].values[0], "flag": flags[rows], "reason": reasons(shown)}
         return pd.DataFrame(table, self.time[rows]).sort_values("flag", kind="stable")
 
@@ -111,7 +111,7 @@ class StationPlotData:
         rows = self._rows(window)
         if not window.is_hourly or not len(rows):
             return pd.DataFrame({"rare": [], "physical": []}, self.time[:0])
-        sun = qc.limit_sun(self.own["ghi"].isel(time=rows), self.thresholds)
+        sun = qc.limit_sun(self.network["ghi"].isel(time=rows), self.thresholds)
         curves = upper_limits(sun, self.thresholds)
         return pd.DataFrame({name: curves[name].values[0] for name in curves}, self.time[rows])
 
@@ -124,7 +124,7 @@ class StationPlotData:
         return (both["station"] / both["other"].where(both["other"] > 0)).dropna()
 
     def _day_table(self, hourly: Any) -> pd.DataFrame:
-        return by_day(self.own["ghi"].copy(data=np.asarray(hourly)[None]))[0].to_pandas()
+        return by_day(self.network["ghi"].copy(data=np.asarray(hourly)[None]))[0].to_pandas()
 
     def day_by_hour(self, window: Window, *, ratio: bool) -> pd.DataFrame:
         """Every day's hours 1-24, in W/m2 or as the clear-sky index."""
@@ -135,8 +135,10 @@ class StationPlotData:
         """The local hour of ``sunrise`` and ``sunset``, by day. NaN in polar day and night."""
         days = pd.date_range(day_of(window.start), window.end + DAY, freq=f"{window.step}D")
         local = days.values[:, None] + np.arange(25) * np.timedelta64(1, "h")
-        utc_offset = self.time.values[0] - self.own["time"].values[0]
-        place = self.own[["ghi"]].drop_dims("time").assign_coords(time=local.ravel() - utc_offset)
+        utc_offset = self.time.values[0] - self.network["time"].values[0]
+        place = (
+            self.network[["ghi"]].drop_dims("time").assign_coords(time=local.ravel() - utc_offset)
+        )
         elevation = _SUNRISE_ZENITH - solar_zenith(place).values.reshape(local.shape)
         before = elevation[:, :-1]
         after = elevation[:, 1:]
@@ -148,7 +150,7 @@ class StationPlotData:
     @functools.cached_property
     def gain(self) -> pd.DataFrame:
         """The table of ``station_gain`` at each day's noon, with no fit outside the record."""
-        days = station_gain(self.own, self.station)
+        days = station_gain(self.network, self.station)
         known = self.ghi.dropna().index
         inside = np.zeros(len(days), bool)
         if len(known):
@@ -158,11 +160,11 @@ class StationPlotData:
 
     @functools.cached_property
     def changes(self) -> pd.DataFrame:
-        return qc.gain_changes(self.own)
+        return qc.gain_changes(self.network)
 
     @functools.cached_property
     def noons(self) -> pd.DataFrame:
         """By day: D12 - DoYmax as ``deficit``, and the noon's ``flag``."""
-        deficit = qc.noon_deficit(qc.usable(self.own, 1), self.thresholds)[self.station]
-        flag = self._day_table(self.own["flag"].values[0])[self.thresholds.noon_hour]
+        deficit = qc.noon_deficit(qc.usable(self.network, 1), self.thresholds)[self.station]
+        flag = self._day_table(self.network["flag"].values[0])[self.thresholds.noon_hour]
         return pd.DataFrame({"deficit": deficit, "flag": flag}).dropna().shift(freq=DAY / 2)

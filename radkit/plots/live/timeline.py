@@ -203,7 +203,7 @@ class Timeline:
             GAIN: lambda: self._fill_gain(record, window),
             NOON: lambda: self._fill_noons(record, window),
         }
-        title = station_label(record.own, record.station)
+        title = station_label(record.network, record.station)
         if SERIES in shown and not window.is_hourly:
             title = tr(
                 "{station}: extremes and flagged hours; zoom in for every hour", station=title
@@ -211,7 +211,7 @@ class Timeline:
         for name, plot in self.plots.items():
             plot.visible = name in shown
             if plot.visible:
-                plot.title.update(text=titled(title, record.own), visible=name == shown[0])
+                plot.title.update(text=titled(title, record.network), visible=name == shown[0])
                 plot.xaxis.visible = name == shown[-1]
                 fill[name]()
 
