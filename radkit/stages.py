@@ -133,8 +133,9 @@ def mend(network: xr.Dataset, satellite: xr.Dataset | None = None) -> xr.Dataset
 def find_candidates(flagged: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     """The faults that wait for a person, each with its evidence: a clock error, shade and the like.
 
-    No flag is changed: a person accepts a row by adding it to the overrides. Marked ones are not
-    offered.
+    No flag is changed: a person accepts a row by adding it to the overrides, as in
+    ``network.radkit.quality_control(overrides=rows)``. Keep the column ``kind``, so that only the
+    fault's own hours are flagged. Marked faults are not offered.
 
     Parameters
     ----------

@@ -19,7 +19,6 @@ from radkit.diagnosis.audit_variables import fault_row
 from radkit.diagnosis.fault import MOST_CONFIDENCE, Fault
 from radkit.diagnosis.gain.gain_tables import Z95, daily, gain_doubt, references_used, stored_rows
 from radkit.diagnosis.gain.kind import GAIN
-from radkit.diagnosis.haze import HAZE
 from radkit.diagnosis.kinds import KINDS, evidence_text
 from radkit.diagnosis.search import current
 from radkit.diagnosis.symptoms import BARRIERS, LIMITS, LOW_NOONS, find_symptoms
@@ -174,7 +173,7 @@ def searched_faults(audited: xr.Dataset) -> pd.DataFrame:
         for fault in rows.itertuples():
             hours = _affected_hours(station, fault)
             table.loc[fault.Index, "hours"] = len(hours)
-            if fault.kind != HAZE.name:
+            if KINDS[fault.kind].flag is not None:
                 status = _status(station, marks[marks["station"] == name], fault, hours)
                 table.loc[fault.Index, "status"] = status
     return table[list(_TYPES)].astype(_TYPES)
@@ -235,7 +234,8 @@ def faults(audited: xr.Dataset, period: Period = WHOLE_RECORD) -> pd.DataFrame:
     ``status`` is "flagged", "left in", or "candidate" until a person's mark makes it "accepted" or
     "dismissed". ``state`` is "open" or "ended" at the station's last value, and ``advice`` is what
     that kind calls for while it is open. ``hours`` counts the values that the fault affects.
-    ``evidence`` is an English sentence, made from the JSON in ``evidence_values``.
+    ``evidence`` is always an English sentence, made from the JSON in ``evidence_values``. The report
+    and the app make their own language's from that, with ``kinds.evidence_text``.
 
     Parameters
     ----------

@@ -3,11 +3,15 @@
 To add a kind:
 
 1. Write a file in this folder that defines a ``Kind`` (see ``fault.py``) and its ``find`` function.
-   ``night.py`` is a short example, and ``station.py`` lists what the function can use.
+   ``stuck.py`` is a short example, and ``station.py`` lists what the function can use. It should
+   call ``station.take_out``, which keeps the faulty hours from the later searches.
 2. Add the file's name to ``_FILES`` below.
-3. Run ``make messages``, and translate the texts that you gave to ``phrase`` and ``tr``.
+3. Run ``python -m tests.messages``, and translate what it adds to the ``.po`` file in ``core/locale``.
+4. Raise ``METHOD_VERSION`` in ``search.py``. Otherwise a stored diagnosis never shows the new kind.
 
-Raise ``METHOD_VERSION`` in ``search.py`` too, if stored diagnoses should be made again.
+The mending replaces the fault's hours once a person accepts it, or its confidence reaches 0.9. To
+correct them instead, add a step to ``mending/corrections.py``. A colour (``plots/style.py``) and a
+figure of its own (``plots/fault_figures.py``) are optional.
 """
 
 import json
@@ -15,7 +19,7 @@ from importlib import import_module
 
 from radkit.diagnosis.fault import Evidence, Kind
 
-# The files that define a Kind, in the order of the search. Each gets the hours that are left.
+# The files that define a Kind, in the order in which their ``find`` functions run.
 _FILES = (
     "stuck",
     "copied",
@@ -36,6 +40,10 @@ KINDS = {
     for kind in vars(import_module(f"radkit.diagnosis.{file}")).values()
     if isinstance(kind, Kind)
 }
+
+_CODES = [kind.code for kind in KINDS.values()]
+if len(set(_CODES)) < len(_CODES):
+    raise ValueError(f"two kinds of fault have the same code; {max(_CODES) + 1} is free")
 
 
 def by_harm() -> list[Kind]:

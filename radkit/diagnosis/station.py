@@ -32,6 +32,7 @@ class Station:
     """One station during the diagnosis. Arrays are (day, hour) in local time, unless "by day".
 
     Each search appends to ``faults``, and removes what they explain from ``ghi`` for the next.
+    Hour 0 ends at 01:00, so the hour that ends at noon is 11.
 
     Attributes
     ----------
@@ -56,7 +57,7 @@ class Station:
     coarse
         By day, whether the logger is coarse: it has barriers, and rounds dim light down to 0.
     fault_code
-        The ``Kind.code`` of the fault in each hour, or 0.
+        The ``Kind.code`` of the fault in each hour, or 0. It is stored as ``audit_spoilt``.
     clock_error
         By day, the hours by which the clock is late.
     soiling_ratio

@@ -225,6 +225,8 @@ class _StationCorrector:
         other_kinds = KINDS.keys() - {*_REJECTED_KINDS, *_CORRECTED_KINDS}
         for fault, hours, certain in self._faults_of(*other_kinds):
             affected = self._affected(fault.kind, hours)
+            if KINDS[fault.kind].every_hour:
+                affected[hours] = self.marked_flag[hours] != 0
             self.explained[hours] |= fault.status == "accepted"
             if KINDS[fault.kind].always_replaced or certain:
                 self._reject(

@@ -45,18 +45,22 @@ def test_the_stored_codes_are_those_of_release_2():
     assert len(set(codes.values())) == len(codes)
 
 
-def test_a_new_kind_needs_only_its_definition(south, monkeypatch):
+@pytest.mark.parametrize(("flag", "taken_out"), [(7, True), (1, False), (None, False)])
+def test_a_new_kind_needs_only_its_definition(south, monkeypatch, flag, taken_out):
     def find(stations):
-        for station in stations[:1]:
-            station.faults.append(Fault.of_days(bird, slice(360, 366), 1, 0.95, {"birds": 2}))
-            station.take_out(bird, slice(360, 366))
+        stations[0].faults.append(Fault.of_days(bird, slice(360, 366), 1, 0.95, {"birds": 2}))
+        if taken_out:
+            stations[0].take_out(bird, slice(360, 366))
 
-    bird = Kind("bird", 99, 95, "a bird", INSPECT_THE_LOGGER, "{birds} birds".format_map, find, 7)
+    describe = "{birds} birds".format_map
+    bird = Kind("bird", 99, 95, "a bird", INSPECT_THE_LOGGER, describe, find, flag)
     monkeypatch.setitem(KINDS, "bird", bird)
-    mended = diagnosis.mend(south)
+    mended = diagnosis.mend(south.isel(station=[0]))
     verdict = qc.instruments(mended).iloc[0]
     assert (verdict.station, verdict.verdict, verdict.evidence) == (TAINAN, "bird", "2 birds")
-    assert (mended["mending"][0, -24 * 6 :] & Mending.REJECTED).all()
+    assert compare.find_candidates(mended)["flag"].tolist() == ([flag] if flag else [])
+    replaced = mended["mending"][0, -24 * 6 :] & Mending.REJECTED > 0
+    assert (replaced == bool(flag)).all()
 
 
 def test_an_ended_fault_hides_no_open_one_and_every_open_one_counts(south):
