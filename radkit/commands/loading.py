@@ -232,12 +232,16 @@ def load(
     output = output or Output()
     reading = dict(asked)
     replace = reading.pop("replace", False)
-    profile, thresholds = reading.pop("profile", None), reading.pop("thresholds", {})
-    marks, maintenance = reading.pop("overrides", None), reading.pop("maintenance", None)
-    satellite, product = reading.pop("satellite", None), reading.pop("satellite_options", {})
+    profile = reading.pop("profile", None)
+    thresholds = reading.pop("thresholds", {})
+    marks = reading.pop("overrides", None)
+    maintenance = reading.pop("maintenance", None)
+    satellite = reading.pop("satellite", None)
+    product = reading.pop("satellite_options", {})
     # Mistakes in the small inputs are told before the long part.
     profile_thresholds(profile or "standard", **thresholds)
-    overrides, entries = _table(marks, io.read_overrides), _table(maintenance, io.read_maintenance)
+    overrides = _table(marks, io.read_overrides)
+    entries = _table(maintenance, io.read_maintenance)
     if files:
         others = [*leave_out, marks, maintenance, satellite]
         others += [output.folder / OVERRIDES_FILE] if output.folder else []
@@ -266,13 +270,17 @@ def load(
     _warn_of_lost_references(network, records)
     if records and "radkit_profile" in original.attrs:
         _say_what_is_dropped(original, network, records[0], asked)
-    is_input = output.record and output.record.resolve() in [path.resolve() for path in records]
-    if output.record and not is_input and holds_flags(output.record):
+    is_first_input = output.record and records and output.record.resolve() == records[0].resolve()
+    if output.record and not is_first_input and holds_flags(output.record):
         with open_dataset(output.record) as replaced:
             _say_what_is_dropped(replaced, network, output.record, asked)
     if keep_mending and "ghi_mended" in network:
         stages = (*stages, pipeline.MENDING)
-    earlier = [*records, *output.earlier_records(), *(p.with_name(MENDED_FILE) for p in records)]
+    earlier = [
+        *records,
+        *output.earlier_records(),
+        *(path.with_name(MENDED_FILE) for path in records),
+    ]
     return pipeline.update(network, pipeline.FLAGS, *stages, earlier=dict.fromkeys(earlier))
 
 

@@ -166,6 +166,13 @@ def test_a_run_from_the_files_says_what_the_replaced_record_had(files, command):
     assert "made with the profile wang2022, min_years=3, 1 of its log's entries" in said
 
 
+def test_an_older_record_in_the_folder_loses_nothing_in_silence(files, command):
+    run(command, "audit ground3.csv --satellite satellite.csv -o out")
+    run(command, "qc ground3.csv -o out")
+    said = run(command, "audit out ground4.csv -o out")
+    assert "homogenised.nc was made with a satellite series, which this run does not use" in said
+
+
 def test_another_commands_stale_files_are_pointed_out(files, command):
     run(command, "qc ground3.csv -o out")
     assert "up to date" not in run(command, "audit out -o out")
