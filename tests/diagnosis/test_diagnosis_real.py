@@ -36,7 +36,7 @@ def advice(flagged, station):
     [
         ("A037", "2024-06", "2024-07", "shade", "clear the horizon"),
         ("A022", "2024-06", "2024-07", "shade", "clear the horizon"),
-        ("A015", "2020-06", "2020-08", "soiling", "clean"),
+        ("A015", "2020-06", "2020-08", "soiling", "none"),  # it has long ended
     ],
 )
 def test_the_faults_in_goias(goias, station, start, end, kind, told):

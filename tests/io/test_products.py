@@ -87,7 +87,7 @@ def test_it_comes_back_right_or_is_refused_with_the_cause(
     lon, summed = 15.0 * zone, unit in IRRADIATION
     label = "end" if summed and (label == "instant" or running != "none") else label
     series = (
-        truth(lon).rolling(2).mean().shift(-1).fillna(0)[minutes - 1 :: minutes]
+        truth(lon).rolling(2).mean().shift(-1).ffill()[minutes - 1 :: minutes]
         if label == "instant"
         else means(minutes, lon)
     )
