@@ -77,7 +77,7 @@ class FaultPanel:
         self._rows = pd.DataFrame()
         self._selected: Any = None
         self.everywhere = choice(
-            {tr("This station"): False, tr("All open candidates"): True},
+            {tr("This station"): False, tr("All candidates"): True},
             align="start",
             margin=(6, 8),
         )

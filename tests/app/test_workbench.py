@@ -117,7 +117,7 @@ def test_faults_are_seen_before_they_are_accepted_dismissed_and_undone(page, sit
     url, folder = site
     page.goto(f"{url}/?station=Taipei")
     type_in(page, "Your name", "Wu")
-    press(page, "All open candidates")
+    press(page, "All candidates")
     offer = page.locator(".faults .tabulator-row", has_text="outage")
     for action in ("Accept", "Dismiss"):
         expect(page.get_by_role("button", name=action)).to_be_hidden()
